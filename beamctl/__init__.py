@@ -1,0 +1,1 @@
+"""beamctl: hardware-in-the-loop beamforming."""

@@ -1,0 +1,1 @@
+"""The physical array: where its elements are, how they radiate, and what the codes do."""

@@ -1,0 +1,49 @@
+"""The configuration of one array."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from beamctl.errors import InvalidRequestError
+from beamctl.models.array import ArrayConfig
+from beamctl.models.beam import Beam
+from beamctl.models.validation import Count, Model, Number, suggest
+
+
+class HardwareConfig(Model):
+    phase_bits: Annotated[Count, Field(ge=1, le=12)]
+    attenuator_bits: Annotated[Count, Field(ge=0, le=12)] = 0
+    attenuator_step_db: Annotated[Number, Field(ge=0, le=60)] = 0.0
+    max_drr: Annotated[Number, Field(ge=1)] | None = None
+
+    @model_validator(mode="after")
+    def _attenuator_has_a_step(self) -> Self:
+        if self.attenuator_bits and not self.attenuator_step_db:
+            raise ValueError("an attenuator needs attenuator_step_db above 0, such as 0.5")
+        return self
+
+
+class DriverConfig(Model):
+    """The driver's name. Its other keys are the driver's own to check."""
+
+    model_config = ConfigDict(extra="allow")
+
+    kind: str = "sim"
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class Config(Model):
+    version: Literal[1] = 1
+    array: ArrayConfig
+    hardware: HardwareConfig | None = None
+    driver: DriverConfig = DriverConfig()
+    beams: dict[str, Beam] = Field(default_factory=dict)
+
+    def named_beam(self, name: str) -> Beam:
+        if name not in self.beams:
+            advice = suggest(name, self.beams) if self.beams else "add a table for it under [beams]"
+            raise InvalidRequestError(f"beam: the configuration has no beam named {name[:64]!r}; {advice}")
+        return self.beams[name]

@@ -1,0 +1,37 @@
+"""A solved beam. Every figure is of the weights that the hardware really applies."""
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Output(BaseModel):
+    """The base of every result. Keys that a newer daemon adds are passed over."""
+
+    model_config = ConfigDict(frozen=True)
+
+
+class Metrics(Output):
+    gain_dbi: float
+    mask_excess_db: float
+    ripple_db: float
+    drr: float
+
+
+class Violation(Output):
+    """The worst point of a part of the mask that is not met."""
+
+    region: str
+    excess_db: float
+    az: float
+    el: float
+
+
+class BeamResult(Output):
+    weights: list[tuple[float, float]]
+    phase_codes: list[int] | None = None
+    attenuator_codes: list[int] | None = None
+    mask_met: bool
+    metrics: Metrics
+    violations: list[Violation] = []
+    solver: str
+    stop_reason: str
+    solve_ms: float

@@ -1,0 +1,74 @@
+"""What a driver is told, what it must do, and how it fails."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
+
+from pydantic import BaseModel, ConfigDict
+
+
+class DriverError(Exception):
+    """The device did not confirm a command, so its state is unknown. The message gives the cause and the fix."""
+
+
+class DriverOptions(BaseModel):
+    """The base of a driver's `[driver]` table, less `kind`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArrayDescription:
+    """The array as configured."""
+
+    positions_wl: Sequence[Sequence[float]]
+    phase_bits: int
+    attenuator_bits: int = 0
+    attenuator_step_db: float = 0.0
+    element: str = "isotropic"
+
+    @property
+    def elements(self) -> int:
+        return len(self.positions_wl)
+
+
+class Codes(NamedTuple):
+    """The whole state of an array, in element order."""
+
+    phase: Sequence[int]
+    attenuator: Sequence[int]
+    muted: bool = False
+
+
+class Driver(ABC):
+    """Codes in, acknowledgements out. One thread at a time calls a driver, and every call has a deadline."""
+
+    Options: ClassVar[type[DriverOptions]] = DriverOptions
+
+    #: False promises that no call ever waits, which spares each command a hop to the device's thread.
+    blocks: bool = True
+
+    @abstractmethod
+    def __init__(self, array: ArrayDescription, options: DriverOptions) -> None:
+        """Check the options against the array, raising ValueError with the option's name. Touch no device."""
+
+    @abstractmethod
+    def open(self) -> None:
+        """Connect and check the device's identity, or raise DriverError. May follow `close`."""
+
+    @abstractmethod
+    def apply(self, codes: Codes) -> None:
+        """Return once the device has acknowledged the whole state, or raise DriverError."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Let go of the device. Never raises, and may be called at any time."""
+
+
+@runtime_checkable
+class PowerMeter(Protocol):
+    """A driver with this method answers `measure`."""
+
+    def measure(self, az_deg: float, el_deg: float) -> float:
+        """The power received from a direction, in dB from a fixed reference, or raise DriverError."""
