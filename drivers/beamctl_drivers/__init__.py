@@ -1,1 +1,5 @@
-"""Drivers for beamctl."""
+"""Drivers for beamctl: the contract that each one keeps."""
+
+from beamctl_drivers.contract import ArrayDescription, Codes, Driver, DriverError, DriverOptions, PowerMeter
+
+__all__ = ["ArrayDescription", "Codes", "Driver", "DriverError", "DriverOptions", "PowerMeter"]
