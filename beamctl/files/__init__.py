@@ -1,0 +1,1 @@
+"""Readers of the files that users bring. Each starts from `text.read_text`."""

@@ -1,0 +1,50 @@
+"""Configurations and beams from TOML or JSON files."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+
+from beamctl.errors import InvalidRequestError
+from beamctl.files.spelling import respell
+from beamctl.files.syntax import parse
+from beamctl.files.text import MEBIBYTE, read_text
+from beamctl.models.beam import Beam
+from beamctl.models.config import Config
+from beamctl.models.validation import validate
+
+__all__ = ["load_beam", "load_config"]
+
+MAX_DOCUMENT_BYTES = 4 * MEBIBYTE
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def load_config(path: str | PathLike[str]) -> Config:
+    """Read a configuration, or raise InvalidRequestError naming the file and the line or field."""
+    return _load(Config, path)
+
+
+def load_beam(path: str | PathLike[str]) -> Beam:
+    """Read a beam, or raise InvalidRequestError naming the file and the line or field."""
+    return _load(Beam, path)
+
+
+def _load(model: type[M], path: str | PathLike[str]) -> M:
+    text = read_text(path, max_bytes=MAX_DOCUMENT_BYTES)
+    # No TOML document starts with a brace, so JSON is known under any name.
+    is_json = Path(path).suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        data = respell(model, parse(text, is_json=is_json))
+        _refuse_newer(model, data)
+        return validate(model, data)
+    except InvalidRequestError as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
+def _refuse_newer(model: type[BaseModel], data: Any) -> None:
+    """Said alone, since a newer file's other faults are only keys that this release has not heard of."""
+    version, newest = data.get("version") if isinstance(data, dict) else None, model.model_fields["version"].default
+    if isinstance(version, int) and version > newest:
+        raise InvalidRequestError(f"version: is newer than {newest}, the last that this beamctl reads; upgrade beamctl")
