@@ -1,0 +1,34 @@
+"""The command line. A command imports what is heavy only when it runs, so that a client command starts fast."""
+
+import sys
+
+import typer
+
+from beamctl.cli import servers
+from beamctl.cli.terminal import ExitCode, exit_code_of, note
+from beamctl.errors import BeamctlError
+
+__all__ = ["main"]
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+app.command()(servers.serve)
+
+
+@app.callback(invoke_without_command=True)
+def _beamctl(context: typer.Context) -> None:
+    """Hardware-in-the-loop beamforming: beam requests in, acknowledged phase and attenuator codes out."""
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def main() -> None:
+    """Run a command, and turn each failure that a user can cause into one line and an exit code."""
+    try:
+        sys.exit(app(prog_name="beamctl", standalone_mode=False))
+    except typer.TyperException as error:
+        note(f"error: {error.format_message()} (see --help)")
+        sys.exit(ExitCode.BAD_INPUT)
+    except BeamctlError as error:
+        note(f"error: {error}")
+        sys.exit(exit_code_of(error))
