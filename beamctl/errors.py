@@ -19,3 +19,39 @@ class TooLargeError(InvalidRequestError):
     """The input is past a stated limit."""
 
     code = "too_large"
+
+
+class MaskNotMetError(BeamctlError):
+    """The closest beam found breaks its mask, so it was not applied."""
+
+    code = "mask_not_met"
+
+
+class SupersededError(BeamctlError):
+    """A newer command reached the array first, so this one was dropped."""
+
+    code = "superseded"
+
+
+class BusyError(BeamctlError):
+    """The daemon cannot take the request now. Nothing was changed."""
+
+    code = "busy"
+
+
+class DriverUnavailableError(BeamctlError):
+    """The device did not acknowledge, so the array's state is unknown."""
+
+    code = "driver_unavailable"
+
+
+class NoReplyError(BeamctlError):
+    """The daemon did not answer in time. It may still carry the request out."""
+
+    code = "no_reply"
+
+
+class DaemonUnreachableError(NoReplyError):
+    """No daemon is answering at the endpoint. The request was not sent."""
+
+    code = "daemon_unreachable"

@@ -1,0 +1,82 @@
+"""One typed method for each operation."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from beamctl.client.connection import Connection
+from beamctl.client.subscription import Subscription
+from beamctl.models.beam import Beam
+from beamctl.models.config import Config
+from beamctl.models.messages import AppliedBeam, ConfigResult, Measurement, PingResult, State, SteerResult
+from beamctl.models.result import BeamResult
+from beamctl.protocol import DEFAULT_ENDPOINT
+
+BeamLike = Beam | Mapping[str, Any] | str
+
+
+class Client:
+    """Talks to a daemon, one request at a time. Use one client in each thread.
+
+    A call waits `connect_timeout_s` for a daemon to be there and `timeout_s` in all. Angles are in degrees. A beam is
+    a `Beam`, a dict with its keys, or the name of one in the daemon's configuration.
+    """
+
+    def __init__(
+        self, endpoint: str = DEFAULT_ENDPOINT, *, timeout_s: float = 60.0, connect_timeout_s: float = 3.0
+    ) -> None:
+        self._connection = Connection(endpoint, timeout_s, connect_timeout_s)
+
+    @property
+    def endpoint(self) -> str:
+        return self._connection.endpoint
+
+    def ping(self) -> PingResult:
+        return PingResult.model_validate(self._connection.call("ping"))
+
+    def solve(self, beam: BeamLike) -> BeamResult:
+        """Design a beam without applying it. Check `mask_met` in the result."""
+        return BeamResult.model_validate(self._connection.call("solve", beam=beam))
+
+    def beam(self, beam: BeamLike, best_effort: bool = False) -> AppliedBeam:
+        """Design a beam and apply it. One that breaks its mask raises MaskNotMetError, unless `best_effort`."""
+        return AppliedBeam.model_validate(self._connection.call("beam", beam=beam, best_effort=best_effort))
+
+    def steer(self, az: float, el: float = 0.0) -> SteerResult:
+        """Move the active beam's centre, or point a pencil if there is none. Unmutes, and does not check the mask."""
+        return SteerResult.model_validate(self._connection.call("steer", az=az, el=el))
+
+    def mute(self) -> State:
+        """Put the array in its safe state until the next `beam` or `steer`."""
+        return State.model_validate(self._connection.call("mute"))
+
+    def state(self) -> State:
+        return State.model_validate(self._connection.call("state"))
+
+    def measure(self, az: float, el: float = 0.0) -> Measurement:
+        """Read the power received from a direction."""
+        return Measurement.model_validate(self._connection.call("measure", az=az, el=el))
+
+    def config(self) -> Config:
+        """The configuration that the daemon is running."""
+        return ConfigResult.model_validate(self._connection.call("config")).config
+
+    def events(self) -> Subscription:
+        """Subscribe. The first event gives the present state, and every change after this call follows it."""
+        return Subscription(_as_seen_from(self.endpoint, self.ping().events), self._connection.timeout_s)
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def _as_seen_from(endpoint: str, bound: str) -> str:
+    """A socket bound to every interface is reached at the host that the client already uses."""
+    host, _, port = bound.rpartition(":")
+    if host == "tcp://0.0.0.0":
+        return f"{endpoint.rpartition(':')[0] if endpoint.startswith('tcp://') else 'tcp://127.0.0.1'}:{port}"
+    return bound

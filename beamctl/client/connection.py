@@ -1,0 +1,134 @@
+"""Requests and replies over a socket that never holds a request for later."""
+
+import math
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import msgpack
+import zmq
+from pydantic import BaseModel
+
+from beamctl.errors import BeamctlError, DaemonUnreachableError, InvalidRequestError, NoReplyError, TooLargeError
+from beamctl.protocol import DEFAULT_ENDPOINT, MAX_MESSAGE_BYTES, VERSION, error_from_wire
+
+FIRST_ATTEMPT_S = 0.05
+LONGEST_WAIT_MS = 2**31 - 1
+
+
+class Connection:
+    """A socket lives as long as one link to one daemon, and carries requests only once that daemon has answered a ping.
+
+    Left to reconnect by itself, ZeroMQ would hand a command to a daemon that is still starting, to be applied long
+    after the caller gave up. A socket that timed out is thrown away, so its late reply is never read.
+    """
+
+    def __init__(self, endpoint: str, timeout_s: float, connect_timeout_s: float) -> None:
+        for name, seconds in ("timeout_s", timeout_s), ("connect_timeout_s", connect_timeout_s):
+            if not 0 < seconds < math.inf:
+                raise InvalidRequestError(f"{name}: should be a number of seconds above 0, not {seconds}")
+        self.endpoint = endpoint
+        self.timeout_s = timeout_s
+        self._connect_timeout_s = min(connect_timeout_s, timeout_s)
+        self._socket: zmq.Socket[bytes] | None = None
+        self._count = 0
+
+    def call(self, op: str, **fields: object) -> Any:
+        """The result of an operation, or its error raised."""
+        deadline = time.monotonic() + self.timeout_s
+        self._count += 1
+        request = _encode({"v": VERSION, "id": self._count, "op": op, **fields})
+        try:
+            while (socket := self._socket) is None or not _try_send(socket, request):
+                self._connect(deadline)
+            reply = self._receive(socket, deadline)
+            if reply is None:
+                raise NoReplyError(
+                    f"the daemon at {self.endpoint} did not answer {op} within {self.timeout_s:g} s, and may still "
+                    "carry it out; check its state, or allow more time"
+                )
+        except BaseException:  # Ctrl-C too leaves a reply on its way
+            self.close()
+            raise
+        if not reply["ok"]:
+            raise error_from_wire(reply["error"])
+        return reply["result"]
+
+    def close(self) -> None:
+        if self._socket is not None:
+            self._socket.close()
+            self._socket = None
+
+    def _connect(self, deadline: float) -> None:
+        give_up = min(deadline, time.monotonic() + self._connect_timeout_s)
+        attempt_s = FIRST_ATTEMPT_S
+        while time.monotonic() < give_up:
+            socket = self._new_socket()
+            linked = socket.poll(milliseconds_until(min(give_up, time.monotonic() + attempt_s)), zmq.POLLOUT)
+            if linked and _try_send(socket, _encode({"v": VERSION, "op": "ping"})):
+                if self._receive(socket, deadline) is not None:
+                    return
+                raise DaemonUnreachableError(
+                    f"the daemon at {self.endpoint} did not answer within {self.timeout_s:g} s; "
+                    "it may still be compiling its solvers, so try again shortly"
+                )
+            attempt_s *= 1.5
+        raise DaemonUnreachableError(f"no daemon is listening at {self.endpoint}; start one with `beamctl serve`")
+
+    def _new_socket(self) -> zmq.Socket[bytes]:
+        self.close()
+        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        self._socket = socket
+        socket.linger, socket.immediate, socket.reconnect_ivl = 0, 1, -1
+        try:
+            socket.connect(self.endpoint)
+        except zmq.ZMQError:
+            raise InvalidRequestError(
+                f"{self.endpoint!r} is not an endpoint; write one like {DEFAULT_ENDPOINT}"
+            ) from None
+        return socket
+
+    def _receive(self, socket: zmq.Socket[bytes], deadline: float) -> dict[str, Any] | None:
+        socket.set(zmq.RCVTIMEO, milliseconds_until(deadline))
+        try:
+            reply = msgpack.unpackb(socket.recv())
+        except zmq.Again:
+            return None
+        except ValueError:
+            reply = None
+        if not isinstance(reply, dict) or "ok" not in reply:
+            raise BeamctlError(f"the program at {self.endpoint} is not a beamctl daemon; check the endpoint")
+        return reply
+
+
+def milliseconds_until(deadline: float) -> int:
+    return math.ceil(min(max(0.0, deadline - time.monotonic()) * 1000, LONGEST_WAIT_MS))
+
+
+def _try_send(socket: zmq.Socket[bytes], request: bytes) -> bool:
+    try:
+        socket.send(request, zmq.DONTWAIT)
+    except zmq.Again:
+        return False
+    return True
+
+
+def _encode(request: dict[str, object]) -> bytes:
+    try:
+        encoded = msgpack.packb(request, default=_plain)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InvalidRequestError(f"the request cannot be sent: {error}") from None
+    if len(encoded) > MAX_MESSAGE_BYTES:
+        raise TooLargeError(f"the request has {len(encoded)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+    return encoded
+
+
+def _plain(value: Any) -> Any:
+    """Models, other mappings, and NumPy's numbers and arrays, as the types that msgpack knows."""
+    if isinstance(value, BaseModel):
+        return value.model_dump(exclude_defaults=True)
+    if isinstance(value, Mapping):
+        return dict(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"a message has no form for this {type(value).__name__}; use numbers, text, lists and dicts")

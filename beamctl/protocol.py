@@ -1,0 +1,29 @@
+"""What the daemon and its clients agree on, beyond the fields in `beamctl.models.messages`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from beamctl import errors
+
+__all__ = ["DEFAULT_ENDPOINT", "MAX_MESSAGE_BYTES", "VERSION", "error_from_wire", "error_to_wire"]
+
+VERSION = 1
+DEFAULT_ENDPOINT = "tcp://127.0.0.1:5870"
+MAX_MESSAGE_BYTES = 1 << 20
+
+_ERROR_TYPES = {
+    kind.code: kind
+    for kind in vars(errors).values()
+    if isinstance(kind, type) and issubclass(kind, errors.BeamctlError) and "code" in vars(kind)
+}
+
+
+def error_to_wire(error: errors.BeamctlError) -> dict[str, str]:
+    return {"code": error.code, "message": str(error)}
+
+
+def error_from_wire(fields: Mapping[str, Any]) -> errors.BeamctlError:
+    """The typed error for a code. One that only a newer daemon knows becomes the base type."""
+    if fields["code"] in _ERROR_TYPES:
+        return _ERROR_TYPES[fields["code"]](fields["message"])
+    return errors.BeamctlError(f"{fields['code']}: {fields['message']}")
