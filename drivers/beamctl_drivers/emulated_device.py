@@ -1,0 +1,62 @@
+"""The device's side of docs/serial-protocol.md, over a simulated array: bytes in, bytes out."""
+
+import secrets
+import time
+
+from beamctl_drivers.contract import ArrayDescription
+from beamctl_drivers.frames import VERSION, Frame, FrameReader
+from beamctl_drivers.messages import REPLY, SEQUENCES, Identity, Kind, Shape, Status, pack_power, unpack_direction
+from beamctl_drivers.serial import SerialOptions
+from beamctl_drivers.simulated_array import SimulatedArray
+from beamctl_drivers.wiring import Wiring
+
+
+class EmulatedDevice:
+    """One boot of a device. It starts muted."""
+
+    def __init__(self, array: ArrayDescription, options: SerialOptions) -> None:
+        shape = Shape(array.elements, array.phase_bits, array.attenuator_bits)
+        self.identity = Identity(shape, can_measure=True, name="beamctl-emulator")
+        self.boot_id = 1 + secrets.randbelow(2**32 - 1)
+        self.simulated = SimulatedArray(array, options.simulator)
+        self._wiring = Wiring(array, options)
+        self._latency_s = options.simulator.latency_s
+        self._reader = FrameReader()
+        self._sequence = 0
+
+    def receive(self, data: bytes) -> bytes:
+        """Take bytes from the line, and return those to send back."""
+        return b"".join(self.answer(frame).encode() for frame in self._reader.feed(data) if not frame.kind & REPLY)
+
+    def answer(self, request: Frame) -> Frame:
+        status, result = self._admit(request), b""
+        if status is Status.OK:
+            self._sequence = request.sequence
+            try:
+                result = self._perform(request)
+            except ValueError:
+                status = Status.BAD_PAYLOAD
+        return Frame(request.kind | REPLY, request.sequence, self.boot_id, bytes([status]) + result)
+
+    def _admit(self, request: Frame) -> Status:
+        if request.version != VERSION:
+            return Status.WRONG_VERSION
+        if request.kind == Kind.HELLO:
+            return Status.OK
+        if request.boot_id != self.boot_id:
+            return Status.WRONG_BOOT_ID
+        if (request.sequence - self._sequence) % SEQUENCES >= SEQUENCES // 2:
+            return Status.STALE_SEQUENCE
+        if request.kind == Kind.STATE or (request.kind == Kind.MEASURE and self.identity.can_measure):
+            return Status.OK
+        return Status.UNSUPPORTED
+
+    def _perform(self, request: Frame) -> bytes:
+        if request.kind == Kind.HELLO:
+            return self.identity.pack()
+        if self._latency_s:
+            time.sleep(self._latency_s)
+        if request.kind == Kind.MEASURE:
+            return pack_power(self.simulated.measure(*unpack_direction(request.payload)))
+        self.simulated.codes = self._wiring.to_elements(self.identity.shape.unpack_state(request.payload))
+        return b""

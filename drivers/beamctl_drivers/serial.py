@@ -1,0 +1,145 @@
+"""The `serial` driver: the host's side of docs/serial-protocol.md."""
+
+import secrets
+import struct
+import time
+from collections.abc import Callable
+from typing import Annotated, TypeVar
+
+from pydantic import Field, StrictFloat, StrictInt
+
+from beamctl_drivers.contract import ArrayDescription, Codes, Driver, DriverError
+from beamctl_drivers.frames import VERSION, Frame, FrameReader
+from beamctl_drivers.messages import REPLY, SEQUENCES, Identity, Kind, Shape, Status, pack_direction, unpack_power
+from beamctl_drivers.port import Port
+from beamctl_drivers.simulated_array import SimOptions
+from beamctl_drivers.wiring import Wiring, WiringOptions
+
+__all__ = ["SerialDriver", "SerialOptions"]
+
+BITS_PER_BYTE = 10  # With the start and stop bits of 8N1.
+#: An allowance for a request's header and the whole of its reply.
+OVERHEAD_BYTES = 64
+
+T = TypeVar("T")
+
+
+class SerialOptions(WiringOptions):
+    port: Annotated[str, Field(min_length=1, max_length=4096)]
+    baud_rate: Annotated[StrictInt, Field(ge=300, le=100_000_000)] = 115_200
+    #: How long to wait for a reply, beyond the time on the wire, before sending again.
+    retry_s: Annotated[StrictFloat, Field(gt=0, le=60)] = 0.2
+    #: No retry starts that would end later than this after the call began.
+    timeout_s: Annotated[StrictFloat, Field(gt=0, le=60)] = 0.8
+    #: More time for the handshake, for a board that restarts when its port opens.
+    boot_wait_s: Annotated[StrictFloat, Field(ge=0, le=60)] = 0.0
+    #: Read by the emulator alone.
+    simulator: SimOptions = SimOptions()
+
+
+class _RestartedError(DriverError):
+    """The device has booted since the handshake."""
+
+
+class SerialDriver(Driver):
+    Options = SerialOptions
+
+    def __init__(self, array: ArrayDescription, options: SerialOptions) -> None:
+        self._options = options
+        self._wiring = Wiring(array, options)
+        self._shape = Shape(array.elements, array.phase_bits, array.attenuator_bits)
+        self._port = Port(options.port, options.baud_rate, self._attempt_s(struct.calcsize(self._shape.state_format)))
+        self._reader = FrameReader()
+        # From a random start, a reply left over from an earlier host matches no request.
+        self._sequence = secrets.randbelow(SEQUENCES)
+        self._boot_id = 0
+        self._identity: Identity | None = None
+
+    def open(self) -> None:
+        self._port.open()
+        self._handshake(time.monotonic() + self._options.timeout_s + self._options.boot_wait_s)
+
+    def apply(self, codes: Codes) -> None:
+        payload = self._shape.pack_state(self._wiring.to_channels(codes))
+        deadline = time.monotonic() + self._options.timeout_s
+        try:
+            self._exchange(Kind.STATE, payload, deadline)
+        except _RestartedError:
+            # The frame holds the whole state, so it replaces all that the device forgot.
+            self._handshake(deadline)
+            self._exchange(Kind.STATE, payload, deadline)
+
+    def measure(self, az_deg: float, el_deg: float) -> float:
+        if self._identity and not self._identity.can_measure:
+            raise DriverError(
+                f"the device on {self._options.port} has no power meter; "
+                "measure needs one that has, the emulator or the sim driver"
+            )
+        deadline = time.monotonic() + self._options.timeout_s
+        return self._parse(unpack_power, self._exchange(Kind.MEASURE, pack_direction(az_deg, el_deg), deadline))
+
+    def close(self) -> None:
+        self._port.close()
+        self._identity = None
+
+    def _handshake(self, deadline: float) -> None:
+        try:
+            reply = self._exchange(Kind.HELLO, b"", deadline)
+            identity = self._parse(Identity.unpack, reply)
+            if identity.shape != self._shape:
+                raise DriverError(
+                    f"the device {identity.name!r} on {self._options.port} has {identity.shape}, but the "
+                    f"configuration has {self._shape}; correct [array] and [hardware], or driver.port"
+                )
+        except DriverError:
+            self.close()
+            raise
+        self._identity, self._boot_id = identity, reply.boot_id
+
+    def _exchange(self, kind: Kind, payload: bytes, deadline: float) -> Frame:
+        """Send a request until it is answered. The first attempt always gets its time on the wire."""
+        self._sequence = (self._sequence + 1) % SEQUENCES
+        request = Frame(kind, self._sequence, 0 if kind is Kind.HELLO else self._boot_id, payload)
+        encoded, attempt_s = request.encode(), self._attempt_s(len(payload))
+        last = False
+        while not last:
+            attempt_ends = time.monotonic() + attempt_s
+            last = attempt_ends + attempt_s > deadline
+            self._port.write(encoded)
+            if reply := self._await_reply(request, max(attempt_ends, deadline) if last else attempt_ends):
+                self._check(request, reply)
+                return reply
+        advice = "its power, its cable and driver.baud_rate"
+        if kind is Kind.HELLO:
+            advice += ", and set driver.boot_wait_s if it restarts when its port opens"
+        raise DriverError(f"the device on {self._options.port} did not answer {kind.name}; check {advice}")
+
+    def _await_reply(self, request: Frame, deadline: float) -> Frame | None:
+        while True:
+            # Read once more after the deadline: if this thread was held up, the reply may be waiting.
+            expired = time.monotonic() >= deadline
+            for frame in self._reader.feed(self._port.read()):
+                if (frame.kind, frame.sequence) == (request.kind | REPLY, request.sequence) and frame.payload:
+                    return frame
+            if expired:
+                return None
+
+    def _check(self, request: Frame, reply: Frame) -> None:
+        device, status = f"the device on {self._options.port}", reply.payload[0]
+        if reply.version != VERSION:
+            raise DriverError(f"{device} speaks protocol version {reply.version}, not {VERSION}; change its firmware")
+        if request.kind != Kind.HELLO and reply.boot_id != request.boot_id:
+            raise _RestartedError(f"{device} has restarted and lost its state; send the beam again")
+        if status != Status.OK:
+            reason = Status(status).name if status <= max(Status) else f"status {status}"
+            raise DriverError(f"{device} refused {Kind(request.kind).name} with {reason}; check it and its firmware")
+
+    def _parse(self, unpack: Callable[[bytes], T], reply: Frame) -> T:
+        try:
+            return unpack(reply.payload[1:])
+        except ValueError as error:
+            raise DriverError(f"a reply on {self._options.port} {error}; check the device's firmware") from None
+
+    def _attempt_s(self, payload_bytes: int) -> float:
+        stuffed_bytes = payload_bytes * 255 / 254 + OVERHEAD_BYTES
+        return self._options.retry_s + stuffed_bytes * BITS_PER_BYTE / self._options.baud_rate
