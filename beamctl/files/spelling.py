@@ -1,5 +1,6 @@
 """Keys and choices in any letter case. The model says which words are ours; users' own names and paths are kept."""
 
+import unicodedata
 from collections.abc import Iterable
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -21,8 +22,10 @@ def respell(annotation: Any, data: Any) -> Any:
             data = respell(member, data)
     elif origin is Literal and isinstance(data, str):
         return _match(data, (choice for choice in arguments if isinstance(choice, str))) or data
+    elif annotation is int and isinstance(data, float) and data.is_integer():
+        return int(data)  # MATLAB and spreadsheets write 6 as 6.0
     elif origin in (tuple, list) and isinstance(data, list):
-        return [respell(arguments[0], item) if isinstance(item, str | list | dict) else item for item in data]
+        return [respell(arguments[0], item) for item in data]
     elif origin is dict and isinstance(data, dict):
         return {name: respell(arguments[1], value) for name, value in data.items()}
     elif isinstance(data, dict) and isinstance(annotation, type) and issubclass(annotation, BaseModel):
@@ -32,9 +35,10 @@ def respell(annotation: Any, data: Any) -> Any:
 
 def _respell_table(model: type[BaseModel], table: dict[str, Any]) -> dict[str, Any]:
     fields = {field.alias or name: field.annotation for name, field in model.model_fields.items()}
+    takes_any_key = model.model_config.get("extra") == "allow"  # a driver's options, which are all lower case
     respelled: dict[str, Any] = {}
     for written, value in table.items():
-        key = _match(written, fields) or written
+        key = _match(written, fields) or (written.lower() if takes_any_key else written)
         if key in respelled:
             raise InvalidRequestError(f"the key {key!r} is given twice, in different letter case; keep one")
         respelled[key] = respell(fields.get(key), value)
@@ -42,5 +46,5 @@ def _respell_table(model: type[BaseModel], table: dict[str, Any]) -> dict[str, A
 
 
 def _match(written: str, known: Iterable[str]) -> str | None:
-    folded = written.strip().casefold()
+    folded = unicodedata.normalize("NFKC", written).strip().casefold()
     return next((word for word in known if word.casefold() == folded), None)

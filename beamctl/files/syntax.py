@@ -35,6 +35,7 @@ _CAUSES = (
     (r"[=:]\s*[-+]?[\d.]+\s*(?:\u00b0|(?i:db|deg|[kmg]?hz|mm)\b)", "has a unit after a number; write the number alone"),
     (r"[=:\[,]\s*[-+]?\.\d", "has a number that starts with a point; put a 0 before it"),
     (r"[=:]\s*(?:True|False|TRUE|FALSE)\b", "write true and false in lower case"),
+    (r"^\s*```", "has a Markdown fence; remove the lines of backticks"),
     (r"//|/\*", "has a // comment; JSON takes no comments, and TOML's start with #"),
     (r";", "has a semicolon; separate values with commas"),
 )

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, StringConstraints, model_validator
 
 from beamctl.errors import InvalidRequestError
 from beamctl.models.array import ArrayConfig
@@ -28,7 +28,7 @@ class DriverConfig(Model):
 
     model_config = ConfigDict(extra="allow")
 
-    kind: str = "sim"
+    kind: Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True)] = "sim"
 
     @property
     def options(self) -> dict[str, Any]:

@@ -33,7 +33,7 @@ def validate(model: type[M], data: object, *, within: str = "") -> M:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        faults = error.errors(include_url=False)
+        faults = [fault for fault in error.errors(include_url=False) if not _is_echo(fault)]
     lines = [_describe(model, fault, within) for fault in faults[:MAX_FAULTS_SHOWN]]
     if len(faults) > MAX_FAULTS_SHOWN:
         lines.append(f"and {len(faults) - MAX_FAULTS_SHOWN} more")
@@ -46,6 +46,11 @@ def suggest(unknown: str, known: Iterable[str]) -> str:
     names = sorted(known)
     nearest = difflib.get_close_matches(unknown[:64].lower(), names, n=1, cutoff=0.5)
     return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names) or 'none'}"
+
+
+def _is_echo(fault: ErrorDetails) -> bool:
+    """Pydantic calls a list too short when it is only that its items were refused."""
+    return fault["type"] == "too_short" and len(fault["input"]) >= fault["ctx"]["min_length"]
 
 
 def _describe(model: type[BaseModel], fault: ErrorDetails, within: str) -> str:
