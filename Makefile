@@ -1,0 +1,42 @@
+# Each target makes its own environment, and needs only Python 3.11+ and make.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SOURCES := beamctl solvers drivers
+KERNEL_SOURCES := $(shell find solvers -name '*.py')
+
+.PHONY: demo test lint
+.DELETE_ON_ERROR:
+
+demo: $(VENV)/.installed $(VENV)/.kernels
+	$(BIN)/beamctl demo
+
+# Compiling first spares each test worker and daemon from compiling the same kernels at once.
+test: $(VENV)/.installed-dev $(VENV)/.kernels
+	$(BIN)/python -c 'from beamctl.cli.solving import warm_up_solvers; warm_up_solvers()'
+	$(BIN)/python -m pytest -n logical $(PYTEST_ARGS)
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
+		echo "beamctl needs Python 3.11 or newer, but $(PYTHON) gives: $$($(PYTHON) --version 2>&1)" >&2; \
+		echo "Name another, such as: make $(MAKECMDGOALS) PYTHON=python3.12" >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[all,dev]'
+	@touch $@ $(VENV)/.installed
+
+# Numba recompiles a kernel when its own file changes, but not when one that it calls does.
+$(VENV)/.kernels: $(KERNEL_SOURCES) | $(BIN)/pip
+	@find $(SOURCES) \( -name '*.nbi' -o -name '*.nbc' \) -delete
+	@touch $@
