@@ -1,0 +1,135 @@
+"""What the array holds, and the order in which commands may change it."""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+from beamctl.daemon.device import Device
+from beamctl.daemon.events import Publisher
+from beamctl.errors import BeamctlError, DriverUnavailableError, SupersededError
+from beamctl.models.beam import Beam
+from beamctl.models.config import Config
+from beamctl.models.messages import State
+from beamctl.synthesis.steering import SteerableBeam, Steering
+from beamctl_drivers.contract import Codes
+
+log = logging.getLogger(__name__)
+
+NO_ARRAY_STATE = State(sequence=0, muted=None, phase_codes=None, attenuator_codes=None).model_dump()
+
+
+class Requester(Protocol):
+    """Whoever awaits a command's outcome: a client's call, or a part of the daemon."""
+
+    def reply(self, result: dict[str, Any]) -> None: ...
+
+    def fail(self, error: BeamctlError) -> None: ...
+
+
+class _Shape(NamedTuple):
+    """A beam that can be steered, and the request that it came from."""
+
+    steerable: SteerableBeam
+    request: dict[str, Any] | None
+
+
+class _Command(NamedTuple):
+    name: str
+    codes: Codes
+    shape: _Shape
+    az_deg: float | None
+    el_deg: float | None
+
+
+class Controller:
+    """Every change to the array passes here, and counts only once the device has acknowledged it."""
+
+    def __init__(self, config: Config, device: Device, events: Publisher) -> None:
+        assert config.hardware is not None
+        self._device = device
+        self._events = events
+        self._steering = Steering(config)
+        count, greatest_loss = config.array.count, 2**config.hardware.attenuator_bits - 1
+        self._safe_codes = Codes([0] * count, [greatest_loss] * count, muted=True)
+
+        self._sequence = 0
+        self._acknowledged = _Command("mute", self._safe_codes, _Shape(self._steering.pencil(), None), None, None)
+        self._fault: str | None = "the device has not been set yet"
+        self._queued: list[_Command] = []
+        self._turns_given = 0
+        self._newest_turn_sent = 0
+
+    def take_turn(self) -> int:
+        """A place in the order of commands, for one whose codes will come later."""
+        self._turns_given += 1
+        return self._turns_given
+
+    def check_turn(self, turn: int) -> None:
+        if turn < self._newest_turn_sent:
+            raise SupersededError("a newer command reached the array while this beam was being solved; send it again")
+
+    def apply_beam(self, turn: int, beam: Beam, solved: dict[str, Any], requester: Requester) -> None:
+        self.check_turn(turn)
+        codes, centre_deg = Codes(solved["phase_codes"], solved["attenuator_codes"]), beam.centre_deg
+        steerable = self._steering.adopt(codes.phase, codes.attenuator, centre_deg)
+        command = _Command("beam", codes, _Shape(steerable, beam.model_dump(exclude_none=True)), *centre_deg)
+        self._send(turn, command, requester, lambda: {**solved, "sequence": self._sequence})
+
+    def steer(self, az_deg: float, el_deg: float, requester: Requester) -> None:
+        shape = self._newest().shape
+        command = _Command("steer", Codes(*shape.steerable.codes(az_deg, el_deg)), shape, az_deg, el_deg)
+        self._send(self.take_turn(), command, requester, self._codes_held)
+
+    def mute(self, requester: Requester) -> None:
+        command = self._newest()._replace(name="mute", codes=self._safe_codes)
+        self._send(self.take_turn(), command, requester, self.state)
+
+    def measure(self, az_deg: float, el_deg: float, requester: Requester) -> None:
+        def done(power_db: float) -> None:
+            requester.reply({"power_db": float(power_db), "sequence": self._sequence})
+
+        self._device.measure(az_deg, el_deg, done, partial(self._failed, None, requester))
+
+    def state(self) -> dict[str, Any]:
+        if self._fault is not None:
+            return NO_ARRAY_STATE | {"sequence": self._sequence, "fault": self._fault}
+        _, codes, shape, az_deg, el_deg = self._acknowledged
+        pointing = {"beam": shape.request, "az": az_deg, "el": el_deg}
+        return {**self._codes_held(), "muted": codes.muted, **pointing, "fault": None}
+
+    def _codes_held(self) -> dict[str, Any]:
+        codes = self._acknowledged.codes
+        return {"sequence": self._sequence, "phase_codes": codes.phase, "attenuator_codes": codes.attenuator}
+
+    def _newest(self) -> _Command:
+        """What the array will hold when the device has caught up."""
+        return self._queued[-1] if self._queued else self._acknowledged
+
+    def _send(self, turn: int, command: _Command, requester: Requester, result: Callable[[], dict[str, Any]]) -> None:
+        def acknowledged(_: None) -> None:
+            self._dequeue(command)
+            self._sequence += 1
+            self._acknowledged, self._fault = command, None
+            requester.reply(result())
+            self._events.publish(command.name, self.state)
+
+        self._queued.append(command)
+        try:
+            self._device.apply(command.codes, acknowledged, partial(self._failed, command, requester))
+        except BeamctlError as refusal:
+            self._failed(command, requester, refusal)
+        else:
+            self._newest_turn_sent = turn
+
+    def _dequeue(self, command: _Command | None) -> None:
+        self._queued = [other for other in self._queued if other is not command]
+
+    def _failed(self, command: _Command | None, requester: Requester, error: BeamctlError) -> None:
+        self._dequeue(command)
+        requester.fail(error)
+        if isinstance(error, DriverUnavailableError):
+            was_known, self._fault = self._fault is None, str(error)
+            if was_known:
+                log.error("the array's state is unknown: %s", error)
+                self._events.publish("fault", self.state)

@@ -1,0 +1,57 @@
+"""From a frame's bytes to a map with a sound envelope."""
+
+import math
+import reprlib
+from typing import Any
+
+import msgpack
+
+from beamctl.errors import InvalidRequestError, TooLargeError
+from beamctl.protocol import MAX_MESSAGE_BYTES, VERSION
+
+MAX_ID_LENGTH = 256
+
+
+class _Extension:
+    """Stands for an extension type, which msgpack would give as a tuple that could pass for a list."""
+
+    def __init__(self, code: int, data: bytes) -> None:
+        self._code = code
+
+    def __repr__(self) -> str:
+        return f"msgpack extension type {self._code}"
+
+
+def decode(frame: bytes) -> dict[Any, Any]:
+    if len(frame) > MAX_MESSAGE_BYTES:
+        raise TooLargeError(f"message: has {len(frame)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+    try:
+        message = msgpack.unpackb(frame, ext_hook=_Extension)
+    except (ValueError, TypeError, OverflowError):
+        cause = "looks like JSON" if frame.lstrip()[:1] == b"{" else "cannot be decoded"
+        raise InvalidRequestError(f"message: {cause}; send one msgpack map, with text for keys") from None
+    if type(message) is not dict:
+        raise InvalidRequestError(f"message: should be a msgpack map with v, id and op, not {reprlib.repr(message)}")
+    return message
+
+
+def request_id(message: dict[Any, Any]) -> object:
+    """The id, if a reply can carry it back as it came."""
+    value = message.get("id")
+    if (
+        isinstance(value, int)
+        or value is None
+        or (isinstance(value, str | bytes) and len(value) <= MAX_ID_LENGTH)
+        or (isinstance(value, float) and math.isfinite(value))
+    ):
+        return value
+    raise InvalidRequestError(
+        f"id: should be a finite number, or text or bytes up to {MAX_ID_LENGTH} long, not {reprlib.repr(value)}"
+    )
+
+
+def check_version(message: dict[Any, Any]) -> None:
+    version = message.get("v")
+    if version != VERSION or type(version) is not int:
+        found = f"should be {VERSION}, not {reprlib.repr(version)}" if "v" in message else "is required"
+        raise InvalidRequestError(f"v: {found}; this daemon speaks version {VERSION} of the protocol")

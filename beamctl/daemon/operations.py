@@ -1,0 +1,135 @@
+"""Every operation: its name, its request, its result and its handler."""
+
+import reprlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from beamctl.daemon.controller import NO_ARRAY_STATE, Controller
+from beamctl.daemon.listener import Call
+from beamctl.daemon.solver import Solver
+from beamctl.errors import InvalidRequestError, MaskNotMetError
+from beamctl.models import messages
+from beamctl.models.beam import Beam
+from beamctl.models.config import Config
+from beamctl.models.result import BeamResult, Output
+from beamctl.models.validation import suggest, validate
+
+PACKAGE_VERSION = version("beamctl")
+MAX_VIOLATIONS_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Services:
+    """The parts of the daemon that handlers use. There is no controller without `[hardware]`."""
+
+    config: Config
+    solver: Solver
+    controller: Controller | None
+    events_endpoint: str
+
+    @property
+    def array(self) -> Controller:
+        if self.controller is None:
+            raise InvalidRequestError(
+                "op: this daemon only solves, as its configuration has no [hardware] table; "
+                "add one, with phase_bits, to drive an array"
+            )
+        return self.controller
+
+    def state(self) -> dict[str, Any]:
+        return self.controller.state() if self.controller else NO_ARRAY_STATE
+
+    def beam_named_in(self, request: messages.SolveRequest) -> Beam:
+        return self.config.named_beam(request.beam) if isinstance(request.beam, str) else request.beam
+
+
+def _ping(services: Services, request: messages.Request, call: Call) -> None:
+    config = services.config
+    driver = config.driver.kind if services.controller else None
+    call.reply(
+        {
+            "version": PACKAGE_VERSION,
+            "events": services.events_endpoint,
+            "elements": config.array.count,
+            "driver": driver,
+        }
+    )
+
+
+def _config(services: Services, request: messages.Request, call: Call) -> None:
+    call.reply({"config": services.config.model_dump(mode="json", exclude_none=True)})
+
+
+def _solve(services: Services, request: messages.SolveRequest, call: Call) -> None:
+    services.solver.solve(services.beam_named_in(request), call.reply, call.fail)
+
+
+def _beam(services: Services, request: messages.BeamRequest, call: Call) -> None:
+    array, beam = services.array, services.beam_named_in(request)
+    turn = array.take_turn()
+
+    def solved(result: dict[str, Any]) -> None:
+        if not (result["mask_met"] or request.best_effort):
+            raise MaskNotMetError(_shortfall(BeamResult.model_validate(result)))
+        array.apply_beam(turn, beam, result, call)
+
+    services.solver.solve(beam, solved, call.fail, unless=partial(array.check_turn, turn))
+
+
+def _shortfall(result: BeamResult) -> str:
+    worst = sorted(result.violations, key=lambda each: -each.excess_db)[:MAX_VIOLATIONS_SHOWN]
+    places = ", ".join(
+        f"{each.region} by {each.excess_db:.2f} dB at az {each.az:.1f}, el {each.el:.1f}" for each in worst
+    )
+    return (
+        f"the closest beam misses {places or f'its mask by {result.metrics.mask_excess_db:.2f} dB'}, so nothing was "
+        "changed; relax the mask, or ask for best effort"
+    )
+
+
+def _steer(services: Services, request: messages.DirectionRequest, call: Call) -> None:
+    services.array.steer(request.az, request.el, call)
+
+
+def _mute(services: Services, request: messages.Request, call: Call) -> None:
+    services.array.mute(call)
+
+
+def _state(services: Services, request: messages.Request, call: Call) -> None:
+    call.reply(services.state())
+
+
+def _measure(services: Services, request: messages.DirectionRequest, call: Call) -> None:
+    services.array.measure(request.az, request.el, call)
+
+
+class Operation(NamedTuple):
+    """The handler answers its call, now or later, with the plain form of `result`; or it raises a BeamctlError."""
+
+    request: type[messages.Request]
+    result: type[Output]
+    handler: Callable[[Services, Any, Call], None]
+
+
+OPERATIONS = {
+    "ping": Operation(messages.Request, messages.PingResult, _ping),
+    "config": Operation(messages.Request, messages.ConfigResult, _config),
+    "solve": Operation(messages.SolveRequest, BeamResult, _solve),
+    "beam": Operation(messages.BeamRequest, messages.AppliedBeam, _beam),
+    "steer": Operation(messages.DirectionRequest, messages.SteerResult, _steer),
+    "mute": Operation(messages.Request, messages.State, _mute),
+    "state": Operation(messages.Request, messages.State, _state),
+    "measure": Operation(messages.DirectionRequest, messages.Measurement, _measure),
+}
+
+
+def dispatch(services: Services, message: dict[Any, Any], call: Call) -> None:
+    name = message.get("op")
+    operation = OPERATIONS.get(name) if type(name) is str else None
+    if operation is None:
+        found = f"no operation is named {reprlib.repr(name)}" if "op" in message else "is required"
+        raise InvalidRequestError(f"op: {found}; {suggest(name if isinstance(name, str) else '', OPERATIONS)}")
+    operation.handler(services, validate(operation.request, message), call)

@@ -1,0 +1,109 @@
+"""The daemon's life: bind, mute, warm up, serve, and mute again."""
+
+import contextlib
+import gc
+import logging
+import signal
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import zmq
+from threadpoolctl import threadpool_limits
+
+from beamctl.daemon import sockets
+from beamctl.daemon.controller import Controller
+from beamctl.daemon.device import Device
+from beamctl.daemon.drivers import build_driver, driver_options
+from beamctl.daemon.events import Publisher
+from beamctl.daemon.listener import Listener
+from beamctl.daemon.loop import Loop
+from beamctl.daemon.operations import Services, dispatch
+from beamctl.daemon.solver import Solver
+from beamctl.errors import BeamctlError, DriverUnavailableError, InvalidRequestError
+from beamctl.models.config import Config
+
+log = logging.getLogger(__name__)
+
+
+def serve(config: Config, *, bind: str, events: str | None = None, state_dir: Path) -> None:
+    """Run on the main thread until SIGTERM or SIGINT. Raises BeamctlError if it cannot start, or cannot mute at the end."""
+    driver_options(config.driver)
+    driver = build_driver(config) if config.hardware else None
+    _make_folder(state_dir)
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))
+        loop = stack.enter_context(contextlib.closing(Loop()))
+        signals = stack.enter_context(loop.catching(*_stop_signals()))
+        context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        stack.callback(context.destroy)
+        listener = Listener(context, bind)
+        publisher = Publisher(context, events or sockets.events_beside(listener.endpoint))
+        solver = stack.enter_context(contextlib.closing(Solver(config, loop)))
+
+        controller = None
+        if driver is not None:
+            device = stack.enter_context(contextlib.closing(Device(driver, loop)))
+            controller = Controller(config, device, publisher)
+            _mute(loop, controller)
+            stack.callback(_mute, loop, controller)
+
+        log.info("loading the solvers; the first start compiles them, which can take a minute")
+        warm = _Outcome()
+        solver.start(warm.reply, warm.fail)
+        warm.wait(loop, unless=lambda: signals)
+        if not signals:
+            services = Services(config, solver, controller, publisher.endpoint)
+            loop.watch(publisher.socket, partial(publisher.receive, services.state))
+            loop.watch(listener.socket, partial(listener.receive, partial(dispatch, services)))
+            gc.freeze()  # or a full collection would stall a request while it walks every imported module
+            log.info(
+                "serving %d elements at %s, events at %s", config.array.count, listener.endpoint, publisher.endpoint
+            )
+            loop.run_until(lambda: signals)
+            loop.unwatch(listener.socket)
+        log.info("stopping on %s", signals[0].name)
+
+
+def _stop_signals() -> list[signal.Signals]:
+    """A closed terminal must not leave the array radiating, unless nohup has said to carry on."""
+    hangup = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
+    return [signal.SIGTERM, signal.SIGINT, *hangup]
+
+
+def _make_folder(state_dir: Path) -> None:
+    try:
+        state_dir.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InvalidRequestError(
+            f"cannot use {state_dir} as the state folder: {error.strerror}; choose another"
+        ) from None
+
+
+def _mute(loop: Loop, controller: Controller) -> None:
+    muted = _Outcome()
+    controller.mute(muted)
+    try:
+        muted.wait(loop)
+    except DriverUnavailableError as error:
+        raise DriverUnavailableError(f"the array could not be muted: {error}") from None
+    log.info("the array is muted")
+
+
+class _Outcome:
+    """Lets start-up and shutdown wait for one piece of work, with the loop running."""
+
+    def __init__(self) -> None:
+        self._arrived = False
+        self._error: BeamctlError | None = None
+
+    def reply(self, result: object) -> None:
+        self._arrived = True
+
+    def fail(self, error: BeamctlError) -> None:
+        self._arrived, self._error = True, error
+
+    def wait(self, loop: Loop, unless: Callable[[], object] = lambda: False) -> None:
+        loop.run_until(lambda: self._arrived or unless())
+        if self._error is not None and not unless():
+            raise self._error

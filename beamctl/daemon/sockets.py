@@ -1,0 +1,37 @@
+"""Binding the daemon's sockets, with errors that say what to do."""
+
+import errno
+import logging
+import re
+
+import zmq
+
+from beamctl.errors import InvalidRequestError
+from beamctl.protocol import DEFAULT_ENDPOINT
+
+log = logging.getLogger(__name__)
+
+# ZeroMQ itself takes port 99999, and wraps it round.
+_ENDPOINT = re.compile(r"ipc://.+|tcp://(?P<host>.+):(\*|(?P<port>[0-9]{1,5}))")
+
+
+def bind(socket: zmq.Socket[bytes], endpoint: str) -> str:
+    """Bind, and return the endpoint with any wildcard filled in."""
+    parts = _ENDPOINT.fullmatch(endpoint)
+    if parts is None or int(parts["port"] or 0) > 65535:
+        raise InvalidRequestError(f"{endpoint!r} is not an endpoint; write one like {DEFAULT_ENDPOINT} or ipc://PATH")
+    try:
+        socket.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))
+    except zmq.ZMQError as error:
+        in_use = error.errno == errno.EADDRINUSE
+        advice = "stop the program that holds it, or choose another" if in_use else "check the address or path"
+        raise InvalidRequestError(f"cannot listen at {endpoint}: {zmq.strerror(error.errno or 0)}; {advice}") from None
+    bound = socket.get_string(zmq.LAST_ENDPOINT)
+    if not bound.startswith(("ipc://", "tcp://127.")):
+        log.warning("%s is open, with no authentication, to anyone who can reach it", bound)
+    return bound
+
+
+def events_beside(endpoint: str) -> str:
+    """Where events go by default: a free port on the same interface, or a sibling path."""
+    return f"{endpoint}.events" if endpoint.startswith("ipc://") else f"{endpoint.rpartition(':')[0]}:*"

@@ -1,0 +1,125 @@
+"""The solving lane: the daemon's handle on its solver process."""
+
+import logging
+import os
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from beamctl.daemon.channel import Channel
+from beamctl.daemon.lane import Failed, ThreadLane
+from beamctl.daemon.loop import Loop
+from beamctl.errors import BeamctlError, BusyError
+from beamctl.models.beam import Beam
+from beamctl.models.config import Config
+from beamctl.protocol import error_from_wire
+
+log = logging.getLogger(__name__)
+
+CHECK_PERIOD_S = 1.0
+STOPPING = "the daemon is stopping"
+ONE_BLAS_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+class Solver:
+    """Solves beams in order, in another process, so that no solve can hold the control lane's interpreter lock."""
+
+    def __init__(self, config: Config, loop: Loop) -> None:
+        self._config = config.model_dump(mode="json", exclude_none=True)
+        self._lane = ThreadLane(loop, "solver")
+        self._process: subprocess.Popen[bytes] | None = None
+        self._channel: Channel | None = None
+        self._is_warm = False
+        self._stopping = False
+        self._spawning = threading.Lock()
+        loop.every(CHECK_PERIOD_S, self._restart_if_dead)
+
+    def start(self, ready: Callable[[None], None], failed: Failed) -> None:
+        self._lane.submit(self._ensure_running, ready, failed, essential=True)
+
+    def solve(
+        self,
+        beam: Beam,
+        done: Callable[[dict[str, Any]], None],
+        failed: Failed,
+        unless: Callable[[], None] | None = None,
+    ) -> None:
+        """`unless` is called on the lane's thread just before the solve, and may raise to spare it."""
+
+        def work() -> Any:
+            if unless is not None:
+                unless()
+            self._ensure_running()
+            return self._ask(beam.model_dump(exclude_none=True))
+
+        self._lane.submit(work, done, failed)
+
+    def close(self) -> None:
+        with self._spawning:
+            self._stopping = True
+            if self._process is not None:
+                self._process.kill()
+        self._lane.drop_waiting(BusyError(STOPPING))
+        self._lane.close()
+        self._reap()
+
+    def _restart_if_dead(self) -> None:
+        # One that cannot even start is left for the next solve to retry, not restarted for ever.
+        if self._is_warm and self._process is not None and self._process.poll() is not None:
+            self._is_warm = False
+            self.start(lambda _: None, lambda error: log.error("%s", error))
+
+    def _ensure_running(self) -> None:
+        if self._process is not None and self._process.poll() is None:
+            return
+        self._is_warm = False
+        self._spawn()
+        try:
+            self._ask(self._config)
+        except BeamctlError:
+            self._reap()
+            raise
+        self._is_warm = True
+
+    def _spawn(self) -> None:
+        with self._spawning:
+            if self._stopping:
+                raise BusyError(STOPPING)
+            if self._process is not None:
+                log.warning("the solver process ended with status %s; starting another", self._reap())
+            ours, theirs = socket.socketpair()
+            self._channel = Channel(ours)
+            with theirs:
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", "-m", "beamctl.daemon.worker"],
+                    stdin=theirs.fileno(),
+                    env=os.environ | ONE_BLAS_THREAD,
+                    process_group=0,  # out of reach of a terminal's Ctrl-C
+                )
+
+    def _ask(self, message: dict[str, Any]) -> Any:
+        assert self._channel is not None
+        self._channel.send(message)
+        answer = self._channel.receive()
+        if answer is None:
+            status = self._reap()
+            if self._stopping:
+                raise BusyError(STOPPING)
+            raise BeamctlError(f"the solver process ended with status {status}; nothing was changed, so try again")
+        if "error" in answer:
+            raise error_from_wire(answer["error"])
+        return answer["result"]
+
+    def _reap(self) -> int | None:
+        """End the process if it lives, and give its exit status."""
+        if self._channel is not None:
+            self._channel.close()
+        if self._process is None:
+            return None
+        self._process.kill()
+        return self._process.wait()
