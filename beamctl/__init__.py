@@ -1,6 +1,8 @@
 """beamctl: hardware-in-the-loop beamforming."""
 
-from beamctl.client import Client, Subscription
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from beamctl.errors import (
     BeamctlError,
     BusyError,
@@ -12,9 +14,21 @@ from beamctl.errors import (
     SupersededError,
     TooLargeError,
 )
-from beamctl.models.beam import Beam
-from beamctl.models.messages import AppliedBeam, Event, Measurement, PingResult, State, SteerResult
-from beamctl.models.result import BeamResult
+
+if TYPE_CHECKING:
+    from beamctl.client import Client, Subscription
+    from beamctl.models.beam import Beam
+    from beamctl.models.messages import AppliedBeam, Event, Measurement, PingResult, State, SteerResult
+    from beamctl.models.result import BeamResult
+else:
+
+    def __getattr__(name: str) -> object:
+        """Import pydantic and ZeroMQ on first use, as every pytest run imports this package for its fixtures."""
+        if name not in __all__:
+            raise AttributeError(f"module 'beamctl' has no attribute {name!r}")
+        homes = map(import_module, ("beamctl.models.messages", "beamctl.client"))
+        return next(getattr(home, name) for home in homes if hasattr(home, name))
+
 
 __all__ = [
     "AppliedBeam",

@@ -1,12 +1,15 @@
 """Pytest fixtures that give a test a real daemon on a simulated array. Installing beamctl makes them available."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from beamctl.client import Client
-from beamctl.models.config import Config
+if TYPE_CHECKING:
+    from beamctl.client import Client
+    from beamctl.models.config import Config
 
 __all__ = ["beamctl_client", "beamctl_config"]
 
@@ -23,7 +26,9 @@ def beamctl_config() -> Config | Mapping[str, Any]:
 @pytest.fixture
 def beamctl_client(beamctl_config: Config | Mapping[str, Any]) -> Iterator[Client]:
     """A client of a daemon that was started for this test alone, so is muted and has no beam yet."""
-    from beamctl.daemon.process import spawn  # not paid for by test runs that never use it
+    # Pytest loads this module in every run; only those that use the daemon pay for these.
+    from beamctl.client import Client
+    from beamctl.daemon.process import spawn
 
     with spawn(beamctl_config) as daemon, Client(daemon.endpoint) as client:
         yield client

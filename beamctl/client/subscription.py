@@ -17,7 +17,7 @@ class Subscription:
 
     def __init__(self, endpoint: str, timeout_s: float) -> None:
         self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
-        self._socket.linger = 0
+        self._socket.set(zmq.LINGER, 0)
         self._socket.subscribe(b"")
         self._socket.connect(endpoint)
         # The daemon greets a subscriber with the state. Until that comes, events could be lost.

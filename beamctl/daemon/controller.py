@@ -34,12 +34,16 @@ class _Shape(NamedTuple):
     request: dict[str, Any] | None
 
 
-class _Command(NamedTuple):
-    name: str
-    codes: Codes
+class _Aim(NamedTuple):
     shape: _Shape
     az_deg: float | None
     el_deg: float | None
+
+
+class _Command(NamedTuple):
+    name: str
+    codes: Codes
+    aim: _Aim | None  # None leaves the active beam as it is
 
 
 class Controller:
@@ -54,7 +58,8 @@ class Controller:
         self._safe_codes = Codes([0] * count, [greatest_loss] * count, muted=True)
 
         self._sequence = 0
-        self._acknowledged = _Command("mute", self._safe_codes, _Shape(self._steering.pencil(), None), None, None)
+        self._codes = self._safe_codes
+        self._aim = _Aim(_Shape(self._steering.pencil(), None), None, None)
         self._fault: str | None = "the device has not been set yet"
         self._queued: list[_Command] = []
         self._turns_given = 0
@@ -73,17 +78,16 @@ class Controller:
         self.check_turn(turn)
         codes, centre_deg = Codes(solved["phase_codes"], solved["attenuator_codes"]), beam.centre_deg
         steerable = self._steering.adopt(codes.phase, codes.attenuator, centre_deg)
-        command = _Command("beam", codes, _Shape(steerable, beam.model_dump(exclude_none=True)), *centre_deg)
+        command = _Command("beam", codes, _Aim(_Shape(steerable, beam.model_dump(exclude_none=True)), *centre_deg))
         self._send(turn, command, requester, lambda: {**solved, "sequence": self._sequence})
 
     def steer(self, az_deg: float, el_deg: float, requester: Requester) -> None:
-        shape = self._newest().shape
-        command = _Command("steer", Codes(*shape.steerable.codes(az_deg, el_deg)), shape, az_deg, el_deg)
+        shape = self._newest_shape()
+        command = _Command("steer", Codes(*shape.steerable.codes(az_deg, el_deg)), _Aim(shape, az_deg, el_deg))
         self._send(self.take_turn(), command, requester, self._codes_held)
 
     def mute(self, requester: Requester) -> None:
-        command = self._newest()._replace(name="mute", codes=self._safe_codes)
-        self._send(self.take_turn(), command, requester, self.state)
+        self._send(self.take_turn(), _Command("mute", self._safe_codes, None), requester, self.state)
 
     def measure(self, az_deg: float, el_deg: float, requester: Requester) -> None:
         def done(power_db: float) -> None:
@@ -94,23 +98,26 @@ class Controller:
     def state(self) -> dict[str, Any]:
         if self._fault is not None:
             return NO_ARRAY_STATE | {"sequence": self._sequence, "fault": self._fault}
-        _, codes, shape, az_deg, el_deg = self._acknowledged
+        shape, az_deg, el_deg = self._aim
         pointing = {"beam": shape.request, "az": az_deg, "el": el_deg}
-        return {**self._codes_held(), "muted": codes.muted, **pointing, "fault": None}
+        return {**self._codes_held(), "muted": self._codes.muted, **pointing, "fault": None}
 
     def _codes_held(self) -> dict[str, Any]:
-        codes = self._acknowledged.codes
+        codes = self._codes
         return {"sequence": self._sequence, "phase_codes": codes.phase, "attenuator_codes": codes.attenuator}
 
-    def _newest(self) -> _Command:
-        """What the array will hold when the device has caught up."""
-        return self._queued[-1] if self._queued else self._acknowledged
+    def _newest_shape(self) -> _Shape:
+        """The beam that will be active when the device has caught up."""
+        for command in reversed(self._queued):
+            if command.aim is not None:
+                return command.aim.shape
+        return self._aim.shape
 
     def _send(self, turn: int, command: _Command, requester: Requester, result: Callable[[], dict[str, Any]]) -> None:
         def acknowledged(_: None) -> None:
             self._dequeue(command)
             self._sequence += 1
-            self._acknowledged, self._fault = command, None
+            self._codes, self._aim, self._fault = command.codes, command.aim or self._aim, None
             requester.reply(result())
             self._events.publish(command.name, self.state)
 

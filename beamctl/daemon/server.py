@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 
 def serve(config: Config, *, bind: str, events: str | None = None, state_dir: Path) -> None:
-    """Run on the main thread until SIGTERM or SIGINT. Raises BeamctlError if it cannot start, or cannot mute at the end."""
+    """Run on the main thread until SIGTERM or SIGINT. Raises BeamctlError if it cannot start or cannot mute."""
     driver_options(config.driver)
     driver = build_driver(config) if config.hardware else None
     _make_folder(state_dir)
