@@ -1,0 +1,78 @@
+"""The fast path: move a beam by adding a phase slope, with no solve."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from beamctl.array.assembly import array_model
+from beamctl.array.channels import channel_tables
+from beamctl.array.elements import AlikeElements
+from beamctl.models.config import Config
+from beamctl.models.region import unit_vector
+from beamctl_solvers.arrays import Reals
+from beamctl_solvers.channels import Codes
+
+#: Phases are looked up to within 1 / SECTORS of a turn: a quarter of the finest step that a phase shifter may have.
+SECTORS = 1 << 14
+
+
+class Steering:
+    """Makes steerable beams for one array."""
+
+    def __init__(self, config: Config) -> None:
+        self._model = array_model(config.array)
+        self._channels = channel_tables(config)
+        self._lookup = self._channels.phase_lookup(SECTORS).astype(np.int16).ravel()
+        self._table_starts = self._channels.table * SECTORS if len(self._channels.phase) > 1 else None
+        self._slopes = self._model.positions_wl * SECTORS
+        self._positions_suffice = isinstance(self._model.elements, AlikeElements) and self._model.coupling is None
+
+    def pencil(self) -> "SteerableBeam":
+        """Full amplitudes, all in phase."""
+        strongest = np.abs(self._channels.attenuator).argmax(axis=1)[self._channels.table]
+        fixed = self._channels.attenuator[self._channels.table, strongest]
+        if self._positions_suffice:
+            fixed[self._model.working] *= self._model.gains
+        attenuator = self._channels.attenuator.shape[1] - 1 + np.zeros_like(strongest)
+        attenuator[self._model.working] = strongest[self._model.working]
+        return SteerableBeam(self, -_sectors(np.angle(fixed)), attenuator.tolist())
+
+    def adopt(
+        self, phase_codes: Sequence[int], attenuator_codes: Sequence[int], centre_deg: tuple[float, float]
+    ) -> "SteerableBeam":
+        """The beam that these codes make around a centre. Steered back there, it gives the same codes."""
+        codes = Codes(np.array(phase_codes), np.array(attenuator_codes))
+        phases = _sectors(np.angle(self._channels.phase[self._channels.table, codes.phase]))
+        return SteerableBeam(self, phases + self.lead(*centre_deg), list(attenuator_codes))
+
+    def lead(self, az_deg: float, el_deg: float) -> Reals:
+        """The phase of each channel's response towards a direction, in sectors."""
+        direction = unit_vector(az_deg, el_deg)
+        if self._positions_suffice:
+            return np.asarray(self._slopes.dot(direction))
+        lead = np.zeros(len(self._slopes))
+        lead[self._model.working] = _sectors(np.angle(self._model.responses(np.array([direction]))[0]))
+        return lead
+
+    def nearest_codes(self, phases: Reals) -> list[int]:
+        sectors = np.rint(phases).astype(np.int64)
+        sectors &= SECTORS - 1
+        if self._table_starts is not None:
+            sectors += self._table_starts
+        codes: list[int] = self._lookup.take(sectors).tolist()
+        return codes
+
+
+class SteerableBeam:
+    """A beam's shape, apart from its direction."""
+
+    def __init__(self, steering: Steering, phases: Reals, attenuator_codes: list[int]) -> None:
+        self._steering, self._phases, self._attenuator_codes = steering, phases, attenuator_codes
+
+    def codes(self, az_deg: float, el_deg: float) -> tuple[list[int], list[int]]:
+        """The phase and attenuator codes that centre the beam on a direction."""
+        return self._steering.nearest_codes(self._phases - self._steering.lead(az_deg, el_deg)), self._attenuator_codes
+
+
+def _sectors(radians: Reals) -> Reals:
+    return radians * (SECTORS / (2 * np.pi))
