@@ -23,6 +23,8 @@ class EmulatedDevice:
         self._latency_s = options.simulator.latency_s
         self._reader = FrameReader()
         self._sequence = 0
+        self._last_request: Frame | None = None
+        self._last_result = b""
 
     def receive(self, data: bytes) -> bytes:
         """Take bytes from the line, and return those to send back."""
@@ -33,7 +35,9 @@ class EmulatedDevice:
         if status is Status.OK:
             self._sequence = request.sequence
             try:
-                result = self._perform(request)
+                # A retry gets the earlier result, or a slow device would fall ever further behind.
+                result = self._last_result if request == self._last_request else self._perform(request)
+                self._last_request, self._last_result = request, result
             except ValueError:
                 status = Status.BAD_PAYLOAD
         return Frame(request.kind | REPLY, request.sequence, self.boot_id, bytes([status]) + result)
