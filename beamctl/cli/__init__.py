@@ -1,10 +1,12 @@
 """The command line. A command imports what is heavy only when it runs, so that a client command starts fast."""
 
 import sys
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
-from beamctl.cli import servers
+from beamctl.cli import beams, control, demo, servers, watch
 from beamctl.cli.terminal import ExitCode, exit_code_of, note
 from beamctl.errors import BeamctlError
 
@@ -12,12 +14,27 @@ __all__ = ["main"]
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
+app.command()(demo.demo)
+app.command()(beams.solve)
 app.command()(servers.serve)
+app.command()(servers.emulate)
+app.command()(watch.ping)
+app.command()(beams.beam)
+app.command(context_settings=control.NEGATIVE_ARGUMENTS)(control.steer)
+app.command()(control.mute)
+app.command()(watch.state)
+app.command(context_settings=control.NEGATIVE_ARGUMENTS)(control.measure)
+app.command()(watch.events)
 
 
 @app.callback(invoke_without_command=True)
-def _beamctl(context: typer.Context) -> None:
+def _beamctl(
+    context: typer.Context, show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False
+) -> None:
     """Hardware-in-the-loop beamforming: beam requests in, acknowledged phase and attenuator codes out."""
+    if show_version:
+        print(f"beamctl {version('beamctl')}")
+        raise typer.Exit
     if context.invoked_subcommand is None:
         print(context.get_help())
 

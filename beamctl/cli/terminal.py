@@ -3,7 +3,6 @@
 import json
 import sys
 from enum import IntEnum
-from typing import Any
 
 from pydantic import BaseModel
 
@@ -22,7 +21,8 @@ _EXIT_CODES = {
     "invalid_request": ExitCode.BAD_INPUT,
     "too_large": ExitCode.BAD_INPUT,
     "mask_not_met": ExitCode.MASK_NOT_MET,
-    "timeout": ExitCode.NO_DAEMON,
+    "daemon_unreachable": ExitCode.NO_DAEMON,
+    "no_reply": ExitCode.NO_DAEMON,
     "driver_unavailable": ExitCode.NO_DEVICE,
 }
 
@@ -45,6 +45,5 @@ def note(line: str) -> None:
     print(printable(line), file=sys.stderr, flush=True)
 
 
-def print_json(result: BaseModel | dict[str, Any], *, drop_nulls: bool = False) -> None:
-    data = result.model_dump(mode="json", exclude_none=drop_nulls) if isinstance(result, BaseModel) else result
-    print(json.dumps(data), flush=True)
+def print_json(result: BaseModel, *, drop_nulls: bool = False) -> None:
+    print(json.dumps(result.model_dump(mode="json", exclude_none=drop_nulls)), flush=True)

@@ -1,0 +1,15 @@
+"""`demo`."""
+
+from beamctl.cli.solving import warm_up_solvers
+
+
+def demo() -> None:
+    """Show three beams on a simulated array.
+
+    Starts a daemon, sends it a wide beam, a phase-only beam and a sweep, and prints each predicted beside measured.
+    """
+    warm_up_solvers()
+
+    from beamctl.cli import tour
+
+    tour.run()

@@ -1,0 +1,77 @@
+"""Results as readable text."""
+
+import cmath
+import math
+import shutil
+import textwrap
+from collections.abc import Iterable
+
+from beamctl.cli.terminal import say
+from beamctl.models.beam import Beam
+from beamctl.models.messages import AppliedBeam, State
+from beamctl.models.region import Region
+from beamctl.models.result import BeamResult
+
+LABEL_WIDTH = 18
+MAX_REGIONS_SHOWN = 6
+
+
+def show(label: str, value: str) -> None:
+    """A labelled row, wrapped to the terminal."""
+    width = max(shutil.get_terminal_size().columns - LABEL_WIDTH, 40)
+    for index, line in enumerate(textwrap.wrap(value, width, break_on_hyphens=False) or [""]):
+        say(f"{'' if index else label:{LABEL_WIDTH}}{line}")
+
+
+def show_beam(request: Beam, result: BeamResult) -> None:
+    show_figures(request, result)
+    if result.phase_codes is None:
+        weights = [complex(*pair) for pair in result.weights]
+        show("Amplitudes", " ".join(f"{abs(weight):.4f}" for weight in weights))
+        show("Phases (deg)", " ".join(f"{math.degrees(cmath.phase(weight)):.1f}" for weight in weights))
+    else:
+        show_codes(result.phase_codes, result.attenuator_codes)
+    if isinstance(result, AppliedBeam):
+        show("Applied", f"as sequence {result.sequence}")
+
+
+def show_figures(request: Beam, result: BeamResult) -> None:
+    metrics = result.metrics
+    show("Mainlobe", _listed(map(describe, request.main)))
+    if request.sidelobes:
+        show("Sidelobes", _listed(f"{side.level_db:g} dB over {describe(side)}" for side in request.sidelobes))
+    if request.levels:
+        show("Levels", _listed(f"{level.level_db:g} dB at {describe(level.region)}" for level in request.levels))
+    show("Mask", f"{'met' if result.mask_met else 'NOT MET'}, excess {metrics.mask_excess_db:.2f} dB")
+    for fault in result.violations[:MAX_REGIONS_SHOWN]:
+        show("", f"{fault.region}: {fault.excess_db:.2f} dB over, at az {fault.az:.1f}, el {fault.el:.1f}")
+    show("Gain", f"{metrics.gain_dbi:.2f} dBi, ripple {metrics.ripple_db:.2f} dB, DRR {metrics.drr:.2f}")
+    show("Solver", f"{result.solver}, {result.solve_ms:.0f} ms")
+
+
+def show_codes(phase_codes: list[int] | None, attenuator_codes: list[int] | None) -> None:
+    for label, codes in ("Phase codes", phase_codes), ("Attenuator codes", attenuator_codes):
+        show(label, "unknown" if codes is None else " ".join(map(str, codes)))
+
+
+def status(state: State) -> str:
+    """The array's state in a phrase."""
+    if state.muted is None:
+        return f"unknown: {state.fault}" if state.fault else "unknown"
+    if state.muted:
+        return "muted"
+    return "on" if state.az is None else f"on, centred at az {state.az:g}, el {state.el or 0:g}"
+
+
+def describe(region: Region) -> str:
+    low, high = region.span_deg
+    az = f"az {low:g}" if low == high else f"az {low:g} to {high:g}"
+    if region.cone_deg is None:
+        return f"{az}, el {region.el:g}" if region.el else az
+    return f"all {'within' if region.radius else 'beyond'} {region.cone_deg:g} deg of {az}, el {region.el:g}"
+
+
+def _listed(phrases: Iterable[str]) -> str:
+    items = list(phrases)
+    more = len(items) - MAX_REGIONS_SHOWN
+    return "; ".join(items[:MAX_REGIONS_SHOWN]) + (f"; and {more} more" if more > 0 else "")

@@ -1,0 +1,30 @@
+"""The solvers, in the command's own process. They take a second to import, so nothing does until it needs them."""
+
+from typing import TYPE_CHECKING
+
+from beamctl.cli.terminal import note
+from beamctl.models.config import Config
+
+if TYPE_CHECKING:
+    from beamctl.synthesis.synthesiser import Synthesiser
+
+
+def checked_synthesiser(config: Config) -> "Synthesiser":
+    """Checks the driver's table too, so that a file which `solve` takes is one that `serve` takes."""
+    from beamctl.daemon.drivers import build_driver, driver_options
+    from beamctl.synthesis.synthesiser import Synthesiser
+
+    if config.hardware is None:
+        driver_options(config.driver)
+    else:
+        build_driver(config)
+    return Synthesiser(config)
+
+
+def warm_up_solvers() -> None:
+    """Load the kernels or compile them, so that no solve's time includes that."""
+    from beamctl.synthesis.synthesiser import is_compiled, warm_up
+
+    if not is_compiled():
+        note("Compiling the solvers. This happens once, and can take a minute or two.")
+    warm_up()

@@ -1,0 +1,70 @@
+"""What the demo shows. It is an ordinary client of a real daemon."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from rich.console import Console
+from rich.table import Column, Table
+
+from beamctl.cli.defaults import default_config
+from beamctl.cli.report import show_figures
+from beamctl.cli.sketch import Sketch
+from beamctl.cli.terminal import say
+from beamctl.client import Client
+from beamctl.daemon.process import spawn
+from beamctl.models.beam import Beam
+from beamctl.models.config import Config, DriverConfig
+from beamctl.models.messages import AppliedBeam, SteerResult
+from beamctl.models.validation import validate
+from beamctl.synthesis.prediction import predicted_power_db
+
+PHASE_ERROR_DEG = 1.0
+GAIN_ERROR_DB = 0.1
+SOURCE_AZ_DEG = 30
+BAR_RANGE_DB = 40
+
+
+def run() -> None:
+    errors = {"seed": 1, "phase_error_deg": PHASE_ERROR_DEG, "gain_error_db": GAIN_ERROR_DB}
+    config = default_config().model_copy(update={"driver": validate(DriverConfig, errors)})
+    with spawn(config) as daemon, Client(daemon.endpoint) as client:
+        say(f"A daemon at {daemon.endpoint} drives {config.array.count} simulated elements with 6-bit parts.")
+        say(
+            f"The array has errors of {PHASE_ERROR_DEG:g} deg and {GAIN_ERROR_DB:g} dB rms that the daemon is not told."
+        )
+        say("Levels are in dB from the highest prediction in each table.")
+
+        say("")
+        say("1. A wide beam: beamctl beam --az 10 --width 20 --sidelobes -25")
+        wide = Sketch(az_deg=10, width_deg=20, sidelobes_db=-25).regions(config.array)
+        _show_cut(client, config, validate(Beam, wide), [-60, -30, -10, -5, 0, 5, 10, 15, 20, 25, 30, 60])
+
+        say("2. A phase-only beam: beamctl beam --az -20 --sidelobes -16 --max-drr 1")
+        pencil = Sketch(az_deg=-20, sidelobes_db=-16).regions(config.array)
+        _show_cut(client, config, validate(Beam, pencil | {"max_drr": 1}), [-60, -30, -23, -22, -20, -18, -17, -10, 30])
+
+        say(f"3. A sweep: beamctl steer moves that beam past a source at az {SOURCE_AZ_DEG}")
+        angles = range(SOURCE_AZ_DEG - 8, SOURCE_AZ_DEG + 9, 2)
+        _show_table("Steered to", [(az, *_both(client, config, client.steer(az), SOURCE_AZ_DEG)) for az in angles])
+    say("To try your own: run `beamctl serve`, then the commands above in another terminal.")
+
+
+def _show_cut(client: Client, config: Config, beam: Beam, angles_deg: Iterable[float]) -> None:
+    applied = client.beam(beam, best_effort=True)
+    show_figures(beam, applied)
+    _show_table("Azimuth", [(az, *_both(client, config, applied, az)) for az in angles_deg])
+
+
+def _both(client: Client, config: Config, codes: AppliedBeam | SteerResult, az_deg: float) -> tuple[float, float]:
+    """The power from a direction: as predicted from the acknowledged codes, and as the array measures it."""
+    predicted = predicted_power_db(config, codes.phase_codes, codes.attenuator_codes, np.array([az_deg]), np.zeros(1))
+    return predicted.item(), client.measure(az_deg).power_db
+
+
+def _show_table(heading: str, rows: Sequence[tuple[float, float, float]]) -> None:
+    top_db = max(predicted for _, predicted, _ in rows)
+    table = Table(*(Column(name, justify="right") for name in (heading, "Predicted", "Measured")), "", box=None)
+    for angle, predicted, measured in rows:
+        bar = "#" * round(max(0.0, measured - top_db + BAR_RANGE_DB))
+        table.add_row(f"{angle:g}", f"{predicted - top_db:.1f}", f"{measured - top_db:.1f}", bar)
+    Console(markup=False, highlight=False).print("", table, "")

@@ -1,0 +1,65 @@
+"""`ping`, `state` and `events`: look at a daemon without changing anything."""
+
+from datetime import datetime
+from itertools import islice
+from typing import Annotated
+
+import typer
+
+from beamctl.cli import options
+from beamctl.cli.report import describe, show, show_codes, status
+from beamctl.cli.terminal import note, print_json, say
+from beamctl.client import Client
+from beamctl.protocol import DEFAULT_ENDPOINT
+
+
+def ping(
+    connect: options.Connect = DEFAULT_ENDPOINT,
+    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
+    as_json: options.Json = False,
+) -> None:
+    """Check that a daemon answers."""
+    with Client(connect, timeout_s=timeout_s) as client:
+        result = client.ping()
+    if as_json:
+        print_json(result)
+    else:
+        say(f"beamctl {result.version} at {connect}: {result.elements} elements, driver {result.driver or 'none'}")
+
+
+def state(
+    connect: options.Connect = DEFAULT_ENDPOINT,
+    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
+    as_json: options.Json = False,
+) -> None:
+    """Show what the device last acknowledged."""
+    with Client(connect, timeout_s=timeout_s) as client:
+        result = client.state()
+    if as_json:
+        print_json(result)
+        return
+    show("Array", status(result))
+    show("Sequence", str(result.sequence))
+    if result.beam is not None:
+        show("Designed for", "; ".join(map(describe, result.beam.main)))
+    show_codes(result.phase_codes, result.attenuator_codes)
+
+
+def events(
+    count: Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after this many events.")] = None,
+    connect: options.Connect = DEFAULT_ENDPOINT,
+    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
+    as_json: options.Json = False,
+) -> None:
+    """Print the present state, then a line for each change."""
+    with Client(connect, timeout_s=timeout_s) as client, client.events() as subscription:
+        last = None
+        for event in islice(subscription, count):
+            if last is not None and event.number > last + 1:
+                note(f"warning: {event.number - last - 1} events were missed")
+            last = event.number
+            if as_json:
+                print_json(event)
+            else:
+                clock = datetime.fromtimestamp(event.time).time().isoformat("milliseconds")
+                say(f"{clock}  #{event.number}  {event.event}  sequence {event.state.sequence}, {status(event.state)}")
