@@ -14,7 +14,7 @@ from beamctl.protocol import DEFAULT_ENDPOINT
 NEGATIVE_ARGUMENTS = {"ignore_unknown_options": True}
 
 AzArgument = Annotated[float | None, typer.Argument(metavar="AZ", help="Azimuth in degrees.")]
-ElArgument = Annotated[float | None, typer.Argument(metavar="[EL]", help="Elevation in degrees. Default: 0.")]
+ElArgument = Annotated[float | None, typer.Argument(metavar="EL", help="Elevation in degrees. Default: 0.")]
 AzOption = Annotated[float | None, typer.Option("--az", metavar="DEG", help="The same as AZ.")]
 ElOption = Annotated[float | None, typer.Option("--el", metavar="DEG", help="The same as EL.")]
 

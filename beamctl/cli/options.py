@@ -12,10 +12,10 @@ DEFAULT_TIMEOUT_S = 60.0
 
 ConfigOrDefault = Annotated[
     Path | None,
-    Argument(metavar="[CONFIG]", help="A TOML or JSON file. Default: 32 simulated elements with 6-bit parts."),
+    Argument(metavar="CONFIG", help="A TOML or JSON file. Default: 32 simulated elements with 6-bit parts."),
 ]
 BeamSource = Annotated[
-    str | None, Argument(metavar="[BEAM]", help="A TOML or JSON file, or the name of a beam in the configuration.")
+    str | None, Argument(metavar="BEAM", help="A TOML or JSON file, or the name of a beam in the configuration.")
 ]
 
 Az = Annotated[float | None, Option("--az", metavar="DEG", help="The mainlobe's centre in azimuth. Default: 0.")]
