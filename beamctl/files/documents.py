@@ -16,7 +16,7 @@ from beamctl.models.validation import validate
 
 __all__ = ["load_beam", "load_config"]
 
-MAX_DOCUMENT_BYTES = 4 * MEBIBYTE
+MAX_DOCUMENT_BYTES = MEBIBYTE
 
 M = TypeVar("M", bound=BaseModel)
 

@@ -138,7 +138,7 @@ def test_input_past_a_limit_is_refused(saved, text):
 
 
 def test_a_file_past_the_size_limit_is_refused(saved):
-    with pytest.raises(TooLargeError, match="4 MiB"):
+    with pytest.raises(TooLargeError, match="1 MiB"):
         load_config(saved("#" * (MAX_DOCUMENT_BYTES + 1)))
 
 
