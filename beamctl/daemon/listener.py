@@ -19,13 +19,15 @@ LAST_REPLIES_MS = 200
 _MORE = int(zmq.SNDMORE)
 _send = zmq.backend.Socket.send
 
+Route = list[bytes | zmq.Frame]
+
 
 class Call:
     """A request that awaits its answer."""
 
     __slots__ = ("_listener", "_route", "id")
 
-    def __init__(self, listener: "Listener", route: list[zmq.Frame]) -> None:
+    def __init__(self, listener: "Listener", route: Route) -> None:
         self._listener = listener
         self._route = route
         self.id: object = None
@@ -51,7 +53,7 @@ class Listener:
 
     def receive(self, dispatch: Callable[[dict[Any, Any], Call], None]) -> None:
         """Take the one request that is waiting. Whatever frames lead it lead the reply too, as REQ needs."""
-        route = []
+        route: Route = [self.socket.recv()]
         while (frame := self.socket.recv(0, False)).more:
             route.append(frame)
         call = Call(self, route)
@@ -63,7 +65,7 @@ class Listener:
         except Exception as error:
             call.fail(reportable(error))
 
-    def send(self, route: list[zmq.Frame], reply: dict[str, Any]) -> None:
+    def send(self, route: Route, reply: dict[str, Any]) -> None:
         """Never waits: a ROUTER drops what a slow or vanished client cannot take."""
         body = self._pack(reply)
         for frame in route:
