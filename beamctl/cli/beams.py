@@ -1,5 +1,6 @@
 """`solve` and `beam`: design a beam, and apply one."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -101,7 +102,7 @@ def _request(config: Config, source: str | None, sketch: Sketch, overrides: dict
 
 def _find(config: Config, source: str) -> Beam:
     path = Path(source)
-    if source not in config.beams and (path.suffix or path.name != source or path.exists()):
+    if source not in config.beams and (path.suffix or path.name != source or os.path.lexists(source)):
         return load_beam(path)
     return config.named_beam(source)
 

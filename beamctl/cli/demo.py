@@ -1,6 +1,9 @@
 """`demo`."""
 
+import sys
+
 from beamctl.cli.solving import warm_up_solvers
+from beamctl.cli.terminal import ExitCode, on_termination
 
 
 def demo() -> None:
@@ -12,4 +15,5 @@ def demo() -> None:
 
     from beamctl.cli import tour
 
-    tour.run()
+    with on_termination(lambda: sys.exit(ExitCode.INTERRUPTED)):  # or the daemon would outlive the demo
+        tour.run()

@@ -1,7 +1,6 @@
 """`serve` and `emulate`: the commands that run until they are stopped."""
 
 import logging
-import signal
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +8,7 @@ import typer
 
 from beamctl.cli import options
 from beamctl.cli.defaults import config_or_default
-from beamctl.cli.terminal import note
+from beamctl.cli.terminal import note, on_termination
 from beamctl.errors import InvalidRequestError
 from beamctl.models.validation import validate
 from beamctl.protocol import DEFAULT_ENDPOINT
@@ -57,10 +56,8 @@ def emulate(
         emulator = Emulator(describe(settings), validate(SerialOptions, table, within="driver"), link)
     except ValueError as error:
         raise InvalidRequestError(f"driver: {error}") from None
-    for stop in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
-        signal.signal(stop, lambda *_: emulator.stop())
     try:
-        with emulator:
+        with on_termination(emulator.stop), emulator:
             note(f"Emulating {settings.array.count} elements at {link}")
             emulator.serve_forever()
     except DriverError as error:

@@ -1,7 +1,10 @@
-"""What every command shares of the terminal: notes on stderr, JSON on stdout, and exit codes."""
+"""What every command shares of the terminal: notes on stderr, JSON on stdout, signals and exit codes."""
 
 import json
+import signal
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from enum import IntEnum
 
 from pydantic import BaseModel
@@ -15,6 +18,7 @@ class ExitCode(IntEnum):
     MASK_NOT_MET = 3
     NO_DAEMON = 4
     NO_DEVICE = 5
+    INTERRUPTED = 130
 
 
 _EXIT_CODES = {
@@ -29,6 +33,16 @@ _EXIT_CODES = {
 
 def exit_code_of(error: BeamctlError) -> ExitCode:
     return _EXIT_CODES.get(error.code, ExitCode.FAILED)
+
+
+@contextmanager
+def on_termination(stop: Callable[[], object]) -> Iterator[None]:
+    """Call `stop` on Ctrl-C, SIGTERM or a hang-up, so that a command can tidy up. What nohup ignores stays ignored."""
+    with ExitStack() as stack:
+        for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
+            if signal.getsignal(number) != signal.SIG_IGN:
+                stack.callback(signal.signal, number, signal.signal(number, lambda *_: stop()))
+        yield
 
 
 def printable(text: str) -> str:
