@@ -1,0 +1,89 @@
+"""The dense check: the only source of reported figures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from beamctl.array.directions import angles_deg
+from beamctl.array.model import ArrayModel
+from beamctl.models.result import Metrics, Violation
+from beamctl.synthesis.areas import Areas
+from beamctl.synthesis.lines import Lines
+from beamctl.synthesis.mask import TOLERANCE_DB, Mask
+from beamctl.synthesis.samples import Samples
+from beamctl_solvers.arrays import Complexes, Reals
+
+#: Powers are held above this, so that a true null gives a finite figure.
+MIN_POWER = 1e-30
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How one set of weights stands against the mask, at the pattern's true extremes."""
+
+    weights: Complexes
+    gain_dbi: float
+    ripple_db: float
+    extremes: Samples
+    #: At each extreme: its level from the mainlobe's lowest point, and how far it is outside its bounds.
+    levels_db: Reals
+    excesses_db: Reals
+
+    @property
+    def excess_db(self) -> float:
+        return max(0.0, float(self.excesses_db.max()))
+
+    @property
+    def mask_met(self) -> bool:
+        return self.excess_db <= TOLERANCE_DB
+
+    def metrics(self) -> Metrics:
+        amplitudes = np.abs(self.weights)
+        drr = amplitudes.max() / max(amplitudes.min(), 1e-15 * amplitudes.max())
+        return Metrics(gain_dbi=self.gain_dbi, mask_excess_db=self.excess_db, ripple_db=self.ripple_db, drr=drr)
+
+    def violations(self, mask: Mask) -> list[Violation]:
+        """The worst point of each region that fails, worst first."""
+        worst: dict[int, Violation] = {}
+        failing = np.flatnonzero(self.excesses_db > TOLERANCE_DB)
+        for index in failing[np.argsort(-self.excesses_db[failing])]:
+            number = self.extremes.regions[index]
+            if number not in worst:
+                az, el = angles_deg(self.extremes.directions[index])
+                name = "ripple_db" if mask.bounds.main[number] else mask.names[number]
+                worst[number] = Violation(region=name, excess_db=self.excesses_db[index], az=az, el=el)
+        return list(worst.values())
+
+
+class DenseCheck:
+    """Scores any weights against one beam's mask on one array."""
+
+    def __init__(self, model: ArrayModel, mask: Mask) -> None:
+        self.model, self.mask = model, mask
+        self.areas = Areas(model, mask) if any(region.cone_deg for region in mask.regions) else None
+        self.lines = Lines(model, mask)
+
+    def __call__(self, weights: Complexes) -> Verdict:
+        extremes, power = self.lines.extremes(weights)
+        if self.areas:
+            # The mainlobe's lowest point may be inside a cone, and lower than on its edge: then more peaks matter.
+            edge_power = power[self.mask.bounds.main[extremes.regions]].min()
+            inner, inner_power = self.areas.extremes(weights, edge_power)
+            lowest = inner_power[self.mask.bounds.main[inner.regions]].min(initial=edge_power)
+            if lowest < 0.8 * edge_power:
+                inner, inner_power = self.areas.extremes(weights, lowest)
+            extremes, power = Samples.joined(extremes, inner), np.concatenate([power, inner_power])
+
+        bounds = self.mask.bounds_of(extremes.regions)
+        power_db = 10 * np.log10(np.maximum(power, MIN_POWER))
+        lowest_db = float(power_db[bounds.main].min())
+        levels_db = power_db - lowest_db
+        over_db = levels_db - 20 * np.log10(bounds.upper)
+        return Verdict(
+            weights=weights,
+            gain_dbi=lowest_db - 10 * float(np.log10(max(self.model.mean_power(weights), MIN_POWER))),
+            ripple_db=float(levels_db[bounds.main].max()),
+            extremes=extremes,
+            levels_db=levels_db,
+            excesses_db=np.where((bounds.lower > 0) & ~bounds.main, np.abs(over_db), over_db),
+        )

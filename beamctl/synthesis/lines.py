@@ -1,0 +1,73 @@
+"""The true extremes of a pattern along a mask's points, cuts and edges."""
+
+import math
+
+import numpy as np
+
+from beamctl.array.model import ArrayModel
+from beamctl.synthesis.arcs import along, arcs_of
+from beamctl.synthesis.mask import Mask
+from beamctl.synthesis.samples import MAX_SAMPLES, MIN_EXTENT_WL, Probe, Samples, refuse_past
+from beamctl_solvers.arrays import Complexes, Flags, Reals
+
+SAMPLES_PER_LOBE = 10
+#: A deep notch squeezes several lobes into a short arc.
+MIN_SAMPLES = 33
+MIN_THINNED_SAMPLES = 7
+
+
+class Lines:
+    def __init__(self, model: ArrayModel, mask: Mask) -> None:
+        self._model = model
+        self._extent_wl = np.maximum(model.extent_wl, [MIN_EXTENT_WL, MIN_EXTENT_WL, MIN_EXTENT_WL / 2])
+        numbered = [(number, arc) for number, region in enumerate(mask.regions) for arc in arcs_of(region)]
+        per_rad = SAMPLES_PER_LOBE * max(math.hypot(*model.extent_wl), MIN_EXTENT_WL)
+        wanted = np.array([arc.length_rad * per_rad for _, arc in numbered])
+        refuse_past(wanted.sum(), MAX_SAMPLES, "directions")
+        counts = np.where(wanted > 1e-9, np.maximum(np.ceil(wanted).astype(int) + 1, MIN_SAMPLES), 1)
+
+        self._arc = np.repeat(np.arange(len(numbered)), counts)
+        self._last = (np.cumsum(counts) - 1)[self._arc]
+        self._first = self._last - counts[self._arc] + 1
+        self._frames = np.array([arc.frame for _, arc in numbered])
+        self._t = np.concatenate([np.linspace(a.start, a.stop, n) for (_, a), n in zip(numbered, counts, strict=True)])
+        regions = np.array([number for number, _ in numbered])[self._arc]
+        self.samples = Samples(along(self._frames[self._arc], self._t), regions)
+        self._main = mask.bounds.main[regions]
+        index = np.arange(regions.size)
+        self._before, self._after = np.maximum(index - 1, self._first), np.minimum(index + 1, self._last)
+        self._probe = Probe(model, self.samples.directions)
+
+    @property
+    def ends(self) -> Flags:
+        index = np.arange(self._t.size)
+        return np.asarray((index == self._first) | (index == self._last))
+
+    def thinned(self, per_lobe: float) -> Flags:
+        """Which samples to keep for about `per_lobe` to a lobe. Lobes widen towards endfire, so fewer are kept there."""
+        steps = np.diff(self.samples.directions, axis=0, prepend=0) * self._extent_wl
+        lobes = np.cumsum(np.sqrt(np.einsum("ij,ij->i", steps, steps)))
+        length = lobes[self._last] - lobes[self._first]
+        fraction = (lobes - lobes[self._first]) / np.maximum(length, 1e-12)
+        tick = np.floor(fraction * np.maximum(np.ceil(length * per_lobe), MIN_THINNED_SAMPLES - 1))
+        return np.asarray(self.ends | (tick != tick[self._before]))
+
+    def extremes(self, weights: Complexes) -> tuple[Samples, Reals]:
+        """Every local maximum, and in the mainlobe every local minimum, with the power there."""
+        power = self._probe.power(weights)
+        before, after = power[self._before], power[self._after]
+        peak = (power >= before) & (power >= after)
+        found = np.flatnonzero(peak | (self._main & (power <= before) & (power <= after)))
+
+        # A parabola through three samples places each extreme; the power is then worked out there, not guessed.
+        first, last = self._first[found], self._last[found]
+        middle = np.minimum(np.maximum(found, first + 1), np.maximum(last - 1, first))
+        left, right = self._before[middle], self._after[middle]
+        bend = power[left] - 2 * power[middle] + power[right]
+        shift = (power[left] - power[right]) / np.where(bend == 0, np.inf, 2 * bend)
+        t = self._t[middle] + np.clip(shift, -1, 1) * (self._t[right] - self._t[left]) / 2
+        directions = along(self._frames[self._arc[found]], t)
+        refined = np.abs(self._model.field(directions, weights)) ** 2
+        better = (refined > power[found]) == peak[found]
+        directions = np.where(better[:, None], directions, self.samples.directions[found])
+        return Samples(directions, self.samples.regions[found]), np.where(better, refined, power[found])

@@ -1,0 +1,49 @@
+"""Directions that belong to the regions of a mask."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from beamctl.array.model import ArrayModel
+from beamctl.errors import TooLargeError
+from beamctl_solvers.arrays import Complexes, Flags, Integers, Reals
+
+#: Small apertures are sampled as if this large, so that element patterns are followed too.
+MIN_EXTENT_WL = 3.0
+MAX_SAMPLES = 2_000_000
+#: The most entries in any matrix of directions by elements: 256 MiB.
+MAX_MATRIX_ENTRIES = 1 << 24
+
+
+class Samples(NamedTuple):
+    directions: Reals
+    #: The region of each, numbered as in the mask.
+    regions: Integers
+
+    @classmethod
+    def joined(cls, *parts: "Samples") -> "Samples":
+        return cls(np.concatenate([p.directions for p in parts]), np.concatenate([p.regions for p in parts]))
+
+    def picked(self, which: Flags | Integers) -> "Samples":
+        return Samples(self.directions[which], self.regions[which])
+
+
+class Probe:
+    """The field at fixed directions, from a kept matrix where that is the faster way."""
+
+    def __init__(self, model: ArrayModel, directions: Reals) -> None:
+        self._model, self._directions = model, directions
+        keep = not model.lattice and len(directions) * len(model.positions_wl) <= MAX_MATRIX_ENTRIES
+        self._rows = model.responses(directions) if keep else None
+
+    def power(self, weights: Complexes) -> Reals:
+        field = self._model.field(self._directions, weights) if self._rows is None else self._rows @ weights
+        return np.asarray(field.real**2 + field.imag**2)
+
+
+def refuse_past(count: float, limit: int, what: str) -> None:
+    if count > limit:
+        raise TooLargeError(
+            f"beam: these regions need {count:,.0f} {what} on this array; the limit is {limit:,}. "
+            "Use fewer or smaller regions, or check the unit of the array's positions"
+        )

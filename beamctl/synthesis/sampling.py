@@ -1,0 +1,77 @@
+"""From a mask to the coarse problem that solvers take. The dense check later adds the directions that it missed."""
+
+import math
+
+import numpy as np
+
+from beamctl.array.lattice import Lattice
+from beamctl.synthesis.check import DenseCheck
+from beamctl.synthesis.samples import MAX_MATRIX_ENTRIES, Samples, refuse_past
+from beamctl_solvers.arrays import Complexes, Integers
+from beamctl_solvers.fields import FieldMap, Spectrum
+from beamctl_solvers.problem import Bounds
+
+LINE_SAMPLES_PER_LOBE = 4
+AREA_STRIDE = 2
+FFT_SAMPLES_PER_LOBE = 4
+NO_MATRIX = np.zeros((0, 0), np.complex128)
+
+
+def rows_for(check: DenseCheck, samples: Samples) -> Complexes:
+    refuse_past(len(samples.regions) * len(check.model.positions_wl), MAX_MATRIX_ENTRIES, "matrix entries")
+    return check.model.responses(samples.directions)
+
+
+def as_matrix(check: DenseCheck) -> tuple[FieldMap, Bounds]:
+    samples = check.lines.samples.picked(check.lines.thinned(LINE_SAMPLES_PER_LOBE))
+    if check.areas:
+        samples = Samples.joined(samples, check.areas.thinned(AREA_STRIDE))
+    return FieldMap(rows_for(check, samples), check.model.power_matrix), check.mask.bounds_of(samples.regions)
+
+
+def as_spectrum(check: DenseCheck, lattice: Lattice) -> tuple[FieldMap, Bounds]:
+    """The FFT's bins serve for areas, and on a line of elements for cuts; the rest stay rows of a matrix."""
+    model, lines = check.model, check.lines
+    is_line = lattice.shape[1] == 1 and not check.areas
+    oversampling = FFT_SAMPLES_PER_LOBE if is_line or check.areas else 2
+    sizes = [1 << math.ceil(math.log2(oversampling * size)) if size > 1 else 1 for size in lattice.shape]
+    if check.areas:
+        sizes = [max(size, 16) for size in sizes]
+    bins_per_cosine = sizes * lattice.pitch_wl
+
+    kept = lines.thinned(LINE_SAMPLES_PER_LOBE)
+    if is_line:
+        on_bins, bins = _cut_bins(check, bins_per_cosine[0])
+        long = np.bincount(on_bins.regions, minlength=len(check.mask.regions)) > 4 * FFT_SAMPLES_PER_LOBE
+        kept &= lines.ends | ~long[lines.samples.regions]
+    elif check.areas:
+        ticks = [np.arange(-int(reach), int(reach) + 1) for reach in bins_per_cosine]
+        bins = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, 2)
+        cosines = bins / bins_per_cosine
+        depth = 1 - np.sum(cosines**2, axis=1)
+        on_bins, index = check.areas.members(np.column_stack([cosines, np.sign(depth) * np.sqrt(np.abs(depth))]))
+        bins = bins[index]
+        # The bins come close enough to the horizon, whose long arc would otherwise be most of the matrix.
+        kept &= lines.ends | (lines.samples.directions[:, 2] > 1e-9)
+    else:
+        on_bins, bins = Samples(np.zeros((0, 3)), np.zeros(0, np.int64)), np.zeros((0, 2), np.int64)
+
+    pattern = np.abs(model.elements.pattern(on_bins.directions)[:, 0])
+    spectrum = Spectrum.of(lattice.places, model.gains, model.power_density(*sizes), bins, pattern)
+    on_rows = lines.samples.picked(kept)
+    bounds = check.mask.bounds_of(Samples.joined(on_bins, on_rows).regions)
+    return FieldMap(rows_for(check, on_rows), NO_MATRIX, spectrum), bounds
+
+
+def _cut_bins(check: DenseCheck, bins_per_cosine: float) -> tuple[Samples, Integers]:
+    """For elements along x, the directions on each cut that fall on a bin."""
+    parts, bins = [], []
+    for number, region in enumerate(check.mask.regions):
+        cos_el, sin_el = math.cos(math.radians(region.el)), math.sin(math.radians(region.el))
+        low, high = (cos_el * math.sin(math.radians(az)) * bins_per_cosine for az in region.span_deg)
+        inside = np.arange(math.floor(low) + 1, math.ceil(high))
+        u = inside / bins_per_cosine
+        directions = np.column_stack([u, np.full(u.size, sin_el), np.sqrt(np.maximum(cos_el**2 - u**2, 0))])
+        parts.append(Samples(directions, np.full(u.size, number)))
+        bins.append(np.column_stack([inside, np.zeros_like(inside)]))
+    return Samples.joined(*parts), np.concatenate(bins)

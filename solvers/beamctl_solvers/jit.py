@@ -1,0 +1,21 @@
+"""How inner loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Reordering sums lets loops vectorise. The flags that assume finite values stay off: an open bound is infinity.
+FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+
+
+def kernel(function: F) -> F:
+    return cast(F, numba.njit(cache=True, nogil=True, fastmath=FAST_MATH, error_model="numpy")(function))
+
+
+@kernel
+def power_of(value: complex) -> float:
+    """|value|^2. The built-in `abs` guards against overflow, at ten times the cost."""
+    return value.real * value.real + value.imag * value.imag

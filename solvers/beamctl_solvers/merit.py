@@ -1,0 +1,141 @@
+"""The augmented Lagrangian and its gradient.
+
+Each bound lower <= m <= upper, with signed multiplier y and stiffness c, adds (c / 2) d^2, where d is how far
+m + y / c lies outside the bounds. Then c d is both the force on m and the next multiplier.
+
+Upper bounds on fields stretch together, by a factor that costs `stretch_price` a unit. A mask that can be met is
+not stretched at all; one that cannot is exceeded as little as possible, and evenly.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from beamctl_solvers.arrays import Complexes, Reals
+from beamctl_solvers.fields import FieldMap, adjoint, forward
+from beamctl_solvers.jit import kernel, power_of
+
+#: The most that |w|^2 may be, over its value for uncoupled elements that radiate the same power.
+MAX_SUPERDIRECTIVITY = 8.0
+SUPERDIRECTIVITY_STIFFNESS = 100.0
+
+
+class Merit(NamedTuple):
+    """One inner problem. Multipliers and forces list the directions, then the elements' amplitudes.
+
+    The variables are Re w, Im w and the top amplitude; or, `on_circle`, the phases and the one amplitude.
+    All are scaled by `unit`, the rms amplitude at the start, so that the curvature is near 1 in each.
+    """
+
+    fields: FieldMap
+    lower: Reals
+    upper: Reals
+    stiffness: Reals
+    multipliers: Reals
+    #: Output: the forces at the last point tried.
+    forces: Reals
+    amplitude_stiffness: float
+    max_drr: float
+    on_circle: bool
+    unit: float
+    power_price: float
+    element_power: float
+    loading: float
+    stretch_price: float
+
+
+@kernel
+def weights_at(x: Reals, on_circle: bool, unit: float) -> Complexes:
+    count = x.size - 1 if on_circle else x.size // 2
+    weights = np.empty(count, np.complex128)
+    for n in range(count):
+        if on_circle:
+            amplitude = unit * x[-1] / math.sqrt(count)
+            weights[n] = complex(amplitude * math.cos(x[n]), amplitude * math.sin(x[n]))
+        else:
+            weights[n] = complex(unit * x[n], unit * x[count + n])
+    return weights
+
+
+@kernel
+def evaluate(merit: Merit, x: Reals, gradient: Reals) -> float:
+    weights = weights_at(x, merit.on_circle, merit.unit)
+    count, directions = weights.size, merit.lower.size
+    values = np.empty(directions, np.complex128)
+    power, pull = forward(merit.fields, weights, values)
+
+    norm = 0.0
+    for n in range(count):
+        norm += power_of(weights[n])
+    over = max(0.0, math.log(merit.element_power * norm / (MAX_SUPERDIRECTIVITY * max(power, 1e-12 * norm))))
+    cost = merit.power_price * (power + merit.loading * norm) + SUPERDIRECTIVITY_STIFFNESS * over * over / 2
+    by_power = 2 * (merit.power_price - SUPERDIRECTIVITY_STIFFNESS * over / power)
+    by_norm = 2 * (merit.power_price * merit.loading + SUPERDIRECTIVITY_STIFFNESS * over / norm)
+
+    cost += _mask_cost(merit, values, 1 / by_power)
+    slope = adjoint(merit.fields, values, pull)
+    for n in range(count):
+        slope[n] = by_power * slope[n] + by_norm * weights[n]
+
+    gradient[-1] = 0.0
+    if merit.on_circle:
+        for n in range(count):
+            along = slope[n] * weights[n].conjugate()
+            gradient[n] = along.imag
+            gradient[-1] += along.real / x[-1]
+        return cost
+    if merit.max_drr < np.inf:
+        amplitude_cost, by_top = _amplitude_cost(merit, weights, merit.unit * x[-1] / math.sqrt(count), slope)
+        cost += amplitude_cost
+        gradient[-1] = by_top * merit.unit / math.sqrt(count)
+    for n in range(count):
+        gradient[n], gradient[count + n] = merit.unit * slope[n].real, merit.unit * slope[n].imag
+    return cost
+
+
+@kernel
+def _mask_cost(merit: Merit, values: Complexes, scale: float) -> float:
+    """The mask's part of the cost. `values` become its gradient with respect to the fields, times `scale`."""
+    lower, upper, stiffness, forces = merit.lower, merit.upper, merit.stiffness, merit.forces
+    magnitudes, shifted = np.empty(values.size), np.empty(values.size)
+    for i in range(values.size):
+        magnitudes[i] = math.sqrt(power_of(values[i]) + 1e-300)
+        shifted[i] = magnitudes[i] + merit.multipliers[i] / stiffness[i]
+
+    # The best stretch solves a convex, piecewise-linear equation, so Newton's method climbs to it from below.
+    stretch = 1.0
+    for _ in range(30):
+        demand, rate = 0.0, 0.0
+        for i in range(values.size):
+            outside = shifted[i] - stretch * upper[i]
+            demand += stiffness[i] * upper[i] * outside if outside > 0 else 0.0
+            rate += stiffness[i] * upper[i] * upper[i] if outside > 0 else 0.0
+        if demand <= merit.stretch_price * (1 + 1e-9):
+            break
+        stretch += (demand - merit.stretch_price) / rate
+
+    cost = merit.stretch_price * (stretch - 1)
+    for i in range(values.size):
+        outside = shifted[i] - min(max(shifted[i], lower[i]), stretch * upper[i])
+        forces[i] = stiffness[i] * outside
+        cost += forces[i] * outside / 2
+        share = scale * forces[i] / magnitudes[i]
+        values[i] = complex(values[i].real * share, values[i].imag * share)
+    return cost
+
+
+@kernel
+def _amplitude_cost(merit: Merit, weights: Complexes, top: float, slope: Complexes) -> tuple[float, float]:
+    """The DRR limit's part of the cost, and its derivative by the top amplitude. Adds its gradient to `slope`."""
+    first, stiffness = merit.lower.size, merit.amplitude_stiffness
+    cost, by_top = 0.0, 0.0
+    for n in range(weights.size):
+        amplitude = math.sqrt(power_of(weights[n]) + 1e-300)
+        shifted = amplitude + merit.multipliers[first + n] / stiffness
+        outside = shifted - min(max(shifted, top / merit.max_drr), top)
+        force = merit.forces[first + n] = stiffness * outside
+        cost += force * outside / 2
+        by_top -= force if shifted > top or top < 0 else force / merit.max_drr
+        slope[n] += weights[n] * (force / amplitude)
+    return cost, by_top

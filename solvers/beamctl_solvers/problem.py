@@ -1,0 +1,115 @@
+"""The one problem that every solver takes, and the one result that each gives.
+
+With F_i the field towards direction i and P the mean power over the sphere:
+
+    minimise P   subject to   lower_i <= |F_i| <= upper_i   and   max |w| <= max_drr min |w|
+
+Mainlobe directions have lower = 1, so the gain is 1 / P and every other bound is a level relative to the mainlobe.
+"""
+
+import enum
+import math
+import time
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from beamctl_solvers.arrays import Complexes, Flags, Reals
+from beamctl_solvers.fields import FieldMap, radiate
+
+
+class StopReason(enum.StrEnum):
+    CONVERGED = "converged"
+    MAX_ITERATIONS = "max_iterations"
+    DEADLINE = "deadline"
+
+
+class Solution(NamedTuple):
+    weights: Complexes
+    stop_reason: StopReason
+
+    @classmethod
+    def after(cls, weights: Complexes, converged: bool) -> "Solution":
+        return cls(weights, StopReason.CONVERGED if converged else StopReason.MAX_ITERATIONS)
+
+
+@dataclass(frozen=True)
+class Deadline:
+    at_s: float = math.inf
+
+    @classmethod
+    def after_ms(cls, delay_ms: float | None) -> "Deadline":
+        return cls() if delay_ms is None else cls(time.monotonic() + delay_ms / 1000)
+
+    def share(self, fraction: float) -> "Deadline":
+        """A deadline that leaves the rest of the time for later stages."""
+        now_s = time.monotonic()
+        return Deadline(min(self.at_s, now_s + fraction * (self.at_s - now_s)))
+
+    @property
+    def passed(self) -> bool:
+        return time.monotonic() >= self.at_s
+
+
+class Bounds(NamedTuple):
+    """Limits on |F|, one a direction."""
+
+    lower: Reals
+    upper: Reals
+    main: Flags
+
+    def joined(self, other: "Bounds") -> "Bounds":
+        return Bounds(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))  # type: ignore[arg-type]
+
+    def picked(self, which: Flags) -> "Bounds":
+        return Bounds(self.lower[which], self.upper[which], self.main[which])
+
+
+@dataclass(frozen=True)
+class Problem:
+    fields: FieldMap
+    bounds: Bounds
+    max_drr: float = math.inf
+    #: The mean power of one element alone, per unit weight.
+    element_power: float = 1.0
+    #: The variance of the hardware's relative errors. They radiate in proportion to |w|^2, whatever the pattern.
+    error_variance: float = 0.0
+    deadline: Deadline = field(default_factory=Deadline)
+
+    @property
+    def loading(self) -> float:
+        """The power that errors add, over |w|^2. Counting it keeps close-packed arrays from superdirective weights."""
+        return self.error_variance * self.element_power
+
+    @property
+    def loaded_power(self) -> Complexes:
+        return self.fields.power + self.loading * np.eye(len(self.fields.power))
+
+    def with_rows(self, rows: Complexes, bounds: Bounds) -> "Problem":
+        """The same problem with more directions, placed last."""
+        fields = self.fields._replace(rows=np.concatenate([self.fields.rows, rows]))
+        return replace(self, fields=fields, bounds=self.bounds.joined(bounds))
+
+    def score(self, weights: Complexes) -> tuple[float, float]:
+        """The gain in dBi and the excess over the mask in dB, at this problem's directions only."""
+        fields, power = radiate(self.fields, weights)
+        magnitudes = np.maximum(np.abs(fields), 1e-150)
+        level = magnitudes[self.bounds.main].min()
+        worst = max((magnitudes / self.bounds.upper).max() / level, (self.bounds.lower / magnitudes).max() * level)
+        return 10 * math.log10(level**2 / max(power, 1e-300)), 20 * math.log10(worst)
+
+
+def limit_drr(weights: Complexes, max_drr: float) -> Complexes:
+    """The weights with their amplitudes clipped into the range that changes them least."""
+    amplitudes = np.abs(weights)
+    if max_drr == math.inf or amplitudes.max() <= max_drr * amplitudes.min():
+        return weights
+    top = amplitudes.max()
+    for _ in range(20):
+        high, low = amplitudes >= top, amplitudes < top / max_drr
+        best = (amplitudes[high].sum() + amplitudes[low].sum() / max_drr) / (high.sum() + low.sum() / max_drr**2)
+        if math.isclose(best, top):
+            break
+        top = best
+    return np.asarray(np.clip(amplitudes, top / max_drr, top) * np.exp(1j * np.angle(weights)))
