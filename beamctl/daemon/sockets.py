@@ -3,6 +3,8 @@
 import errno
 import logging
 import re
+import socket
+from pathlib import Path
 
 import zmq
 
@@ -15,21 +17,37 @@ log = logging.getLogger(__name__)
 _ENDPOINT = re.compile(r"ipc://.+|tcp://(?P<host>.+):(\*|(?P<port>[0-9]{1,5}))")
 
 
-def bind(socket: zmq.Socket[bytes], endpoint: str) -> str:
+def bind(server: zmq.Socket[bytes], endpoint: str) -> str:
     """Bind, and return the endpoint with any wildcard filled in."""
     parts = _ENDPOINT.fullmatch(endpoint)
     if parts is None or int(parts["port"] or 0) > 65535:
         raise InvalidRequestError(f"{endpoint!r} is not an endpoint; write one like {DEFAULT_ENDPOINT} or ipc://PATH")
+    if endpoint.startswith("ipc://") and _is_taken(Path(endpoint.removeprefix("ipc://"))):
+        raise InvalidRequestError(
+            f"cannot listen at {endpoint}: the path is in use by a file or a running program; choose another"
+        )
     try:
-        socket.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))
+        server.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))
     except zmq.ZMQError as error:
         in_use = error.errno == errno.EADDRINUSE
         advice = "stop the program that holds it, or choose another" if in_use else "check the address or path"
         raise InvalidRequestError(f"cannot listen at {endpoint}: {zmq.strerror(error.errno or 0)}; {advice}") from None
-    bound = socket.get_string(zmq.LAST_ENDPOINT)
+    bound = server.get_string(zmq.LAST_ENDPOINT)
     if not bound.startswith(("ipc://", "tcp://127.")):
         log.warning("%s is open, with no authentication, to anyone who can reach it", bound)
     return bound
+
+
+def _is_taken(path: Path) -> bool:
+    """ZeroMQ deletes whatever is at an ipc path. Only a socket that nothing listens on may go that way."""
+    try:
+        if not path.is_socket():
+            return path.exists()
+        with socket.socket(socket.AF_UNIX) as probe:
+            probe.setblocking(False)
+            return probe.connect_ex(str(path)) != errno.ECONNREFUSED
+    except OSError:  # Binding will fail too, and say why.
+        return False
 
 
 def events_beside(endpoint: str) -> str:
