@@ -37,6 +37,10 @@ class Verdict:
     def mask_met(self) -> bool:
         return self.excess_db <= TOLERANCE_DB
 
+    def rank(self) -> tuple[bool, float]:
+        """Higher is better: a met mask first, then gain, of which 10 dB are worth 1 dB of excess."""
+        return self.mask_met, self.gain_dbi - 10 * max(0.0, self.excess_db - TOLERANCE_DB / 4)
+
     def metrics(self) -> Metrics:
         amplitudes = np.abs(self.weights)
         drr = amplitudes.max() / max(amplitudes.min(), 1e-15 * amplitudes.max())

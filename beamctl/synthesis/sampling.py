@@ -7,14 +7,22 @@ import numpy as np
 from beamctl.array.lattice import Lattice
 from beamctl.synthesis.check import DenseCheck
 from beamctl.synthesis.samples import MAX_MATRIX_ENTRIES, Samples, refuse_past
+from beamctl.synthesis.task import Task
 from beamctl_solvers.arrays import Complexes, Integers
 from beamctl_solvers.fields import FieldMap, Spectrum
-from beamctl_solvers.problem import Bounds
+from beamctl_solvers.problem import Bounds, Problem
 
 LINE_SAMPLES_PER_LOBE = 4
 AREA_STRIDE = 2
 FFT_SAMPLES_PER_LOBE = 4
 NO_MATRIX = np.zeros((0, 0), np.complex128)
+
+
+def coarse_problem(task: Task, *, dense: bool = False) -> Problem:
+    """Through the FFT where the layout is a lattice, unless a matrix is asked for."""
+    model = task.check.model
+    fields, bounds = as_spectrum(task.check, model.lattice) if model.lattice and not dense else as_matrix(task.check)
+    return Problem(fields, bounds, task.max_drr, model.element_power, task.error_variance, task.deadline)
 
 
 def rows_for(check: DenseCheck, samples: Samples) -> Complexes:

@@ -1,6 +1,7 @@
 """How inner loops are compiled."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,6 +14,11 @@ FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 def kernel(function: F) -> F:
     return cast(F, numba.njit(cache=True, nogil=True, fastmath=FAST_MATH, error_model="numpy")(function))
+
+
+def is_cached() -> bool:
+    """Whether an earlier run has left compiled kernels."""
+    return any(Path(cast(Any, power_of).stats.cache_path).glob("*.nbi"))
 
 
 @kernel

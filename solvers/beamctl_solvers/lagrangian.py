@@ -32,6 +32,9 @@ class Run:
         self.promise = math.inf
         #: The largest relative change that the last round's multipliers made to a bound.
         self.residual = math.inf
+        #: How far the upper bounds have given way.
+        self.stretch_db = 0.0
+        self._stretch_price = STRETCH_PRICE
         self.rounds = 0
         self.iterations = 0
         fields, _ = radiate(problem.fields, start)
@@ -49,6 +52,11 @@ class Run:
         added = np.zeros(problem.bounds.lower.size - known)
         self._multipliers = np.concatenate([self._multipliers[:known], added, self._multipliers[known:]])
         self.problem = problem
+
+    def insist(self) -> bool:
+        """Give up more gain for the mask from now on. False if that was done already."""
+        was_lenient, self._stretch_price = self._stretch_price == STRETCH_PRICE, 10 * STRETCH_PRICE
+        return was_lenient
 
     def advance(self, max_iterations: int, tolerance: float = 1e-5) -> None:
         """One round: minimise with the multipliers fixed, then update them and stiffen the bounds."""
@@ -72,6 +80,7 @@ class Run:
             stiffness=stiffness,
             multipliers=self._multipliers,
             forces=np.zeros_like(self._multipliers),
+            stretch=np.ones(1),
             amplitude_stiffness=self.stiffness / norm,
             max_drr=float(problem.max_drr),
             on_circle=on_circle,
@@ -79,7 +88,7 @@ class Run:
             power_price=1 / power,
             element_power=problem.element_power,
             loading=problem.loading,
-            stretch_price=STRETCH_PRICE,
+            stretch_price=self._stretch_price,
         )
         cost, iterations = minimise(merit, x, max_iterations, tolerance)
         self.iterations += iterations
@@ -90,6 +99,7 @@ class Run:
         scale = np.concatenate([np.minimum(upper, 1), np.full(count, unit)])
         self.residual = float(np.max(np.abs(merit.forces - self._multipliers) / (all_stiffness * scale)))
         self._multipliers = merit.forces
+        self.stretch_db = 20 * math.log10(merit.stretch[0])
         self.stiffness = min(self.stiffness * STIFFENING, MAX_STIFFNESS)
         self.promise = math.log(power) + cost - 1
         self.rounds += 1

@@ -35,6 +35,8 @@ class Merit(NamedTuple):
     multipliers: Reals
     #: Output: the forces at the last point tried.
     forces: Reals
+    #: Output: the stretch there, as its one entry.
+    stretch: Reals
     amplitude_stiffness: float
     max_drr: float
     on_circle: bool
@@ -115,6 +117,7 @@ def _mask_cost(merit: Merit, values: Complexes, scale: float) -> float:
             break
         stretch += (demand - merit.stretch_price) / rate
 
+    merit.stretch[0] = stretch
     cost = merit.stretch_price * (stretch - 1)
     for i in range(values.size):
         outside = shifted[i] - min(max(shifted[i], lower[i]), stretch * upper[i])

@@ -1,0 +1,54 @@
+"""Finish a descent: solve on the coarse grid, find the true peaks, add the directions that break the mask, resume."""
+
+import math
+
+import numpy as np
+
+from beamctl.synthesis.check import Verdict
+from beamctl.synthesis.samples import MAX_MATRIX_ENTRIES
+from beamctl.synthesis.sampling import rows_for
+from beamctl.synthesis.task import Task
+from beamctl_solvers.lagrangian import Run
+from beamctl_solvers.problem import StopReason
+
+MAX_ROUNDS = 40
+ITERATIONS = 150
+#: Finished when the dense check is this close to what the descent believes.
+SETTLED_DB = 0.02
+#: A peak or dip is added when it is this much worse than any that the descent knows.
+UNSEEN_DB = 0.005
+MAX_ADDED = 256
+#: A mask that is missed by less than this is tried again, with gain counting for much less.
+WITHIN_REACH_DB = 1.0
+
+
+def finish(task: Task, run: Run) -> tuple[Verdict, StopReason]:
+    """The best weights seen on the way, and why it stopped."""
+    best = verdict = task.check(run.weights)
+    for _ in range(MAX_ROUNDS):
+        if task.deadline.passed:
+            return best, StopReason.DEADLINE
+        _add_unseen(task, run, verdict)
+        previous = verdict
+        run.advance(ITERATIONS)
+        verdict = task.check(run.weights)
+        best = max(best, verdict, key=Verdict.rank)
+        seen_gain_dbi, _ = run.problem.score(verdict.weights)
+        gaps_db = seen_gain_dbi - verdict.gain_dbi, abs(verdict.gain_dbi - previous.gain_dbi) * 5
+        if max(*gaps_db, verdict.excess_db - run.stretch_db) < SETTLED_DB:
+            if not (SETTLED_DB < run.stretch_db < WITHIN_REACH_DB and run.insist()):
+                return best, StopReason.CONVERGED
+    return best, StopReason.MAX_ITERATIONS
+
+
+def _add_unseen(task: Task, run: Run, verdict: Verdict) -> None:
+    seen_gain_dbi, _ = run.problem.score(verdict.weights)
+    levels_db = verdict.levels_db - (seen_gain_dbi - verdict.gain_dbi)
+    bounds = task.check.mask.bounds_of(verdict.extremes.regions)
+    over_db = levels_db - 20 * np.log10(bounds.upper) - run.stretch_db
+    unseen_db = np.where(bounds.main, np.maximum(over_db, -levels_db), np.where(bounds.lower > 0, -math.inf, over_db))
+    room = (MAX_MATRIX_ENTRIES - run.problem.fields.rows.size) // verdict.weights.size
+    worst = np.argsort(-unseen_db)[: max(0, min(MAX_ADDED, room))]
+    added = verdict.extremes.picked(worst[unseen_db[worst] > UNSEEN_DB])
+    if added.regions.size:
+        run.extend(run.problem.with_rows(rows_for(task.check, added), task.check.mask.bounds_of(added.regions)))

@@ -1,0 +1,82 @@
+"""One way through: a request becomes weights, then codes, and the dense check's figures for them."""
+
+import math
+import time
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from beamctl.array.assembly import array_model
+from beamctl.array.channels import channel_tables
+from beamctl.models.beam import Beam
+from beamctl.models.config import Config
+from beamctl.models.result import BeamResult
+from beamctl.synthesis import search
+from beamctl.synthesis.check import DenseCheck
+from beamctl.synthesis.mask import Mask
+from beamctl.synthesis.task import Design, Task
+from beamctl_solvers import jit
+from beamctl_solvers.channels import Codes
+from beamctl_solvers.problem import Deadline
+
+#: No array is exact. Designing for errors of 3 degrees or 0.4 dB rms costs a well-spaced array nothing.
+BASE_ERROR_VARIANCE = 0.0025
+
+
+class Synthesiser:
+    """Solves beams for one array."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._model = array_model(config.array)
+        self._channels = channel_tables(config) if config.hardware else None
+        self._threads = ThreadpoolController()
+
+    def solve(self, beam: Beam) -> BeamResult:
+        began_s = time.perf_counter()
+        with self._threads.limit(limits=1):
+            task = self._task(beam)
+            design, codes = search.design(task), None
+            if self._channels is not None:
+                from beamctl.synthesis.quantisation import quantise
+
+                codes, design = quantise(task, self._channels.only(self._model.working), design)
+        return self._result(task, design, codes, began_s)
+
+    def _task(self, beam: Beam) -> Task:
+        limits, variance = [beam.max_drr or math.inf], BASE_ERROR_VARIANCE
+        if hardware := self._config.hardware:
+            assert self._channels is not None
+            amplitudes = np.abs(self._channels.attenuator)
+            limits += [hardware.max_drr or math.inf, amplitudes.max() / max(amplitudes.min(), 1e-9)]
+            variance += (2 * math.pi / self._channels.phase.shape[1]) ** 2 / 12
+        check = DenseCheck(self._model, Mask(beam))
+        return Task(beam, check, float(min(limits)), variance, Deadline(), np.random.default_rng(0))
+
+    def _result(self, task: Task, design: Design, codes: Codes | None, began_s: float) -> BeamResult:
+        verdict = design.verdict
+        weights = verdict.weights if codes else verdict.weights / np.abs(verdict.weights).max()
+        return BeamResult(
+            weights=list(zip(weights.real.tolist(), weights.imag.tolist(), strict=True)),
+            phase_codes=codes.phase.tolist() if codes else None,
+            attenuator_codes=codes.attenuator.tolist() if codes else None,
+            mask_met=verdict.mask_met,
+            metrics=verdict.metrics(),
+            violations=verdict.violations(task.check.mask),
+            solver=design.solver,
+            stop_reason=design.stop_reason.value,
+            solve_ms=1000 * (time.perf_counter() - began_s),
+        )
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them, by solving a small beam in each way."""
+    hardware = {"phase_bits": 4, "attenuator_bits": 4, "attenuator_step_db": 1}
+    config = Config.model_validate({"array": {"geometry": "linear", "elements": 6}, "hardware": hardware})
+    synthesiser = Synthesiser(config)
+    beam = {"main": [{"az": [0, 10]}], "sidelobes": [{"az": [50, 90], "level_db": -10}], "effort": "fast"}
+    synthesiser.solve(Beam.model_validate(beam))
+
+
+def is_compiled() -> bool:
+    return jit.is_cached()
