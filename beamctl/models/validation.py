@@ -1,6 +1,7 @@
 """The base of every input model, and errors that name the field and the fix."""
 
 import difflib
+import re
 import reprlib
 from collections.abc import Iterable
 from typing import Annotated, Any, TypeVar, get_args
@@ -16,6 +17,9 @@ Count = Annotated[int, Strict()]
 Flag = Annotated[bool, Strict()]
 
 MAX_FAULTS_SHOWN = 5
+
+_NUMBER = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?")
+_NUMBER_FAULTS = ("float_type", "int_type", "value_error")
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -70,8 +74,15 @@ def _describe(model: type[BaseModel], fault: ErrorDetails, within: str) -> str:
         problem = f"should have at {'least' if kind == 'too_short' else 'most'} {limit} in its list"
     else:
         problem = f"{fault['msg'].removeprefix('Input ')}, not {reprlib.repr(fault['input'])}"
+    if kind in _NUMBER_FAULTS and _holds_quoted_number(fault["input"]):
+        problem += " (write numbers without quotes)"
     path = (within + "".join(_step(part) for part in location)).lstrip(".")
     return f"{path}: {problem}" if path else problem
+
+
+def _holds_quoted_number(value: object) -> bool:
+    items = value[:2] if isinstance(value, list | tuple) else [value]
+    return any(isinstance(item, str) and _NUMBER.fullmatch(item[:64].strip()) for item in items)
 
 
 def _step(part: int | str) -> str:

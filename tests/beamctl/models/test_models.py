@@ -64,6 +64,12 @@ def test_size_limits_have_their_own_error():
         validate(Beam, {"main": AHEAD * 513})
 
 
+@pytest.mark.parametrize("array", [{"elements": "8"}, {"spacing_wl": "0.5"}, {"elements": [8, "4"]}])
+def test_a_number_in_quotes_is_named_as_the_cause(array):
+    with pytest.raises(InvalidRequestError, match="without quotes"):
+        validate(Config, {"array": LINE | array})
+
+
 def test_millimetres_become_wavelengths():
     array = validate(Config, {"array": {**LINE, "spacing_mm": 14, "frequency_hz": 10.5e9}}).array
     assert np.prod(array.length("spacing")) == pytest.approx(14 / 28.5517, rel=1e-5)
