@@ -1,0 +1,208 @@
+"""Simulated annealing over codes. A move changes one channel, which is a rank-one update of pattern and power.
+
+The cost is P / L, the inverse of the gain, plus each limit's slope times its excess. The Metropolis threshold is drawn
+first, so most moves are refused after the first few directions. Nothing is tuned to a scale: the temperature follows
+a wanted share of accepted moves, and the slopes, like Lagrange multipliers, rise where the mask stays broken.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from beamctl_solvers.arrays import Complexes, Reals
+from beamctl_solvers.channels import Channels, Codes
+from beamctl_solvers.jit import kernel, power_of
+from beamctl_solvers.landscape import BLOCK, Landscape, Power, Singles
+
+#: A sweep is this many moves for each channel. Temperature and slopes change between sweeps.
+SWEEP = 8
+
+
+class Moves(NamedTuple):
+    """Where a channel may go."""
+
+    ranked: Channels
+    #: The least amplitude of each channel, and the greatest of any.
+    low: Reals
+    high: float
+    #: Changes of (phase rank, attenuator rank) to draw from; a power of two of them.
+    steps: Codes
+
+
+class Stage(NamedTuple):
+    sweeps: int
+    acceptance: float
+    seed: int
+    #: Limits count as met while |F|^2 is within this factor of them.
+    allowance: float
+    up: float
+    down: float
+    local: float
+
+
+class Walk(NamedTuple):
+    """Changed in place."""
+
+    ranks: Codes
+    #: The temperature, and the weight of the gain in the cost.
+    controls: Reals
+    best: Codes
+    #: Of the best: its worst ratio to a limit, or the allowance if that is more, and then P / L.
+    record: Reals
+
+
+@kernel
+def anneal(land: Landscape, power: Power, moves: Moves, stage: Stage, walk: Walk) -> None:
+    """Walks on for one stage, keeping the best state that it passes."""
+    main, limited, limit, slope = land
+    (phase, attenuator, table), low, high, (phase_steps, attenuator_steps) = moves
+    phase_ranks, attenuator_ranks = walk.ranks
+    count, phases = table.size, phase.shape[1]
+    main_field, field = np.zeros((2, main.shape[2]), np.float32), np.zeros((2, limit.size), np.float32)
+    scratch = np.zeros((1, main.shape[2]), np.float32)
+    bits = scratch.view(np.int32)
+    weights, pull = np.zeros(count, np.complex128), np.zeros(count, np.complex128)
+    mean_power = 0.0
+    for n in range(count):
+        weight = phase[table[n], phase_ranks[n]] * attenuator[table[n], attenuator_ranks[n]]
+        mean_power += _power_change(power, pull, weights, n, weight)
+        _add(main_field, main, n, weight)
+        _add(field, limited, n, weight)
+        _add_pull(pull, power, n, weight)
+        weights[n] = weight
+    level = _level(main_field, main, count - 1, 0j, scratch, bits)
+    temperature, gain_weight = walk.controls[0], walk.controls[1]
+    random = np.uint64(stage.seed)
+
+    for _ in range(stage.sweeps):
+        penalty = _penalty(field, limited, limit, slope, count - 1, 0j, level, math.inf)
+        cost = (gain_weight * mean_power + penalty) / level
+        tried, accepted, met = 0, 0, False
+        for _ in range(SWEEP * count):
+            random = random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+            draw = np.int64(random >> np.uint64(14))
+            n = ((draw >> 28) * count) >> 22
+            step = (draw >> 18) & (phase_steps.size - 1)
+            p, a = phase_ranks[n] + phase_steps[step], attenuator_ranks[n] + attenuator_steps[step]
+            p += phases if p < 0 else -phases if p >= phases else 0
+            if not 0 <= a < attenuator.shape[1]:
+                continue
+            weight = phase[table[n], p] * attenuator[table[n], a]
+            if not low[n] ** 2 <= power_of(weight) <= high**2:
+                continue
+            tried += 1
+            change = weight - weights[n]
+            new_power = mean_power + _power_change(power, pull, weights, n, change)
+            new_level = _level(main_field, main, n, change, scratch, bits)
+            threshold = cost - temperature * math.log(np.float32(((draw & 0x3FFFF) + 1) / 0x40000))
+            budget = threshold * new_level - gain_weight * new_power
+            penalty = _penalty(field, limited, limit, slope, n, change, new_level, budget)
+            if not penalty <= budget:
+                continue
+
+            accepted += 1
+            _add(main_field, main, n, change)
+            _add(field, limited, n, change)
+            _add_pull(pull, power, n, change)
+            phase_ranks[n], attenuator_ranks[n], weights[n] = p, a, weight
+            mean_power, level = new_power, new_level
+            cost = (gain_weight * mean_power + penalty) / level
+            if walk.record[0] > stage.allowance or mean_power / level < walk.record[1]:
+                if _broken(field, limit, slope, level, walk.record[0]) == 0:
+                    walk.record[0] = max(_worst(field, limit, slope, level), stage.allowance)
+                    walk.record[1] = mean_power / level
+                    for m in range(count):
+                        walk.best.phase[m], walk.best.attenuator[m] = phase_ranks[m], attenuator_ranks[m]
+
+        wanted = stage.acceptance * tried + 0.01
+        temperature *= math.exp(0.25 * max((wanted - accepted) / max(wanted, 4.0), -2.0))
+        met = _broken(field, limit, slope, level, stage.allowance) == 0
+        gain_weight *= stage.up if met else stage.down
+        for i in range(limit.size):
+            if slope[i] * (field[0, i] ** 2 + field[1, i] ** 2 - limit[i] * level) > 0:
+                slope[i] *= stage.local
+    walk.controls[0], walk.controls[1] = temperature, gain_weight
+
+
+@kernel
+def _power_change(power: Power, pull: Complexes, weights: Complexes, n: int, change: complex) -> float:
+    drive = power.gains[n] * change
+    own = power.mutual[power.row[n] + power.column[n]].real
+    radiated = 2 * (drive.conjugate() * pull[n]).real + own * power_of(drive)
+    return float(radiated + power.loading * (power_of(weights[n] + change) - power_of(weights[n])))
+
+
+@kernel
+def _add_pull(pull: Complexes, power: Power, n: int, change: complex) -> None:
+    """`pull` is the power matrix times the drives."""
+    drive, row = power.gains[n] * change, power.row[n]
+    for m in range(pull.size):
+        pull[m] += power.mutual[np.uint64(row + power.column[m])] * drive
+
+
+@kernel
+def _add(field: Singles, responses: Singles, n: int, change: complex) -> None:
+    x, y = np.float32(change.real), np.float32(change.imag)
+    for i in range(field.shape[1]):
+        real, imag = responses[n, 0, i], responses[n, 1, i]
+        field[0, i] += x * real - y * imag
+        field[1, i] += x * imag + y * real
+
+
+@kernel
+def _level(field: Singles, main: Singles, n: int, change: complex, scratch: Singles, bits: Singles) -> float:
+    """L after a change. Positive floats order as their bits do, and the least of integers vectorises."""
+    x, y = np.float32(change.real), np.float32(change.imag)
+    for i in range(field.shape[1]):
+        real, imag = main[n, 0, i], main[n, 1, i]
+        scratch[0, i] = (field[0, i] + x * real - y * imag) ** 2 + (field[1, i] + x * imag + y * real) ** 2
+    least = bits[0, 0]
+    for i in range(field.shape[1]):
+        least = min(least, bits[0, i])
+    bits[0, 0] = least
+    return max(float(scratch[0, 0]), 1e-20)
+
+
+@kernel
+def _penalty(
+    field: Singles,
+    limited: Singles,
+    limit: Singles,
+    slope: Singles,
+    n: int,
+    change: complex,
+    level: float,
+    budget: float,
+) -> float:
+    """L times the cost of the limits after a change, or as much of it as passes the budget."""
+    x, y, floor = np.float32(change.real), np.float32(change.imag), np.float32(level)
+    total, start = np.float32(0), 0
+    while start < limit.size and total <= budget:
+        stop = min(2 * start + BLOCK, limit.size)
+        for i in range(np.uint64(start), np.uint64(stop)):
+            real, imag = limited[n, 0, i], limited[n, 1, i]
+            power = (field[0, i] + x * real - y * imag) ** 2 + (field[1, i] + x * imag + y * real) ** 2
+            total += max(slope[i] * (power - limit[i] * floor), np.float32(0))
+        start = stop
+    return float(total)
+
+
+@kernel
+def _broken(field: Singles, limit: Singles, slope: Singles, level: float, ratio: float) -> int:
+    """How many limits are passed by more than a ratio."""
+    above, below = np.float32(level * ratio), np.float32(level / ratio)
+    count = 0
+    for i in range(limit.size):
+        bound = limit[i] * (above if slope[i] > 0 else below)
+        count += slope[i] * (field[0, i] ** 2 + field[1, i] ** 2 - bound) > 0
+    return count
+
+
+@kernel
+def _worst(field: Singles, limit: Singles, slope: Singles, level: float) -> float:
+    worst = 0.0
+    for i in range(limit.size):
+        ratio = (field[0, i] ** 2 + field[1, i] ** 2) / (limit[i] * level)
+        worst = max(worst, ratio if slope[i] > 0 else 1 / ratio)
+    return worst
