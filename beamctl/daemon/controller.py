@@ -108,10 +108,10 @@ class Controller:
 
     def _newest_shape(self) -> _Shape:
         """The beam that will be active when the device has caught up."""
-        for command in reversed(self._queued):
-            if command.aim is not None:
-                return command.aim.shape
-        return self._aim.shape
+        aim: _Aim = self._aim
+        for command in self._queued:
+            aim = command.aim or aim
+        return aim.shape
 
     def _send(self, turn: int, command: _Command, requester: Requester, result: Callable[[], dict[str, Any]]) -> None:
         def acknowledged(_: None) -> None:

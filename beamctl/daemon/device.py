@@ -8,7 +8,7 @@ from typing import TypeVar
 from beamctl.daemon.lane import Failed, Lane, ThreadLane
 from beamctl.daemon.loop import Loop
 from beamctl.errors import DriverUnavailableError, InvalidRequestError, SupersededError
-from beamctl_drivers.contract import Codes, Driver, DriverError, PowerMeter
+from beamctl_drivers.contract import Codes, Driver, DriverError, PowerMeter, UnsupportedError
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +44,8 @@ class Device:
                 self._driver.open()
                 self._is_open = True
             return method(*arguments)
+        except UnsupportedError as error:
+            raise InvalidRequestError(f"op: {error}") from None
         except DriverError as error:
             cause = str(error)
         except Exception as error:  # A driver's bug leaves the state just as unknown.

@@ -1,5 +1,13 @@
 """Drivers for beamctl: the contract that each one keeps."""
 
-from beamctl_drivers.contract import ArrayDescription, Codes, Driver, DriverError, DriverOptions, PowerMeter
+from beamctl_drivers.contract import (
+    ArrayDescription,
+    Codes,
+    Driver,
+    DriverError,
+    DriverOptions,
+    PowerMeter,
+    UnsupportedError,
+)
 
-__all__ = ["ArrayDescription", "Codes", "Driver", "DriverError", "DriverOptions", "PowerMeter"]
+__all__ = ["ArrayDescription", "Codes", "Driver", "DriverError", "DriverOptions", "PowerMeter", "UnsupportedError"]

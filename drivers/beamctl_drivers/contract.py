@@ -12,6 +12,10 @@ class DriverError(Exception):
     """The device did not confirm a command, so its state is unknown. The message gives the cause and the fix."""
 
 
+class UnsupportedError(DriverError):
+    """This device cannot do what was asked. Nothing was sent, so its state is still known."""
+
+
 class DriverOptions(BaseModel):
     """The base of a driver's `[driver]` table, less `kind`."""
 
@@ -71,4 +75,7 @@ class PowerMeter(Protocol):
     """A driver with this method answers `measure`."""
 
     def measure(self, az_deg: float, el_deg: float) -> float:
-        """The power received from a direction, in dB from a fixed reference, or raise DriverError."""
+        """The power received from a direction, in dB from a fixed reference.
+
+        Raise UnsupportedError if the device turns out to have no meter, and DriverError if the reading fails.
+        """

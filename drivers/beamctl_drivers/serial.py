@@ -8,7 +8,7 @@ from typing import Annotated, TypeVar
 
 from pydantic import Field, StrictFloat, StrictInt
 
-from beamctl_drivers.contract import ArrayDescription, Codes, Driver, DriverError
+from beamctl_drivers.contract import ArrayDescription, Codes, Driver, DriverError, UnsupportedError
 from beamctl_drivers.frames import VERSION, Frame, FrameReader
 from beamctl_drivers.messages import REPLY, SEQUENCES, Identity, Kind, Shape, Status, pack_direction, unpack_power
 from beamctl_drivers.port import Port
@@ -71,7 +71,7 @@ class SerialDriver(Driver):
 
     def measure(self, az_deg: float, el_deg: float) -> float:
         if self._identity and not self._identity.can_measure:
-            raise DriverError(
+            raise UnsupportedError(
                 f"the device on {self._options.port} has no power meter; "
                 "measure needs one that has, the emulator or the sim driver"
             )
