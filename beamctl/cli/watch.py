@@ -1,5 +1,6 @@
-"""`ping`, `state` and `events`: look at a daemon without changing anything."""
+"""`ping`, `config`, `state` and `events`: look at a daemon without changing anything."""
 
+import json
 from datetime import datetime
 from itertools import islice
 from typing import Annotated
@@ -25,6 +26,23 @@ def ping(
         print_json(result)
     else:
         say(f"beamctl {result.version} at {connect}: {result.elements} elements, driver {result.driver or 'none'}")
+
+
+def config(
+    connect: options.Connect = DEFAULT_ENDPOINT,
+    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
+    as_json: options.Json = False,
+) -> None:
+    """Show the configuration that a daemon is running."""
+    with Client(connect, timeout_s=timeout_s) as client:
+        result = client.config()
+    if as_json:
+        print_json(result, drop_nulls=True)
+        return
+    for name, table in result.model_dump(mode="json", exclude_none=True, exclude={"version", "beams"}).items():
+        settings = table.items() if isinstance(table, dict) else [(name, table)]
+        show(name.capitalize(), ", ".join(f"{key} = {json.dumps(value)}" for key, value in settings))
+    show("Beams", ", ".join(result.beams) or "none")
 
 
 def state(

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -29,6 +30,12 @@ def _connected(endpoint, monkeypatch):
 def test_ping_names_the_array(cli):
     assert "16 elements, driver sim" in cli("ping").stdout
     assert cli("ping --json").json["elements"] == 16
+
+
+def test_config_shows_the_array_and_saves_as_a_file_that_solve_takes(cli):
+    assert "phase_bits = 6" in cli("config").stdout
+    Path("saved.json").write_text(cli("config --json").stdout)
+    assert len(cli("solve saved.json right --json").json["phase_codes"]) == 16
 
 
 def test_a_named_beam_is_applied_and_steered_to_a_negative_angle(cli):
