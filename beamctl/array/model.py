@@ -37,6 +37,10 @@ class ArrayModel:
         """The aperture along x, y and z. A lobe is about 1 / extent wide, in direction cosines."""
         return np.asarray(np.ptp(self.positions_wl, axis=0))
 
+    @cached_property
+    def middle_wl(self) -> Reals:
+        return np.asarray(self.positions_wl.min(axis=0) + self.extent_wl / 2)
+
     @property
     def is_flat(self) -> bool:
         return bool(self.extent_wl[2] < 1e-7)

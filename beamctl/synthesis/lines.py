@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
+from beamctl.array.directions import phasors
 from beamctl.array.model import ArrayModel
 from beamctl.synthesis.arcs import along, arcs_of
 from beamctl.synthesis.mask import Mask
 from beamctl.synthesis.samples import MAX_SAMPLES, MIN_EXTENT_WL, Probe, Samples, refuse_past
 from beamctl_solvers.arrays import Complexes, Flags, Reals
+from beamctl_solvers.extremes import locate
 
 SAMPLES_PER_LOBE = 10
 #: A deep notch squeezes several lobes into a short arc.
@@ -33,9 +35,11 @@ class Lines:
         self._t = np.concatenate([np.linspace(a.start, a.stop, n) for (_, a), n in zip(numbered, counts, strict=True)])
         regions = np.array([number for number, _ in numbered])[self._arc]
         self.samples = Samples(along(self._frames[self._arc], self._t), regions)
-        self._main = mask.bounds.main[regions]
-        index = np.arange(regions.size)
-        self._before, self._after = np.maximum(index - 1, self._first), np.minimum(index + 1, self._last)
+        self._counts, self._main_arcs = counts, mask.bounds.main[[number for number, _ in numbered]]
+        self._before = np.maximum(np.arange(regions.size) - 1, self._first)
+        self._steps = np.diff(self._t, append=0.0)
+        # Seen from the aperture's middle, the field turns most slowly.
+        self._recentring = phasors(-self.samples.directions @ model.middle_wl)
         self._probe = Probe(model, self.samples.directions)
 
     @property
@@ -53,21 +57,9 @@ class Lines:
         return np.asarray(self.ends | (tick != tick[self._before]))
 
     def extremes(self, weights: Complexes) -> tuple[Samples, Reals]:
-        """Every local maximum, and in the mainlobe every local minimum, with the power there."""
-        power = self._probe.power(weights)
-        before, after = power[self._before], power[self._after]
-        peak = (power >= before) & (power >= after)
-        found = np.flatnonzero(peak | (self._main & (power <= before) & (power <= after)))
-
-        # A parabola through three samples places each extreme; the power is then worked out there, not guessed.
-        first, last = self._first[found], self._last[found]
-        middle = np.minimum(np.maximum(found, first + 1), np.maximum(last - 1, first))
-        left, right = self._before[middle], self._after[middle]
-        bend = power[left] - 2 * power[middle] + power[right]
-        shift = (power[left] - power[right]) / np.where(bend == 0, np.inf, 2 * bend)
-        t = self._t[middle] + np.clip(shift, -1, 1) * (self._t[right] - self._t[left]) / 2
-        directions = along(self._frames[self._arc[found]], t)
-        refined = np.abs(self._model.field(directions, weights)) ** 2
-        better = (refined > power[found]) == peak[found]
-        directions = np.where(better[:, None], directions, self.samples.directions[found])
-        return Samples(directions, self.samples.regions[found]), np.where(better, refined, power[found])
+        """Every end and peak, and in the mainlobe every dip, with the power there: worked out, not interpolated."""
+        places = locate(self._probe.field(weights) * self._recentring, self._counts, self._main_arcs)
+        index = places.astype(np.int64)
+        t = self._t[index] + (places - index) * self._steps[index]
+        directions = along(self._frames[self._arc[index]], t)
+        return Samples(directions, self.samples.regions[index]), np.abs(self._model.field(directions, weights)) ** 2

@@ -36,8 +36,11 @@ class Probe:
         keep = not model.lattice and len(directions) * len(model.positions_wl) <= MAX_MATRIX_ENTRIES
         self._rows = model.responses(directions) if keep else None
 
+    def field(self, weights: Complexes) -> Complexes:
+        return self._model.field(self._directions, weights) if self._rows is None else self._rows @ weights
+
     def power(self, weights: Complexes) -> Reals:
-        field = self._model.field(self._directions, weights) if self._rows is None else self._rows @ weights
+        field = self.field(weights)
         return np.asarray(field.real**2 + field.imag**2)
 
 

@@ -34,7 +34,7 @@ def design(task: Task) -> Design:
         for _ in range(SCOUT_ROUNDS):
             run.advance(SCOUT_ITERATIONS)
         runs.append(run)
-    runs.sort(key=lambda run: run.promise)
+    runs.sort(key=lambda run: -run.promise_db)
     verdict, reason = max((finish(task, run) for run in runs[: budget.finalists]), key=lambda end: end[0].rank())
     return Design(verdict, "lagrangian", reason)
 

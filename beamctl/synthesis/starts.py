@@ -23,13 +23,12 @@ def starts(check: DenseCheck, random: np.random.Generator) -> Iterator[Complexes
     model = check.model
     main = _mainlobe(check)
     matched = model.responses(main.directions).conj()
-    middle_wl = (model.positions_wl.max(axis=0) + model.positions_wl.min(axis=0)) / 2
     lobes = [(main.regions == number) for number in np.unique(main.regions)]
     while True:
         chirp = random.uniform(0, 1.1)
         offset = random.uniform(-1, 1, 3) * 0.45
         noise = random.choice([0.03, 0.1, 0.3, 1])
-        turns = main.directions @ middle_wl
+        turns = main.directions @ model.middle_wl
         for lobe in lobes:
             sign = random.choice([-1, 1])
             turns[lobe] += _path(main.directions[lobe], model.extent_wl, sign * chirp, offset) + random.random()

@@ -6,6 +6,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from beamctl_solvers.arrays import Complexes
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. The flags that assume finite values stay off: an open bound is infinity.
@@ -25,3 +27,12 @@ def is_cached() -> bool:
 def power_of(value: complex) -> float:
     """|value|^2. The built-in `abs` guards against overflow, at ten times the cost."""
     return value.real * value.real + value.imag * value.imag
+
+
+@kernel
+def norm_of(values: Complexes) -> float:
+    """The sum of |value|^2."""
+    total = 0.0
+    for value in values:
+        total += power_of(value)
+    return total

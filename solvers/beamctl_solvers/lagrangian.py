@@ -7,10 +7,11 @@ import math
 
 import numpy as np
 
-from beamctl_solvers.arrays import Complexes
-from beamctl_solvers.fields import radiate
+from beamctl_solvers.arrays import Complexes, Reals
+from beamctl_solvers.fields import FieldMap, forward, radiate
+from beamctl_solvers.jit import kernel, norm_of
 from beamctl_solvers.lbfgs import minimise
-from beamctl_solvers.merit import Merit, weights_at
+from beamctl_solvers.merit import Merit, Terms, weights_at
 from beamctl_solvers.problem import Problem, limit_drr
 
 FIRST_STIFFNESS = 1.0
@@ -27,20 +28,17 @@ class Run:
 
     def __init__(self, problem: Problem, start: Complexes, stiffness: float = FIRST_STIFFNESS) -> None:
         self.problem = problem
-        self.stiffness = stiffness
-        #: The log of the power that this run is heading for: lower is better.
-        self.promise = math.inf
-        #: The largest relative change that the last round's multipliers made to a bound.
-        self.residual = math.inf
+        #: The gain that this run is heading for, less the price of any stretch.
+        self.promise_db = -math.inf
         #: How far the upper bounds have given way.
         self.stretch_db = 0.0
-        self._stretch_price = STRETCH_PRICE
-        self.rounds = 0
-        self.iterations = 0
         fields, _ = radiate(problem.fields, start)
-        self._raw = start / max(np.sqrt(np.mean(np.abs(fields[problem.bounds.main]) ** 2)), 1e-150)
+        main = fields[problem.bounds.main]
+        self._raw = start / max(math.sqrt(norm_of(main) / main.size), 1e-150)
         self._top = float(np.abs(limit_drr(self._raw, problem.max_drr)).max())
         self._multipliers = np.zeros(fields.size + start.size)
+        self._stiffness = stiffness
+        self._stretch_price = STRETCH_PRICE
 
     @property
     def weights(self) -> Complexes:
@@ -60,46 +58,50 @@ class Run:
 
     def advance(self, max_iterations: int, tolerance: float = 1e-5) -> None:
         """One round: minimise with the multipliers fixed, then update them and stiffen the bounds."""
-        problem, count = self.problem, self._raw.size
-        lower, upper, _ = problem.bounds
-        on_circle = problem.max_drr == 1
-        norm = np.vdot(self._raw, self._raw).real
-        unit = math.sqrt(norm / count)
-        power = radiate(problem.fields, self._raw)[1] + problem.loading * norm
-        if on_circle:
-            x = np.append(np.angle(self._raw), math.sqrt(count))
-        else:
-            x = np.concatenate([self._raw.real, self._raw.imag, [self._top * math.sqrt(count)]]) / unit
-        # The power's own curvature along a direction's row is the measure of stiffness.
-        base = self.stiffness / (count * norm)
-        stiffness = base * np.clip(1 / upper, 1, MAX_DEPTH_STIFFNESS)
-        merit = Merit(
-            fields=problem.fields,
-            lower=lower,
-            upper=upper,
-            stiffness=stiffness,
-            multipliers=self._multipliers,
-            forces=np.zeros_like(self._multipliers),
-            stretch=np.ones(1),
-            amplitude_stiffness=self.stiffness / norm,
-            max_drr=float(problem.max_drr),
-            on_circle=on_circle,
-            unit=unit,
-            power_price=1 / power,
-            element_power=problem.element_power,
-            loading=problem.loading,
-            stretch_price=self._stretch_price,
+        problem = self.problem
+        terms = Terms(problem.max_drr, problem.element_power, problem.loading, self._stretch_price)
+        state = self._raw, self._top, self._multipliers, self._stiffness
+        self._raw, self._top, self._multipliers, stretch, log_power = _round(
+            problem.fields, problem.bounds.lower, problem.bounds.upper, terms, *state, max_iterations, tolerance
         )
-        cost, iterations = minimise(merit, x, max_iterations, tolerance)
-        self.iterations += iterations
-        self._raw = weights_at(x, on_circle, unit)
-        self._top = unit * x[-1] / math.sqrt(count)
-        all_stiffness = np.append(stiffness, np.full(count, merit.amplitude_stiffness))
-        cost -= np.sum(self._multipliers**2 / all_stiffness) / 2
-        scale = np.concatenate([np.minimum(upper, 1), np.full(count, unit)])
-        self.residual = float(np.max(np.abs(merit.forces - self._multipliers) / (all_stiffness * scale)))
-        self._multipliers = merit.forces
-        self.stretch_db = 20 * math.log10(merit.stretch[0])
-        self.stiffness = min(self.stiffness * STIFFENING, MAX_STIFFNESS)
-        self.promise = math.log(power) + cost - 1
-        self.rounds += 1
+        self.stretch_db, self.promise_db = 20 * math.log10(stretch), -10 / math.log(10) * log_power
+        self._stiffness = min(self._stiffness * STIFFENING, MAX_STIFFNESS)
+
+
+@kernel
+def _round(
+    fields: FieldMap,
+    lower: Reals,
+    upper: Reals,
+    terms: Terms,
+    weights: Complexes,
+    top: float,
+    multipliers: Reals,
+    stiffness: float,
+    max_iterations: int,
+    tolerance: float,
+) -> tuple[Complexes, float, Reals, float, float]:
+    """The new weights, top amplitude, multipliers and stretch, and the log of the power that they promise."""
+    count, directions, norm = weights.size, lower.size, norm_of(weights)
+    unit, on_circle = math.sqrt(norm / count), terms.max_drr == 1
+    power = forward(fields, weights, np.empty(directions, np.complex128))[0] + terms.loading * norm
+    x = np.empty(count + 1 if on_circle else 2 * count + 1)
+    for n in range(count):
+        if on_circle:
+            x[n] = math.atan2(weights[n].imag, weights[n].real)
+        else:
+            x[n], x[count + n] = weights[n].real / unit, weights[n].imag / unit
+    x[-1] = math.sqrt(count) * (1 if on_circle else top / unit)
+
+    # The power's own curvature along a direction's row, or an element's, is the measure of stiffness.
+    stiffnesses = np.empty(multipliers.size)
+    for i in range(multipliers.size):
+        depth = min(max(1 / upper[i], 1.0), MAX_DEPTH_STIFFNESS) / count if i < directions else 1.0
+        stiffnesses[i] = stiffness * depth / norm
+    forces, stretch = np.zeros(multipliers.size), np.empty(1)
+    merit = Merit(fields, lower, upper, terms, stiffnesses, multipliers, forces, stretch, on_circle, unit, 1 / power)
+    cost = minimise(merit, x, max_iterations, tolerance)
+    for i in range(multipliers.size):
+        cost -= multipliers[i] ** 2 / (2 * stiffnesses[i])
+    log_power = math.log(power * max(cost, 1e-9))
+    return weights_at(x, on_circle, unit), unit * x[-1] / math.sqrt(count), forces, stretch[0], log_power

@@ -15,8 +15,8 @@ WINDOW = 8
 
 
 @kernel
-def minimise(merit: Merit, x: Reals, max_iterations: int, tolerance: float) -> tuple[float, int]:
-    """Move `x` downhill until `WINDOW` iterations gain less than `tolerance`. Returns the merit and the iterations."""
+def minimise(merit: Merit, x: Reals, max_iterations: int, tolerance: float) -> float:
+    """Move `x` downhill until `WINDOW` iterations gain less than `tolerance`. Returns the merit there."""
     size = x.size
     steps, changes, curvatures = np.zeros((MEMORY, size)), np.zeros((MEMORY, size)), np.zeros(MEMORY)
     gradient, trial, trial_gradient, direction = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
@@ -43,7 +43,7 @@ def minimise(merit: Merit, x: Reals, max_iterations: int, tolerance: float) -> t
             else:
                 break
         if not trial_cost < cost:
-            return evaluate(merit, x, gradient), iteration
+            return evaluate(merit, x, gradient)
         slot = stored % MEMORY
         for k in range(size):
             steps[slot, k], changes[slot, k] = trial[k] - x[k], trial_gradient[k] - gradient[k]
@@ -51,7 +51,7 @@ def minimise(merit: Merit, x: Reals, max_iterations: int, tolerance: float) -> t
         curvatures[slot] = _dot(steps[slot], changes[slot])
         stored = stored + 1 if curvatures[slot] > 0 else 0
         cost = trial_cost
-    return cost, iteration
+    return cost
 
 
 @kernel

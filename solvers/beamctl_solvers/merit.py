@@ -14,15 +14,24 @@ import numpy as np
 
 from beamctl_solvers.arrays import Complexes, Reals
 from beamctl_solvers.fields import FieldMap, adjoint, forward
-from beamctl_solvers.jit import kernel, power_of
+from beamctl_solvers.jit import kernel, norm_of, power_of
 
 #: The most that |w|^2 may be, over its value for uncoupled elements that radiate the same power.
 MAX_SUPERDIRECTIVITY = 8.0
 SUPERDIRECTIVITY_STIFFNESS = 100.0
 
 
+class Terms(NamedTuple):
+    """The problem's numbers, as `Problem` names them."""
+
+    max_drr: float
+    element_power: float
+    loading: float
+    stretch_price: float
+
+
 class Merit(NamedTuple):
-    """One inner problem. Multipliers and forces list the directions, then the elements' amplitudes.
+    """One inner problem. Stiffnesses, multipliers and forces list the directions, then the elements' amplitudes.
 
     The variables are Re w, Im w and the top amplitude; or, `on_circle`, the phases and the one amplitude.
     All are scaled by `unit`, the rms amplitude at the start, so that the curvature is near 1 in each.
@@ -31,20 +40,16 @@ class Merit(NamedTuple):
     fields: FieldMap
     lower: Reals
     upper: Reals
+    terms: Terms
     stiffness: Reals
     multipliers: Reals
     #: Output: the forces at the last point tried.
     forces: Reals
     #: Output: the stretch there, as its one entry.
     stretch: Reals
-    amplitude_stiffness: float
-    max_drr: float
     on_circle: bool
     unit: float
     power_price: float
-    element_power: float
-    loading: float
-    stretch_price: float
 
 
 @kernel
@@ -67,13 +72,11 @@ def evaluate(merit: Merit, x: Reals, gradient: Reals) -> float:
     values = np.empty(directions, np.complex128)
     power, pull = forward(merit.fields, weights, values)
 
-    norm = 0.0
-    for n in range(count):
-        norm += power_of(weights[n])
-    over = max(0.0, math.log(merit.element_power * norm / (MAX_SUPERDIRECTIVITY * max(power, 1e-12 * norm))))
-    cost = merit.power_price * (power + merit.loading * norm) + SUPERDIRECTIVITY_STIFFNESS * over * over / 2
+    norm = norm_of(weights)
+    over = max(0.0, math.log(merit.terms.element_power * norm / (MAX_SUPERDIRECTIVITY * max(power, 1e-12 * norm))))
+    cost = merit.power_price * (power + merit.terms.loading * norm) + SUPERDIRECTIVITY_STIFFNESS * over * over / 2
     by_power = 2 * (merit.power_price - SUPERDIRECTIVITY_STIFFNESS * over / power)
-    by_norm = 2 * (merit.power_price * merit.loading + SUPERDIRECTIVITY_STIFFNESS * over / norm)
+    by_norm = 2 * (merit.power_price * merit.terms.loading + SUPERDIRECTIVITY_STIFFNESS * over / norm)
 
     cost += _mask_cost(merit, values, 1 / by_power)
     slope = adjoint(merit.fields, values, pull)
@@ -87,7 +90,7 @@ def evaluate(merit: Merit, x: Reals, gradient: Reals) -> float:
             gradient[n] = along.imag
             gradient[-1] += along.real / x[-1]
         return cost
-    if merit.max_drr < np.inf:
+    if merit.terms.max_drr < np.inf:
         amplitude_cost, by_top = _amplitude_cost(merit, weights, merit.unit * x[-1] / math.sqrt(count), slope)
         cost += amplitude_cost
         gradient[-1] = by_top * merit.unit / math.sqrt(count)
@@ -113,12 +116,12 @@ def _mask_cost(merit: Merit, values: Complexes, scale: float) -> float:
             outside = shifted[i] - stretch * upper[i]
             demand += stiffness[i] * upper[i] * outside if outside > 0 else 0.0
             rate += stiffness[i] * upper[i] * upper[i] if outside > 0 else 0.0
-        if demand <= merit.stretch_price * (1 + 1e-9):
+        if demand <= merit.terms.stretch_price * (1 + 1e-9):
             break
-        stretch += (demand - merit.stretch_price) / rate
+        stretch += (demand - merit.terms.stretch_price) / rate
 
     merit.stretch[0] = stretch
-    cost = merit.stretch_price * (stretch - 1)
+    cost = merit.terms.stretch_price * (stretch - 1)
     for i in range(values.size):
         outside = shifted[i] - min(max(shifted[i], lower[i]), stretch * upper[i])
         forces[i] = stiffness[i] * outside
@@ -131,14 +134,14 @@ def _mask_cost(merit: Merit, values: Complexes, scale: float) -> float:
 @kernel
 def _amplitude_cost(merit: Merit, weights: Complexes, top: float, slope: Complexes) -> tuple[float, float]:
     """The DRR limit's part of the cost, and its derivative by the top amplitude. Adds its gradient to `slope`."""
-    first, stiffness = merit.lower.size, merit.amplitude_stiffness
+    first, stiffness = merit.lower.size, merit.stiffness[-1]
     cost, by_top = 0.0, 0.0
     for n in range(weights.size):
         amplitude = math.sqrt(power_of(weights[n]) + 1e-300)
         shifted = amplitude + merit.multipliers[first + n] / stiffness
-        outside = shifted - min(max(shifted, top / merit.max_drr), top)
+        outside = shifted - min(max(shifted, top / merit.terms.max_drr), top)
         force = merit.forces[first + n] = stiffness * outside
         cost += force * outside / 2
-        by_top -= force if shifted > top or top < 0 else force / merit.max_drr
+        by_top -= force if shifted > top or top < 0 else force / merit.terms.max_drr
         slope[n] += weights[n] * (force / amplitude)
     return cost, by_top
