@@ -25,10 +25,10 @@ from beamctl_solvers.jit import kernel, power_of
 from beamctl_solvers.problem import Problem, Solution, StopReason
 from beamctl_solvers.splitting import MAX_NEWTON_STEPS, TINY, TOLERANCE, balanced, rms, update_copy
 
-STAGES = 40
+STAGES = 50
 ITERATIONS_PER_STAGE = 40
 #: rho, in units of the mainlobe's summed field, which frees it of the array's size and the grid's.
-FIRST_RHO, LAST_RHO = 2.0, 0.05
+FIRST_RHO, LAST_RHO = 0.5, 0.006
 #: Modes that radiate less than this, relative to the strongest, are charged as if they radiated this much.
 MIN_MODE_POWER = 1e-6
 

@@ -23,11 +23,11 @@ from beamctl_solvers.jit import kernel, power_of
 from beamctl_solvers.problem import Problem, Solution, StopReason
 from beamctl_solvers.splitting import TINY, TOLERANCE, balanced, rms, update_copy
 
-STAGES = 30
+STAGES = 40
 ITERATIONS_PER_STAGE = 30
 DESCENT_STEPS = 2
 #: The tangent's slope over rho, in units of the mainlobe's summed field. It falls, so that the mask holds at the end.
-FIRST_REWARD, LAST_REWARD = 1.0, 0.03
+FIRST_REWARD, LAST_REWARD = 1.0, 0.008
 ARMIJO_FRACTION = 0.1
 MAX_HALVINGS = 20
 

@@ -15,7 +15,8 @@ ADMM solves that, with B the rows of A above those of the identity, a copy z of 
 
 The matrix is the same in every round, and each round starts from the last one's z and u, so a few iterations serve.
 A round may have no feasible point, above all the first. Capping |u| turns the bounds into an exact penalty, so that
-such a round moves towards the least violation.
+such a round moves towards the least violation. As D nears 1 the segments shrink to points, which pins the phases, so
+a tight limit is approached from a loose one.
 """
 
 import math
@@ -31,12 +32,15 @@ STAGES = 20
 ROUNDS_PER_STAGE = 20
 ITERATIONS_PER_ROUND = 5
 #: rho, as the mainlobe's stiffness over the power's.
-STIFFNESS = 3.0
+STIFFNESS = 10.0
 #: The stiffness of an amplitude's bounds, over the mean that the directions give an element.
 AMPLITUDE_STIFFNESS = 0.3
 #: The cap on a scaled dual, in units of the mainlobe's level.
 MAX_DUAL = 3.0
 TOP_STEPS = 2
+#: 1 / D starts no higher than this, and could reach 1 after so many stages.
+FIRST_FLOOR = 0.1
+TIGHTENING_STAGES = 15
 
 
 def solve(problem: Problem, start: Complexes) -> Solution:
@@ -54,18 +58,18 @@ def solve(problem: Problem, start: Complexes) -> Solution:
     scale = rms(rows) * math.sqrt(share * len(rows))
     forward = np.concatenate([rows, scale * np.eye(start.size)])
     backward = np.ascontiguousarray(np.linalg.solve(power / rho + forward.conj().T @ forward, forward.conj().T))
-    top = scale * float(np.abs(limit_drr(weights, problem.max_drr)).max())
+    top = max(scale * float(np.abs(limit_drr(weights, problem.max_drr)).max()), TINY)
     duals, targets = np.zeros((2, len(forward)), np.complex128)
 
     stop_reason = StopReason.MAX_ITERATIONS
-    for _ in range(STAGES):
+    for stage in range(STAGES):
         if problem.deadline.passed:
             stop_reason = StopReason.DEADLINE
             break
-        top, moved = _rounds(
-            forward, backward, lower, upper, 1 / problem.max_drr, weights, duals, targets, top, ITERATIONS_PER_ROUND
-        )
-        if moved < TOLERANCE:
+        eased = FIRST_FLOOR + (1 - FIRST_FLOOR) * stage / TIGHTENING_STAGES
+        floor = min(1 / problem.max_drr, eased)
+        top, moved = _rounds(forward, backward, lower, upper, floor, weights, duals, targets, top, ITERATIONS_PER_ROUND)
+        if moved < TOLERANCE and eased >= 1 / problem.max_drr:
             stop_reason = StopReason.CONVERGED
             break
     return Solution(limit_drr(weights, problem.max_drr), stop_reason)

@@ -1,0 +1,31 @@
+"""Runs a named solver alone, with no polish, on its own coarse grid."""
+
+import itertools
+import math
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from beamctl.array.assembly import array_model
+from beamctl.models.array import ArrayConfig
+from beamctl.models.beam import Beam
+from beamctl.synthesis.check import DenseCheck
+from beamctl.synthesis.mask import Mask
+from beamctl.synthesis.sampling import as_matrix
+from beamctl.synthesis.starts import starts
+from beamctl_solvers.problem import Problem
+
+
+def posed(array, beam):
+    """The problem, and its starts."""
+    check = DenseCheck(array_model(ArrayConfig.model_validate(array)), Mask(Beam.model_validate(beam)))
+    return Problem(*as_matrix(check), beam.get("max_drr", math.inf)), starts(check, np.random.default_rng(0))
+
+
+def best(solve, array, beam, count=3):
+    """The weights from the best of `count` starts, with their gain and excess on the grid."""
+    problem, supply = posed(array, beam)
+    with threadpool_limits(1):
+        found = [solve(problem, start).weights for start in itertools.islice(supply, count)]
+    weights = max(found, key=lambda weights: np.dot(problem.score(weights), [1, -10]))
+    return weights, *problem.score(weights)
