@@ -66,5 +66,5 @@ def _show_table(heading: str, rows: Sequence[tuple[float, float, float]]) -> Non
     table = Table(*(Column(name, justify="right") for name in (heading, "Predicted", "Measured")), "", box=None)
     for angle, predicted, measured in rows:
         bar = "#" * round(max(0.0, measured - top_db + BAR_RANGE_DB))
-        table.add_row(f"{angle:g}", f"{predicted - top_db:.1f}", f"{measured - top_db:.1f}", bar)
+        table.add_row(f"{angle:g}", f"{predicted - top_db:z.1f}", f"{measured - top_db:z.1f}", bar)
     Console(markup=False, highlight=False).print("", table, "")
