@@ -13,6 +13,7 @@ from beamctl_solvers.problem import StopReason
 
 MAX_ROUNDS = 40
 ITERATIONS = 150
+TOLERANCE = 1e-5
 #: Finished when the dense check is this close to what the descent believes.
 SETTLED_DB = 0.02
 #: A peak or dip is added when it is this much worse than any that the descent knows.
@@ -22,27 +23,32 @@ MAX_ADDED = 256
 WITHIN_REACH_DB = 1.0
 
 
-def finish(task: Task, run: Run) -> tuple[Verdict, StopReason]:
-    """The best weights seen on the way, and why it stopped."""
+def finish(task: Task, run: Run, to_beat_db: float = -math.inf) -> tuple[Verdict, StopReason]:
+    """The best weights seen on the way, and why it stopped. It gives up once it promises less than `to_beat_db`."""
     best = verdict = task.check(run.weights)
+    seen_gain_dbi, _ = run.problem.score(verdict.weights)
     for _ in range(MAX_ROUNDS):
         if task.deadline.passed:
             return best, StopReason.DEADLINE
-        _add_unseen(task, run, verdict)
-        previous = verdict
-        run.advance(ITERATIONS)
+        if run.promise_db < to_beat_db - SETTLED_DB and run.promise_db > -math.inf:
+            break
+        _add_unseen(task, run, verdict, seen_gain_dbi)
+        previous_dbi = verdict.gain_dbi
+        run.advance(ITERATIONS, TOLERANCE)
         verdict = task.check(run.weights)
         best = max(best, verdict, key=Verdict.rank)
         seen_gain_dbi, _ = run.problem.score(verdict.weights)
-        gaps_db = seen_gain_dbi - verdict.gain_dbi, abs(verdict.gain_dbi - previous.gain_dbi) * 5
-        if max(*gaps_db, verdict.excess_db - run.stretch_db) < SETTLED_DB:
-            if not (SETTLED_DB < run.stretch_db < WITHIN_REACH_DB and run.insist()):
-                return best, StopReason.CONVERGED
+        gaps_db = (
+            seen_gain_dbi - verdict.gain_dbi,
+            abs(verdict.gain_dbi - previous_dbi),
+            verdict.excess_db - run.stretch_db,
+        )
+        if max(gaps_db) < SETTLED_DB and not (SETTLED_DB < run.stretch_db < WITHIN_REACH_DB and run.insist()):
+            return best, StopReason.CONVERGED
     return best, StopReason.MAX_ITERATIONS
 
 
-def _add_unseen(task: Task, run: Run, verdict: Verdict) -> None:
-    seen_gain_dbi, _ = run.problem.score(verdict.weights)
+def _add_unseen(task: Task, run: Run, verdict: Verdict, seen_gain_dbi: float) -> None:
     levels_db = verdict.levels_db - (seen_gain_dbi - verdict.gain_dbi)
     bounds = task.check.mask.bounds_of(verdict.extremes.regions)
     over_db = levels_db - 20 * np.log10(bounds.upper) - run.stretch_db

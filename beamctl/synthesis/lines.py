@@ -47,13 +47,14 @@ class Lines:
         index = np.arange(self._t.size)
         return np.asarray((index == self._first) | (index == self._last))
 
-    def thinned(self, per_lobe: float) -> Flags:
-        """Which samples to keep for about `per_lobe` to a lobe. Lobes widen towards endfire, so fewer are kept there."""
+    def thinned(self, per_lobe: float, per_main_lobe: float | None = None) -> Flags:
+        """Which samples to keep for about `per_lobe` to a lobe. Lobes widen towards endfire, so fewer stay there."""
+        density = np.where(self._main_arcs[self._arc], per_main_lobe or per_lobe, per_lobe)
         steps = np.diff(self.samples.directions, axis=0, prepend=0) * self._extent_wl
         lobes = np.cumsum(np.sqrt(np.einsum("ij,ij->i", steps, steps)))
         length = lobes[self._last] - lobes[self._first]
         fraction = (lobes - lobes[self._first]) / np.maximum(length, 1e-12)
-        tick = np.floor(fraction * np.maximum(np.ceil(length * per_lobe), MIN_THINNED_SAMPLES - 1))
+        tick = np.floor(fraction * np.maximum(np.ceil(length * density), MIN_THINNED_SAMPLES - 1))
         return np.asarray(self.ends | (tick != tick[self._before]))
 
     def extremes(self, weights: Complexes) -> tuple[Samples, Reals]:

@@ -13,6 +13,8 @@ from beamctl_solvers.fields import FieldMap, Spectrum
 from beamctl_solvers.problem import Bounds, Problem
 
 LINE_SAMPLES_PER_LOBE = 4
+#: Dips between the samples of a mainlobe cost gain one for one, and would hide which start is best.
+MAIN_SAMPLES_PER_LOBE = 10
 AREA_STRIDE = 2
 FFT_SAMPLES_PER_LOBE = 4
 NO_MATRIX = np.zeros((0, 0), np.complex128)
@@ -31,7 +33,7 @@ def rows_for(check: DenseCheck, samples: Samples) -> Complexes:
 
 
 def as_matrix(check: DenseCheck) -> tuple[FieldMap, Bounds]:
-    samples = check.lines.samples.picked(check.lines.thinned(LINE_SAMPLES_PER_LOBE))
+    samples = check.lines.samples.picked(check.lines.thinned(LINE_SAMPLES_PER_LOBE, MAIN_SAMPLES_PER_LOBE))
     if check.areas:
         samples = Samples.joined(samples, check.areas.thinned(AREA_STRIDE))
     return FieldMap(rows_for(check, samples), check.model.power_matrix), check.mask.bounds_of(samples.regions)
@@ -47,7 +49,7 @@ def as_spectrum(check: DenseCheck, lattice: Lattice) -> tuple[FieldMap, Bounds]:
         sizes = [max(size, 16) for size in sizes]
     bins_per_cosine = sizes * lattice.pitch_wl
 
-    kept = lines.thinned(LINE_SAMPLES_PER_LOBE)
+    kept = lines.thinned(LINE_SAMPLES_PER_LOBE, MAIN_SAMPLES_PER_LOBE)
     if is_line:
         on_bins, bins = _cut_bins(check, bins_per_cosine[0])
         long = np.bincount(on_bins.regions, minlength=len(check.mask.regions)) > 4 * FFT_SAMPLES_PER_LOBE

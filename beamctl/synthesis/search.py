@@ -1,42 +1,45 @@
 """The search for continuous weights: scout from several starts, then finish the most promising."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
 
 from beamctl.synthesis.exchange import finish
+from beamctl.synthesis.methods import METHODS
 from beamctl.synthesis.sampling import coarse_problem
-from beamctl.synthesis.starts import starts
+from beamctl.synthesis.scouting import Budget, Scouting
 from beamctl.synthesis.task import Design, Task
 from beamctl_solvers.arrays import Complexes
-from beamctl_solvers.lagrangian import Run
-from beamctl_solvers.problem import StopReason
+from beamctl_solvers.lagrangian import WARM_STIFFNESS, Run
 
-SCOUT_ROUNDS = 4
-SCOUT_ITERATIONS = 60
-WARM_STIFFNESS = 16.0
-
-
-class Budget(NamedTuple):
-    starts: int
-    finalists: int
-
-
-BUDGETS = {"fast": Budget(1, 1), "normal": Budget(4, 1), "thorough": Budget(64, 4)}
+#: Each effort's budget, and then the one that it goes on to if the mask is missed but seems within reach.
+BUDGETS = {
+    "fast": [Budget(starts=(1, 1), agreeing=1, stages=(3,), finalists=1)],
+    "normal": [
+        Budget(starts=(3, 12), agreeing=3, stages=(3, 2), finalists=1),
+        Budget(starts=(12, 48), agreeing=3, stages=(3, 2, 2, 2), finalists=2),
+    ],
+    "thorough": [Budget(starts=(48, 600), agreeing=6, stages=(3, 2, 2, 2), finalists=5)],
+}
+WITHIN_REACH_DB = 4.0
 
 
 def design(task: Task) -> Design:
-    budget = BUDGETS[task.beam.effort]
-    problem = coarse_problem(task)
-    runs = []
-    for start, _ in zip(starts(task.check, task.random), range(budget.starts), strict=False):
-        run = Run(problem, start)
-        for _ in range(SCOUT_ROUNDS):
-            run.advance(SCOUT_ITERATIONS)
-        runs.append(run)
-    runs.sort(key=lambda run: -run.promise_db)
-    verdict, reason = max((finish(task, run) for run in runs[: budget.finalists]), key=lambda end: end[0].rank())
-    return Design(verdict, "lagrangian", reason)
+    name, method = task.beam.solver, METHODS.get(task.beam.solver)
+    if method is not None:
+        task = replace(task, max_drr=method.drr_limit(task.beam, task.max_drr))
+    problem = coarse_problem(task, dense=method is not None)
+    best = None
+    for budget in BUDGETS[task.beam.effort]:
+        for run in Scouting(task, problem, method, budget).finalists():
+            to_beat_db = best.verdict.rank()[1] if best else -math.inf
+            verdict, reason = finish(task, run, to_beat_db)
+            if best is None or verdict.rank() > best.verdict.rank():
+                best = Design(verdict, name if method else "lagrangian", reason)
+        assert best is not None
+        if best.verdict.mask_met or best.verdict.excess_db > WITHIN_REACH_DB or task.deadline.passed:
+            break
+    assert best is not None
+    return best
 
 
 def polish(task: Task, weights: Complexes) -> Design:

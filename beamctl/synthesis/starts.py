@@ -38,6 +38,18 @@ def starts(check: DenseCheck, random: np.random.Generator) -> Iterator[Complexes
         yield weights + noise * (random.normal(size=weights.size) + 1j * random.normal(size=weights.size)) / 2**0.5
 
 
+def mutated(weights: Complexes, other: Complexes, random: np.random.Generator) -> Complexes:
+    """One stretch of the elements scrambled, turned, or taken from other weights."""
+    length = random.integers(1, weights.size // 2 + 2)
+    stretch = (random.integers(weights.size) + np.arange(length)) % weights.size
+    result, kind = weights.copy(), random.integers(3)
+    if kind == 0:
+        result[stretch] *= phasors(random.random(length))
+    else:
+        result[stretch] = (weights if kind == 1 else other)[stretch] * phasors(random.random(1))
+    return result
+
+
 def _path(directions: Reals, extent_wl: Reals, chirp: float, offset: Reals) -> Reals:
     """The path, in wavelengths, from the part of the aperture that is to serve each direction."""
     across = directions - (directions.max(axis=0) + directions.min(axis=0)) / 2

@@ -15,12 +15,16 @@ from beamctl_solvers.merit import Merit, Terms, weights_at
 from beamctl_solvers.problem import Problem, limit_drr
 
 FIRST_STIFFNESS = 1.0
+#: For weights that are near an optimum already, and should stay there.
+WARM_STIFFNESS = 16.0
 STIFFENING = 2.0
 MAX_STIFFNESS = 300.0
 #: Nepers of power given up for a neper of amplitude over the mask: 10 dB of gain for 1 dB of excess.
 STRETCH_PRICE = 20.0
 #: A bound at level L is 1 / L times stiffer, up to this. The excess is judged in dB, but 1 / L^2 slows L-BFGS.
 MAX_DEPTH_STIFFNESS = 1e4
+#: Of the mainlobe as a whole. Under 2, the power would fall faster than the bounds push back, and the beam collapse.
+MAIN_STIFFNESS = 5.0
 
 
 class Run:
@@ -37,6 +41,8 @@ class Run:
         self._raw = start / max(math.sqrt(norm_of(main) / main.size), 1e-150)
         self._top = float(np.abs(limit_drr(self._raw, problem.max_drr)).max())
         self._multipliers = np.zeros(fields.size + start.size)
+        # At any optimum the mainlobe's multipliers add up to the power's slope, less what the sidelobes take.
+        self._multipliers[: fields.size][problem.bounds.main] = -2 / main.size
         self._stiffness = stiffness
         self._stretch_price = STRETCH_PRICE
 
@@ -94,10 +100,14 @@ def _round(
     x[-1] = math.sqrt(count) * (1 if on_circle else top / unit)
 
     # The power's own curvature along a direction's row, or an element's, is the measure of stiffness.
-    stiffnesses = np.empty(multipliers.size)
+    stiffnesses, main_count = np.empty(multipliers.size), 0
+    for bound in lower:
+        main_count += bound == 1
     for i in range(multipliers.size):
         depth = min(max(1 / upper[i], 1.0), MAX_DEPTH_STIFFNESS) / count if i < directions else 1.0
         stiffnesses[i] = stiffness * depth / norm
+        if i < directions and lower[i] == 1:
+            stiffnesses[i] = MAIN_STIFFNESS * stiffness / main_count
     forces, stretch = np.zeros(multipliers.size), np.empty(1)
     merit = Merit(fields, lower, upper, terms, stiffnesses, multipliers, forces, stretch, on_circle, unit, 1 / power)
     cost = minimise(merit, x, max_iterations, tolerance)

@@ -1,0 +1,70 @@
+"""A race between short descents on the coarse grid, until enough of them agree on the best optimum."""
+
+import statistics
+from typing import NamedTuple
+
+from beamctl.synthesis.methods import Method
+from beamctl.synthesis.starts import mutated, starts
+from beamctl.synthesis.task import Task
+from beamctl_solvers.arrays import Complexes
+from beamctl_solvers.lagrangian import FIRST_STIFFNESS, WARM_STIFFNESS, Run
+from beamctl_solvers.problem import Problem
+
+ITERATIONS = 60
+TOLERANCE = 1e-4
+AGREEMENT_DB = 0.015
+#: After this many fresh starts, every other one is a mutation of one of the best runs.
+BREEDING_FROM = 48
+PARENTS = 6
+
+
+class Budget(NamedTuple):
+    #: The fewest and the most.
+    starts: tuple[int, int]
+    #: The race ends when this many runs from fresh starts promise the same best gain.
+    agreeing: int
+    #: The rounds in each stage. After each, a run in the worse half of all that got so far is dropped.
+    stages: tuple[int, ...]
+    finalists: int
+
+
+class Scouting:
+    def __init__(self, task: Task, problem: Problem, method: Method | None, budget: Budget) -> None:
+        self._task, self._problem, self._method, self._budget = task, problem, method, budget
+        self._promises_db: list[list[float]] = [[] for _ in budget.stages]
+        self._leaders: list[Run] = []
+
+    def finalists(self) -> list[Run]:
+        """At least one run, the most promising first."""
+        fewest, most = self._budget.starts
+        fresh, fresh_promises_db = starts(self._task.check, self._task.random), []
+        for number in range(most):
+            is_bred = number >= BREEDING_FROM and number % 2 == 1
+            run = self._run_from(self._bred() if is_bred else next(fresh))
+            if self._survives(run):
+                self._leaders = sorted([*self._leaders, run], key=lambda each: -each.promise_db)[:PARENTS]
+                fresh_promises_db += [] if is_bred else [run.promise_db]
+            agreeing = sum(each > self._leaders[0].promise_db - AGREEMENT_DB for each in fresh_promises_db)
+            if (number + 1 >= fewest and agreeing >= self._budget.agreeing) or self._task.deadline.passed:
+                break
+        return self._leaders[: self._budget.finalists]
+
+    def _run_from(self, start: Complexes) -> Run:
+        if self._method is None:
+            return Run(self._problem, start, FIRST_STIFFNESS)
+        return Run(self._problem, self._method.solve(self._problem, start).weights, WARM_STIFFNESS)
+
+    def _bred(self) -> Complexes:
+        first, second = self._task.random.integers(len(self._leaders), size=2)
+        return mutated(self._leaders[first].weights, self._leaders[second].weights, self._task.random)
+
+    def _survives(self, run: Run) -> bool:
+        for rounds, promises_db in zip(self._budget.stages, self._promises_db, strict=True):
+            for _ in range(rounds):
+                if self._task.deadline.passed:
+                    return not self._leaders
+                run.advance(ITERATIONS, TOLERANCE)
+            promises_db.append(run.promise_db)
+            if run.promise_db < statistics.median(promises_db) - AGREEMENT_DB:
+                return False
+        return True
