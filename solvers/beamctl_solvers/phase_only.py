@@ -27,7 +27,7 @@ STAGES = 40
 ITERATIONS_PER_STAGE = 30
 DESCENT_STEPS = 2
 #: The tangent's slope over rho, in units of the mainlobe's summed field. It falls, so that the mask holds at the end.
-FIRST_REWARD, LAST_REWARD = 1.0, 0.008
+FIRST_REWARD, LAST_REWARD = 0.4, 0.006
 ARMIJO_FRACTION = 0.1
 MAX_HALVINGS = 20
 

@@ -51,12 +51,12 @@ def solve(problem: Problem, start: Complexes) -> Solution:
     matched = main.conj().T @ (main @ weights)
     matched /= rms(main @ matched)
     power = problem.loaded_power
-    rho = STIFFNESS * max(np.vdot(matched, power @ matched).real, TINY) / len(main)
+    rho = STIFFNESS * max(float(np.vdot(matched, power @ matched).real), TINY) / len(main)
 
     # With no limit the identity's rows bound nothing, but still keep the matrix invertible.
     share = AMPLITUDE_STIFFNESS if problem.max_drr < math.inf else 1e-4
     scale = rms(rows) * math.sqrt(share * len(rows))
-    forward = np.concatenate([rows, scale * np.eye(start.size)])
+    forward = np.concatenate([rows, scale * np.eye(start.size)], dtype=np.complex128)
     backward = np.ascontiguousarray(np.linalg.solve(power / rho + forward.conj().T @ forward, forward.conj().T))
     top = max(scale * float(np.abs(limit_drr(weights, problem.max_drr)).max()), TINY)
     duals, targets = np.zeros((2, len(forward)), np.complex128)
