@@ -1,6 +1,7 @@
 """From continuous weights to the best codes: round, then anneal against the mask, with the dense check as referee."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,146 +9,148 @@ from beamctl.errors import InvalidRequestError
 from beamctl.synthesis.check import Verdict
 from beamctl.synthesis.mask import TOLERANCE_DB
 from beamctl.synthesis.task import Design, Task
-from beamctl.synthesis.watchlist import Watchlist, power_of_array
-from beamctl_solvers.annealing import SWEEP, Moves, Stage, Walk, anneal
-from beamctl_solvers.arrays import Complexes
+from beamctl.synthesis.watchlist import ALLOWANCE_DB, Watchlist, power_of_array
+from beamctl_solvers.annealing import Stage, Walk, anneal
 from beamctl_solvers.channels import Channels, Codes
+from beamctl_solvers.moves import Moves
 from beamctl_solvers.problem import StopReason
 from beamctl_solvers.states import States, Window
 
 #: Codes this close to the mask are compared by gain alone.
 AIM_DB = 0.8 * TOLERANCE_DB
-#: The same at the watched directions, between which a peak may rise further.
-ALLOWANCE_DB = 0.4 * TOLERANCE_DB
+#: A smaller rise in gain is not worth a dense check.
+MIN_PROGRESS_DB = 0.003
+#: When the continuous design misses the mask by this, or the codes by thrice this, more work would not meet it.
+HOPELESS_DB = 1.0
 ROUNDINGS = 12
-T = dict(
-    hot=0.2,
-    cold=0.02,
-    up=1.1,
-    down=0.98,
-    local=1.02,
-    gain=3.0,
-    stages=10,
-    sweeps=30,
-    rounds=1,
-    more=5,
-    both=0.2,
-    keep=0.5,
-    grow=1.5,
-)
+#: The share of moves accepted at the start and at the end of a round. Any hotter, and the continuous design is lost.
+HOT, COLD = 0.05, 0.008
+#: How fast broken limits stiffen: gently at first, and harder once a round has failed to meet the mask.
+GENTLE, FIRM = 1.02, 1.08
+ROUND_GROWTH = 1.5
+
+
+class Budget(NamedTuple):
+    #: The stages of the first round. Each later round is longer.
+    stages: int
+    #: The most rounds once the mask is met, and while it is not.
+    rounds_if_met: int
+    rounds: int
+    #: The search ends this close to the continuous design's gain; after a whole round, at four times this.
+    close_db: float
+
+
+BUDGETS = {"fast": Budget(4, 1, 2, 0.1), "normal": Budget(10, 2, 6, 0.025), "thorough": Budget(16, 4, 8, 0.005)}
 
 
 def quantise(task: Task, channels: Channels, design: Design) -> tuple[Codes, Design]:
     """The codes of highest gain that meet the mask or, failing that, those that exceed it least."""
-    search = _Search(task, States(channels), design.verdict)
+    states = States(channels)
+    search = _Search(task, states, design.verdict)
     reason = search.run()
     if design.stop_reason is StopReason.DEADLINE:
         reason = StopReason.DEADLINE
-    return search.states.codes(search.ranks), Design(search.verdict, design.solver, reason)
+    return states.codes(search.best.ranks), Design(search.verdict, design.solver, reason)
+
+
+class _Choice(NamedTuple):
+    ranks: Codes
+    window: Window
 
 
 class _Search:
     def __init__(self, task: Task, states: States, ideal: Verdict) -> None:
-        self.task, self.states, self.ideal = task, states, ideal
-        self.watchlist = Watchlist(task.check, ideal)
-        self.power = power_of_array(task.check.model, task.error_variance)
-        self.ranks, window = self._rounded(ideal.weights)
-        self.verdict = task.check(states.ranked.weights(self.ranks))
-        self.moves = self._moves(window)
-        self.watchlist.add(self.verdict)
+        self._task, self._states, self._ideal = task, states, ideal
+        self._budget = BUDGETS[task.beam.effort]
+        self._watchlist = Watchlist(task.check, ideal)
+        self._power = power_of_array(task.check.model, task.error_variance)
+        self._roundings = self._rounded()
+        self.best = self._roundings[0]
+        self.verdict = task.check(states.ranked.weights(self.best.ranks))
+        self._watchlist.add(self.verdict)
 
     def run(self) -> StopReason:
-        for number in range(T["rounds"] + T["more"]):
-            if self.task.deadline.passed:
-                return StopReason.DEADLINE
-            if number >= T["rounds"] and self.verdict.excess_db <= AIM_DB:
+        for number in range(self._budget.rounds):
+            # Rounds take turns to begin afresh and to go on from the best.
+            start = self.best if number % 2 else self._roundings[number // 2 % len(self._roundings)]
+            if reason := self._round(start, number):
+                return reason
+            if self._is_within(4 * self._budget.close_db):
                 return StopReason.CONVERGED
-            self._round(int(T["sweeps"] * T["grow"] ** number))
+            if self.verdict.mask_met and number + 1 >= self._budget.rounds_if_met:
+                return StopReason.CONVERGED
+            if self._ideal.excess_db > HOPELESS_DB or (number and self.verdict.excess_db > 3 * HOPELESS_DB):
+                break
         return StopReason.MAX_ITERATIONS
 
-    def _round(self, sweeps):
-        ranked = self.states.ranked
-        scale = 10 ** (self.verdict.gain_dbi / 10)
-        walk = Walk(
-            _copy(self.ranks), np.array([0.02 / ranked.table.size, T["gain"] * scale]), _copy(self.ranks), np.zeros(2)
+    def _round(self, start: _Choice, number: int) -> StopReason | None:
+        """One cooling. Gives a reason if the whole search is to stop."""
+        task, ranked = self._task, self._states.ranked
+        moves = Moves.around(self._states, start.ranks, start.window, task.random)
+        walk = Walk.starting(start.ranks)
+        gain = 10 ** (self.verdict.gain_dbi / 10)
+        sweeps = math.ceil(160 / math.sqrt(ranked.table.size))
+        stages = round(self._budget.stages * ROUND_GROWTH**number)
+        self._watchlist.soften()
+        for acceptance in np.geomspace(HOT, COLD, stages):
+            if task.deadline.passed:
+                return StopReason.DEADLINE
+            land = self._watchlist.around(ranked.weights(walk.ranks))
+            stiffening = GENTLE if self.verdict.mask_met or not number else FIRM
+            seed = int(task.random.integers(1 << 62))
+            walk.record[:] = self._record()
+            stage = Stage(sweeps, acceptance, stiffening, gain, 10 ** (ALLOWANCE_DB / 10), seed)
+            if anneal(land, self._power, moves, stage, walk):
+                self._judge(_Choice(walk.best.copy(), start.window))
+            if self._is_within(self._budget.close_db):
+                return StopReason.CONVERGED
+        return None
+
+    def _judge(self, choice: _Choice) -> None:
+        verdict = self._task.check(self._states.ranked.weights(choice.ranks))
+        self._watchlist.add(verdict)
+        if _standing(verdict) < _standing(self.verdict):
+            self.best, self.verdict = choice, verdict
+
+    def _record(self) -> tuple[float, float]:
+        """What a walk has to beat, in its own terms."""
+        weights, excess_db = self.verdict.weights, self.verdict.excess_db
+        loaded = 1 + self._power.loading * np.vdot(weights, weights).real / self._task.check.model.mean_power(weights)
+        return (
+            10 ** ((ALLOWANCE_DB if excess_db <= AIM_DB else excess_db - MIN_PROGRESS_DB) / 10),
+            float(loaded) * 10 ** (-(self.verdict.gain_dbi + MIN_PROGRESS_DB) / 10),
         )
-        allowance = 10 ** (ALLOWANCE_DB / 10)
-        self.watchlist.relax(T["keep"])
-        for acceptance in np.geomspace(T["hot"], T["cold"], T["stages"]):
-            if self.task.deadline.passed:
-                return
-            land = self.watchlist.around(ranked.weights(walk.ranks))
-            w = self.verdict.weights
-            level = land.levels(w)[0]
-            walk.record[:] = (
-                allowance if self.verdict.excess_db <= AIM_DB else 10 ** (self.verdict.excess_db / 10),
-                (self.task.check.model.mean_power(w) + self.power.loading * np.vdot(w, w).real) / level * (1 - 1e-5),
-            )
-            before = walk.record.copy()
-            stage = Stage(
-                sweeps, acceptance, int(self.task.random.integers(1 << 62)), allowance, T["up"], T["down"], T["local"]
-            )
-            anneal(land, self.power, self.moves, stage, walk)
-            if (walk.record != before).any():
-                verdict = self.task.check(ranked.weights(walk.best))
-                self.watchlist.add(verdict)
-                if _standing(verdict) < _standing(self.verdict):
-                    self.ranks, self.verdict = _copy(walk.best), verdict
-            if T.get("v"):
-                print(
-                    f"{acceptance:.3f} T={walk.controls[0]:.2g} g={walk.controls[1] / scale:.2g} M={land.limit.size} {self.verdict.gain_dbi:.3f} {self.verdict.excess_db:.3f}",
-                    10 * np.log10(walk.record),
-                )
 
-    def _rounded(self, weights: Complexes) -> tuple[Codes, Window]:
-        states, task = self.states, self.task
-        weights = weights / max(np.abs(weights).max(), 1e-300)
-        tops = states.tops(ROUNDINGS)
-        found = []
-        for top in np.resize(tops, ROUNDINGS):
+    def _is_within(self, loss_db: float) -> bool:
+        return self.verdict.excess_db <= AIM_DB and self.verdict.gain_dbi >= self._ideal.gain_dbi - loss_db
+
+    def _rounded(self) -> list[_Choice]:
+        """Roundings at several common phases and gains, the most promising first."""
+        states, task = self._states, self._task
+        weights = self._ideal.weights / max(np.abs(self._ideal.weights).max(), 1e-300)
+        found: list[_Choice] = []
+        for top in states.tops(ROUNDINGS):
+            if found and (task.deadline.passed or len(found) == ROUNDINGS):
+                break
             window = states.window(top, task.max_drr)
-            turn = np.exp(task.random.random() * min(states.attenuator_step, 0.3) + 2j * np.pi * task.random.random())
-            if (ranks := states.nearest(weights * top * turn, window)) is not None:
-                level, levels = self.watchlist.land.levels(states.ranked.weights(ranks))
-                land = self.watchlist.land
-                found.append(
-                    (
-                        np.maximum(land.slope * (levels - land.limit), 0).sum()
-                        + task.check.model.mean_power(states.ranked.weights(ranks))
-                        / level
-                        * 10 ** (self.ideal.gain_dbi / 10),
-                        ranks,
-                        window,
-                    )
-                )
+            # The gain only ever rises from `top`, so that the strongest channel takes the least loss.
+            common = np.exp(task.random.random() * min(states.attenuator_step, 0.3) + 2j * np.pi * task.random.random())
+            if ranks := states.nearest(weights * top * common, window):
+                found.append(_Choice(ranks, window))
         if not found:
-            raise InvalidRequestError(f"max_drr: the channels' states differ by more than {task.max_drr:g}; raise it")
-        return min(found, key=lambda it: it[0])[1:]
+            raise InvalidRequestError(
+                f"max_drr: the channels have no states whose amplitudes are within a ratio of {task.max_drr:g} "
+                "of each other; raise max_drr"
+            )
+        return sorted(found, key=self._cost)
 
-    def _moves(self, window: Window) -> Moves:
-        ranked, random = self.states.ranked, self.task.random
-        low = np.full(ranked.table.size, window.low)
-        amplitudes = np.abs(self.verdict.weights)
-        strongest = amplitudes.argmax()
-        full = self.states.full[ranked.table[strongest]]
-        low[strongest] = max(window.low, 0.99 * amplitudes[strongest] * full.min() / full.max())
-        size = 1024
-        coarse = max(self.states.phase_step, self.states.attenuator_step)
-
-        def steps(step, most):
-            reach = min(max(min(coarse, 0.5) / max(step, 1e-9), 1.0) * 2.3, most + 1)
-            return (reach ** random.random(size)).astype(np.int64) * np.resize([1, -1], size)
-
-        p = steps(self.states.phase_step, ranked.phase.shape[1] // 2)
-        a = random.permutation(steps(self.states.attenuator_step, ranked.attenuator.shape[1]))
-        kind = random.random(size) if ranked.attenuator.shape[1] > 1 and self.task.max_drr > 1 else np.zeros(size)
-        edge = (1 - T["both"]) / 2
-        return Moves(ranked, low, window.high, Codes(p * (kind < 1 - edge), a * (kind > edge)))
+    def _cost(self, choice: _Choice) -> float:
+        weights, land = self._states.ranked.weights(choice.ranks), self._watchlist.land
+        level, levels = land.levels(weights)
+        loss = self._task.check.model.mean_power(weights) / level * 10 ** (self._ideal.gain_dbi / 10)
+        return loss + float(np.maximum(land.slope * (levels - land.limit), 0).sum())
 
 
 def _standing(verdict: Verdict) -> tuple[float, float]:
+    """Lower is better."""
     return max(verdict.excess_db, AIM_DB), -verdict.gain_dbi
-
-
-def _copy(ranks: Codes) -> Codes:
-    return Codes(ranks.phase.copy(), ranks.attenuator.copy())

@@ -1,14 +1,19 @@
 """The directions that the search over codes watches: those near their limit, and those that the dense check adds."""
 
+import math
+
 import numpy as np
 
 from beamctl.array.elements import AlikeElements
 from beamctl.array.model import ArrayModel
 from beamctl.synthesis.check import DenseCheck, Verdict
+from beamctl.synthesis.mask import TOLERANCE_DB
 from beamctl.synthesis.samples import Samples
 from beamctl_solvers.arrays import Complexes
-from beamctl_solvers.landscape import BLOCK, Landscape, Power
+from beamctl_solvers.landscape import Landscape, Power
 
+#: The excess allowed at watched directions. A peak between them may rise further.
+ALLOWANCE_DB = 0.4 * TOLERANCE_DB
 LINE_SAMPLES_PER_LOBE = 8
 AREA_STRIDE = 2
 #: The most entries, directions by channels, that are watched: 64 MiB.
@@ -26,24 +31,25 @@ class Watchlist:
         self.land = self._landscape(self._most_urgent(samples, ideal.weights))
 
     def add(self, verdict: Verdict) -> None:
-        """Watches the extremes that break the mask, and the mainlobe's lowest point."""
-        main = self._check.mask.bounds.main[verdict.extremes.regions]
-        wanted = (verdict.excesses_db > 0.04) | (main & (verdict.levels_db == 0) & (verdict.ripple_db > 0))
-        index = np.flatnonzero(wanted)
-        index = index[np.argsort(-verdict.excesses_db[index])[: self._capacity // 4]]
+        """Watches the extremes that are worse than anything seen at the directions watched so far."""
+        level, levels = self.land.levels(verdict.weights)
+        seen_db = np.sign(self.land.slope) * 10 * np.log10(np.maximum(levels, 1e-30) / self.land.limit)
+        true_level = self._check.model.mean_power(verdict.weights) * 10 ** (verdict.gain_dbi / 10)
+        dip_db = 10 * math.log10(level / max(true_level, 1e-30))
+        dips = self._check.mask.bounds.main[verdict.extremes.regions] & (verdict.levels_db < dip_db - 0.005)
+        index = np.flatnonzero(dips | (verdict.excesses_db > seen_db.max(initial=ALLOWANCE_DB) + 0.005))
+        urgency = np.where(dips, np.inf, verdict.excesses_db)[index]
         if index.size:
-            self.land = self.land.joined(self._landscape(verdict.extremes.picked(index)))
+            missed = verdict.extremes.picked(index[np.argsort(-urgency)[: self._capacity // 4]])
+            self.land = self.land.joined(self._landscape(missed))
 
-    def relax(self, keep):
-        base = 0.5 / np.sqrt(self.land.limit)
-        ratio = np.abs(self.land.slope) / base
-        self.land.slope[:] *= ratio ** (keep - 1)
+    def soften(self) -> None:
+        """Forgets most of what an earlier walk learnt about which limits are hard."""
+        self.land = self.land.softened(0.3)
 
     def around(self, weights: Complexes) -> Landscape:
-        size = self.land.limit.size
-        self.land = self.land.by_urgency(
-            weights, min(self._capacity, size - size % BLOCK if size > 8 * BLOCK else size)
-        )
+        """The landscape, with the limits that these weights come nearest to first."""
+        self.land = self.land.by_urgency(weights, self._capacity)
         return self.land
 
     def _most_urgent(self, samples: Samples, weights: Complexes) -> Samples:
@@ -57,23 +63,18 @@ class Watchlist:
         return samples.picked(np.argsort(room)[: self._capacity])
 
     def _landscape(self, samples: Samples) -> Landscape:
-        model, mask = self._check.model, self._check.mask
-        size = max(1, BLOCK_ENTRIES // len(model.positions_wl))
-        blocks = (
-            samples.picked(np.arange(at, min(at + size, len(samples.regions))))
-            for at in range(0, len(samples.regions), size)
-        )
+        model, mask, count = self._check.model, self._check.mask, len(samples.regions)
+        blocks = np.array_split(np.arange(count), math.ceil(count * len(model.positions_wl) / BLOCK_ENTRIES))
+        parts = (samples.picked(block) for block in blocks)
         return Landscape.joined(
-            *(Landscape.of(model.responses(b.directions), mask.bounds_of(b.regions)) for b in blocks)
+            *(Landscape.of(model.responses(p.directions), mask.bounds_of(p.regions)) for p in parts)
         )
 
 
 def power_of_array(model: ArrayModel, error_variance: float) -> Power:
-    loading = error_variance * model.element_power
+    loading = float(error_variance * model.element_power)
     if not (model.lattice and isinstance(model.elements, AlikeElements)):
         return Power.of_matrix(model.power_matrix, loading)
-    x_wl, y_wl = (
-        np.arange(1 - n, n) * pitch for n, pitch in zip(model.lattice.shape, model.lattice.pitch_wl, strict=True)
-    )
+    x_wl, y_wl = (np.arange(1 - n, n) * d for n, d in zip(model.lattice.shape, model.lattice.pitch_wl, strict=True))
     by_lag = model.elements.mutual_power(np.hypot(x_wl[:, None], y_wl))
     return Power.of_lags(by_lag, model.lattice.places, model.gains, loading)

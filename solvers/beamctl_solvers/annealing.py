@@ -11,34 +11,32 @@ from typing import NamedTuple
 import numpy as np
 
 from beamctl_solvers.arrays import Complexes, Reals
-from beamctl_solvers.channels import Channels, Codes
+from beamctl_solvers.channels import Codes
 from beamctl_solvers.jit import kernel, power_of
-from beamctl_solvers.landscape import BLOCK, Landscape, Power, Singles
+from beamctl_solvers.landscape import Landscape, Power, Singles
+from beamctl_solvers.moves import Moves
 
 #: A sweep is this many moves for each channel. Temperature and slopes change between sweeps.
 SWEEP = 8
-
-
-class Moves(NamedTuple):
-    """Where a channel may go."""
-
-    ranked: Channels
-    #: The least amplitude of each channel, and the greatest of any.
-    low: Reals
-    high: float
-    #: Changes of (phase rank, attenuator rank) to draw from; a power of two of them.
-    steps: Codes
+#: Directions are scored in blocks of this many, then twice as many, and so on.
+BLOCK = 32
+#: The weight of the gain rises after a sweep that ends inside the mask and falls otherwise, so the walk hugs the edge.
+GAIN_RISE, GAIN_FALL, MAX_GAIN_WEIGHT = 1.1, 0.99, 20.0
+#: The most that a slope may rise, which keeps single precision safe on masks that cannot be met.
+MAX_STIFFNESS = 1e6
 
 
 class Stage(NamedTuple):
     sweeps: int
+    #: The share of moves that the temperature is steered to accept.
     acceptance: float
-    seed: int
+    #: A limit's slope rises by this factor after each sweep that ends with it broken.
+    stiffening: float
+    #: About the gain expected, as a ratio. It scales the cost to about one.
+    gain: float
     #: Limits count as met while |F|^2 is within this factor of them.
     allowance: float
-    up: float
-    down: float
-    local: float
+    seed: int
 
 
 class Walk(NamedTuple):
@@ -51,10 +49,14 @@ class Walk(NamedTuple):
     #: Of the best: its worst ratio to a limit, or the allowance if that is more, and then P / L.
     record: Reals
 
+    @classmethod
+    def starting(cls, ranks: Codes) -> "Walk":
+        return cls(ranks.copy(), np.array([0.02 / ranks.phase.size, 3.0]), ranks.copy(), np.full(2, np.inf))
+
 
 @kernel
-def anneal(land: Landscape, power: Power, moves: Moves, stage: Stage, walk: Walk) -> None:
-    """Walks on for one stage, keeping the best state that it passes."""
+def anneal(land: Landscape, power: Power, moves: Moves, stage: Stage, walk: Walk) -> bool:
+    """Walks on for one stage, and says whether it passed a state that beats the record."""
     main, limited, limit, slope = land
     (phase, attenuator, table), low, high, (phase_steps, attenuator_steps) = moves
     phase_ranks, attenuator_ranks = walk.ranks
@@ -72,14 +74,16 @@ def anneal(land: Landscape, power: Power, moves: Moves, stage: Stage, walk: Walk
         _add_pull(pull, power, n, weight)
         weights[n] = weight
     level = _level(main_field, main, count - 1, 0j, scratch, bits)
-    temperature, gain_weight = walk.controls[0], walk.controls[1]
+    temperature, gain_weight = walk.controls[0], walk.controls[1] * stage.gain
+    improved = False
     random = np.uint64(stage.seed)
 
     for _ in range(stage.sweeps):
         penalty = _penalty(field, limited, limit, slope, count - 1, 0j, level, math.inf)
         cost = (gain_weight * mean_power + penalty) / level
-        tried, accepted, met = 0, 0, False
+        tried, accepted = 0, 0
         for _ in range(SWEEP * count):
+            # One step of a 64-bit congruential generator gives the channel, the change and the threshold.
             random = random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
             draw = np.int64(random >> np.uint64(14))
             n = ((draw >> 28) * count) >> 22
@@ -108,21 +112,24 @@ def anneal(land: Landscape, power: Power, moves: Moves, stage: Stage, walk: Walk
             phase_ranks[n], attenuator_ranks[n], weights[n] = p, a, weight
             mean_power, level = new_power, new_level
             cost = (gain_weight * mean_power + penalty) / level
-            if walk.record[0] > stage.allowance or mean_power / level < walk.record[1]:
-                if _broken(field, limit, slope, level, walk.record[0]) == 0:
-                    walk.record[0] = max(_worst(field, limit, slope, level), stage.allowance)
-                    walk.record[1] = mean_power / level
-                    for m in range(count):
-                        walk.best.phase[m], walk.best.attenuator[m] = phase_ranks[m], attenuator_ranks[m]
+            may_beat = walk.record[0] > stage.allowance or mean_power / level < walk.record[1]
+            if may_beat and _broken(field, limit, slope, level, walk.record[0]) == 0:
+                improved = True
+                walk.record[0] = max(_worst(field, limit, slope, level), stage.allowance)
+                walk.record[1] = mean_power / level
+                for m in range(count):
+                    walk.best.phase[m], walk.best.attenuator[m] = phase_ranks[m], attenuator_ranks[m]
 
-        wanted = stage.acceptance * tried + 0.01
-        temperature *= math.exp(0.25 * max((wanted - accepted) / max(wanted, 4.0), -2.0))
+        wanted = stage.acceptance * tried
+        temperature = max(temperature * math.exp(0.25 * max((wanted - accepted) / max(wanted, 4.0), -2.0)), 1e-12)
         met = _broken(field, limit, slope, level, stage.allowance) == 0
-        gain_weight *= stage.up if met else stage.down
+        gain_weight = min(gain_weight * (GAIN_RISE if met else GAIN_FALL), MAX_GAIN_WEIGHT * stage.gain)
         for i in range(limit.size):
-            if slope[i] * (field[0, i] ** 2 + field[1, i] ** 2 - limit[i] * level) > 0:
-                slope[i] *= stage.local
-    walk.controls[0], walk.controls[1] = temperature, gain_weight
+            broken = slope[i] * (field[0, i] ** 2 + field[1, i] ** 2 - limit[i] * level) > 0
+            if broken and 4 * slope[i] ** 2 * limit[i] < MAX_STIFFNESS**2:
+                slope[i] *= stage.stiffening
+    walk.controls[0], walk.controls[1] = temperature, gain_weight / stage.gain
+    return improved
 
 
 @kernel

@@ -11,6 +11,9 @@ class Codes(NamedTuple):
     phase: Integers
     attenuator: Integers
 
+    def copy(self) -> "Codes":
+        return Codes(self.phase.copy(), self.attenuator.copy())
+
 
 class Channels(NamedTuple):
     """Channel n applies phase[table[n], p] * attenuator[table[n], a]. Channels with like parts share a table."""

@@ -10,9 +10,6 @@ from beamctl_solvers.problem import Bounds
 
 Singles = NDArray[np.float32]
 
-#: Directions come in blocks of this many, which vector instructions take with none left over.
-BLOCK = 32
-
 
 class Power(NamedTuple):
     """The mean power: the sum of conj(d_m) mutual[row_n + column_m] d_n, with d = gains w, plus loading |w|^2.
@@ -35,7 +32,13 @@ class Power(NamedTuple):
     def of_lags(cls, by_lag: Reals, places: Integers, gains: Complexes, loading: float) -> "Power":
         """`by_lag` has odd sides, and lag zero at its centre."""
         column = places[:, 0] * by_lag.shape[1] + places[:, 1]
-        return cls(by_lag.astype(np.complex128).ravel(), by_lag.size // 2 - column, column, gains, loading)
+        return cls(
+            by_lag.astype(np.complex128).ravel(),
+            by_lag.size // 2 - column,
+            column,
+            gains.astype(np.complex128),
+            loading,
+        )
 
 
 class Landscape(NamedTuple):
@@ -63,6 +66,11 @@ class Landscape(NamedTuple):
             (amplitude**2).astype(np.float32),
             slope.astype(np.float32),
         )
+
+    def softened(self, kept: float) -> "Landscape":
+        """With only this share, in logarithm, of what the slopes have risen since the start."""
+        risen = 2 * np.abs(self.slope) * np.sqrt(self.limit)
+        return self._replace(slope=(self.slope * risen ** (kept - 1)).astype(np.float32))
 
     def joined(self, *others: "Landscape") -> "Landscape":
         return Landscape(*(np.concatenate(parts, axis=-1) for parts in zip(self, *others, strict=True)))

@@ -15,6 +15,7 @@ SLACK = 1e-13
 MIN_AMPLITUDE = 1e-6
 #: Rounding compares the phase states up to this many ranks from the nearest, and more only if those are barred.
 ROUNDING_REACH = 3
+MAX_TOPS = 256
 
 
 class Window(NamedTuple):
@@ -51,15 +52,15 @@ class States:
         return Codes(self._phase_codes[table, ranks.phase], self._attenuator_codes[table, ranks.attenuator])
 
     def tops(self, count: int) -> Reals:
-        """Up to `count` amplitudes worth giving to the strongest channel, highest first. Ideal parts have one."""
+        """Amplitudes to try for the strongest channel: `count` spread over the range, highest first, then the rest."""
         levels = np.sort(self.full, axis=None)[::-1]
         levels = levels[(np.diff(levels, prepend=np.inf) < -SLACK * levels) & (levels > MIN_AMPLITUDE * levels[0])]
-        return levels[np.linspace(0, levels.size - 1, min(count, levels.size)).astype(int)]
+        return np.concatenate([levels[np.arange(count) * levels.size // count], levels[:MAX_TOPS]])
 
     def window(self, top: float, max_drr: float) -> Window:
         """The widest window that holds `top` and the states below it."""
         low = max(top / max_drr, self._weakest, MIN_AMPLITUDE * top)
-        return Window(low * (1 - SLACK), min(low * max_drr, float(self.full.max())) * (1 + SLACK))
+        return Window(float(low) * (1 - SLACK), float(min(low * max_drr, self.full.max())) * (1 + SLACK))
 
     def nearest(self, weights: Complexes, window: Window) -> Codes | None:
         """The ranks nearest to the weights; None if some channel has no state in the window."""
