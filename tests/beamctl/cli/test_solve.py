@@ -83,6 +83,13 @@ def test_solve_checks_the_driver_table(cli, tables, message):
     assert message in run.stderr
 
 
+def test_coincident_elements_are_refused_with_their_numbers(cli):
+    Path("twins.toml").write_text('[array]\ngeometry = "custom"\npositions_wl = [[0, 0], [0.5, 0], [0, 0]]')
+    run = cli("solve twins.toml --az 0")
+    assert run.status == 2
+    assert "elements 0 and 2 coincide" in run.stderr
+
+
 def test_the_command_line_starts_without_the_numerical_libraries():
     command = [sys.executable, "-X", "importtime", "-m", "beamctl", "steer", "--help"]
     run = subprocess.run(command, capture_output=True, text=True, check=True)
