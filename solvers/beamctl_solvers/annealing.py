@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from beamctl_solvers.arrays import Complexes, Reals
 from beamctl_solvers.channels import Codes
@@ -86,7 +87,7 @@ def anneal(land: Landscape, power: Power, moves: Moves, stage: Stage, walk: Walk
             # One step of a 64-bit congruential generator gives the channel, the change and the threshold.
             random = random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
             draw = np.int64(random >> np.uint64(14))
-            n = ((draw >> 28) * count) >> 22
+            n = int(((draw >> 28) * count) >> 22)
             step = (draw >> 18) & (phase_steps.size - 1)
             p, a = phase_ranks[n] + phase_steps[step], attenuator_ranks[n] + attenuator_steps[step]
             p += phases if p < 0 else -phases if p >= phases else 0
@@ -158,7 +159,7 @@ def _add(field: Singles, responses: Singles, n: int, change: complex) -> None:
 
 
 @kernel
-def _level(field: Singles, main: Singles, n: int, change: complex, scratch: Singles, bits: Singles) -> float:
+def _level(field: Singles, main: Singles, n: int, change: complex, scratch: Singles, bits: NDArray[np.int32]) -> float:
     """L after a change. Positive floats order as their bits do, and the least of integers vectorises."""
     x, y = np.float32(change.real), np.float32(change.imag)
     for i in range(field.shape[1]):

@@ -46,4 +46,6 @@ class Moves(NamedTuple):
 def _steps(stride: float, most: int, random: np.random.Generator) -> Integers:
     """Sizes spread evenly in logarithm, from one rank to about two strides, and as often up as down."""
     reach = min(2.3 * max(stride, 1), most + 1)
-    return (reach ** random.random(STEPS)).astype(np.int64) * random.permutation(np.resize([1, -1], STEPS))
+    sizes = np.power(reach, random.random(STEPS)).astype(np.int64)
+    sizes[random.permutation(STEPS)[: STEPS // 2]] *= -1
+    return sizes

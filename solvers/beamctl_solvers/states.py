@@ -13,7 +13,7 @@ from beamctl_solvers.jit import kernel, power_of
 SLACK = 1e-13
 #: A state this far under the strongest is no better than the one before it.
 MIN_AMPLITUDE = 1e-6
-#: Rounding compares the phase states up to this many ranks from the nearest, and more only if those are barred.
+#: Rounding compares the states up to this many ranks from the nearest, and more phases only if those are barred.
 ROUNDING_REACH = 3
 MAX_TOPS = 256
 
@@ -84,7 +84,7 @@ def _round(parts: Channels, angles: Reals, amplitudes: Reals, weights: Complexes
                 break
             p = (centre + (tried // 2 if tried % 2 == 0 else -1 - tried // 2)) % phases
             level = _first_above(amplitudes, table, amplitude / math.sqrt(power_of(parts.phase[table, p])))
-            for a in range(max(level - 1, 0), min(level + 1, attenuators)):
+            for a in range(max(level - ROUNDING_REACH, 0), min(level + ROUNDING_REACH, attenuators)):
                 state = parts.phase[table, p] * parts.attenuator[table, a]
                 if window.low**2 <= power_of(state) <= window.high**2 and power_of(state - wanted) < least:
                     least = power_of(state - wanted)
