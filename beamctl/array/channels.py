@@ -17,4 +17,4 @@ def channel_tables(config: Config) -> Channels:
     hardware = required_hardware(config)
     phase = np.exp(2j * np.pi * np.arange(2**hardware.phase_bits) / 2**hardware.phase_bits)
     loss_db = np.arange(2**hardware.attenuator_bits) * hardware.attenuator_step_db
-    return Channels.of(phase[None], 10 ** (-loss_db[None] / 20) + 0j, config.array.count)
+    return Channels.of(phase[None], (10 ** (-loss_db[None] / 20)).astype(np.complex128), config.array.count)

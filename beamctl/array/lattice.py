@@ -48,7 +48,7 @@ class Lattice:
             # A line folds into a square whose rows are `side` pitches apart.
             side = math.isqrt(grid.size - 1) + 1
             turns = np.outer(turns[:, int(grid.shape[0] == 1)], [side, 1])
-            grid = np.append(grid, np.zeros(side**2 - grid.size)).reshape(side, side)
+            grid = np.append(grid, np.zeros(side**2 - grid.size, np.complex128)).reshape(side, side)
         first, second = (np.vander(phasors(turns[:, axis]), grid.shape[axis], increasing=True) for axis in (0, 1))
         return np.asarray(np.einsum("dn,dn->d", first @ grid, second) * phasors(directions @ self.origin_wl))
 

@@ -62,7 +62,9 @@ class ArrayModel:
         parts = [np.zeros(0, np.complex128)]
         for block in _blocks(directions, 64 if self.lattice else len(self.positions_wl)):
             if self.lattice:
-                parts.append(self.lattice.array_factor(block, weights * self.gains) * self.elements.pattern(block)[:, 0])
+                parts.append(
+                    self.lattice.array_factor(block, weights * self.gains) * self.elements.pattern(block)[:, 0]
+                )
             else:
                 parts.append(self.responses(block) @ weights)
         return np.concatenate(parts)
@@ -90,7 +92,8 @@ class ArrayModel:
 
     def power_density(self, size_x: int, size_y: int) -> Reals:
         """The power matrix of a lattice, made diagonal by an FFT of at least twice the lattice's size less one."""
-        assert self.lattice and isinstance(self.elements, AlikeElements)
+        assert self.lattice
+        assert isinstance(self.elements, AlikeElements)
         lag_x, lag_y = (np.minimum(np.arange(size), size - np.arange(size)) for size in (size_x, size_y))
         distance_wl = np.hypot(lag_x[:, None] * self.lattice.pitch_wl[0], lag_y * self.lattice.pitch_wl[1])
         return np.asarray(fft2(self.elements.mutual_power(distance_wl)).real / (size_x * size_y))

@@ -15,12 +15,15 @@ TOLERANCE_DB = 0.1
 
 class Mask:
     def __init__(self, beam: Beam) -> None:
-        one_point = len(beam.main) == 1 and beam.main[0].is_point
-        ripple = math.inf if beam.ripple_db is None or one_point else _amplitude(beam.ripple_db)
+        self.is_pencil = len(beam.main) == 1 and beam.main[0].is_point
+        ripple = math.inf if beam.ripple_db is None or self.is_pencil else _amplitude(beam.ripple_db)
         parts: list[tuple[str, Region, float, float]] = [
             *((f"main[{i}]", main, 1.0, ripple) for i, main in enumerate(beam.main)),
             *((f"sidelobes[{i}]", side, 0.0, _amplitude(side.level_db)) for i, side in enumerate(beam.sidelobes)),
-            *((f"levels[{i}]", it.region, *[_amplitude(it.level_db)] * 2) for i, it in enumerate(beam.levels)),
+            *(
+                (f"levels[{i}]", it.region, _amplitude(it.level_db), _amplitude(it.level_db))
+                for i, it in enumerate(beam.levels)
+            ),
         ]
         self.names = [part[0] for part in parts]
         self.regions = [part[1] for part in parts]

@@ -1,8 +1,8 @@
 """The search for continuous weights: scout from several starts, then finish the most promising."""
 
 import math
-from dataclasses import replace
 
+from beamctl.synthesis.check import Verdict
 from beamctl.synthesis.exchange import finish
 from beamctl.synthesis.methods import METHODS
 from beamctl.synthesis.sampling import coarse_problem
@@ -10,36 +10,42 @@ from beamctl.synthesis.scouting import Budget, Scouting
 from beamctl.synthesis.task import Design, Task
 from beamctl_solvers.arrays import Complexes
 from beamctl_solvers.lagrangian import WARM_STIFFNESS, Run
+from beamctl_solvers.problem import StopReason
 
-#: Each effort's budget, and then the one that it goes on to if the mask is missed but seems within reach.
+#: Each effort's budget, and then the one that it goes on to if the request proves hard.
 BUDGETS = {
     "fast": [Budget(starts=(1, 1), agreeing=1, stages=(3,), finalists=1)],
     "normal": [
-        Budget(starts=(3, 12), agreeing=3, stages=(3, 2), finalists=1),
-        Budget(starts=(12, 48), agreeing=3, stages=(3, 2, 2, 2), finalists=2),
+        Budget(starts=(3, 12), agreeing=3, stages=(2, 2), finalists=1),
+        Budget(starts=(16, 48), agreeing=3, stages=(2, 2, 2), finalists=2),
     ],
-    "thorough": [Budget(starts=(48, 600), agreeing=6, stages=(3, 2, 2, 2), finalists=5)],
+    "thorough": [Budget(starts=(48, 600), agreeing=6, stages=(2, 2, 2, 2), finalists=5)],
 }
+#: No other start will meet a mask that is missed by more than this.
 WITHIN_REACH_DB = 4.0
+#: A wide beam's local optima differ little until its mask costs this many dB of gain for each dB.
+HARD_TENSION = 0.02
 
 
 def design(task: Task) -> Design:
-    name, method = task.beam.solver, METHODS.get(task.beam.solver)
-    if method is not None:
-        task = replace(task, max_drr=method.drr_limit(task.beam, task.max_drr))
+    method = METHODS.get(task.beam.solver)
     problem = coarse_problem(task, dense=method is not None)
-    best = None
+    ends: list[tuple[Verdict, StopReason]] = []
     for budget in BUDGETS[task.beam.effort]:
-        for run in Scouting(task, problem, method, budget).finalists():
-            to_beat_db = best.verdict.rank()[1] if best else -math.inf
-            verdict, reason = finish(task, run, to_beat_db)
-            if best is None or verdict.rank() > best.verdict.rank():
-                best = Design(verdict, name if method else "lagrangian", reason)
-        assert best is not None
-        if best.verdict.mask_met or best.verdict.excess_db > WITHIN_REACH_DB or task.deadline.passed:
+        finalists = Scouting(task, problem, method, budget).finalists()
+        for run in finalists:
+            ends.append(finish(task, run, to_beat_db=max((end.rank()[1] for end, _ in ends), default=-math.inf)))
+        verdict, reason = max(ends, key=lambda end: end[0].rank())
+        if task.deadline.passed or not _is_hard(task, verdict, finalists[0]):
             break
-    assert best is not None
-    return best
+    name = task.beam.solver if method else "lagrangian"
+    return Design(verdict, name, StopReason.DEADLINE if task.deadline.passed else reason)
+
+
+def _is_hard(task: Task, verdict: Verdict, run: Run) -> bool:
+    if not verdict.mask_met:
+        return verdict.excess_db < WITHIN_REACH_DB
+    return not task.check.mask.is_pencil and run.tension > HARD_TENSION
 
 
 def polish(task: Task, weights: Complexes) -> Design:

@@ -14,6 +14,8 @@ from beamctl.models.result import BeamResult
 from beamctl.synthesis import search
 from beamctl.synthesis.check import DenseCheck
 from beamctl.synthesis.mask import Mask
+from beamctl.synthesis.methods import METHODS
+from beamctl.synthesis.quantisation import quantise
 from beamctl.synthesis.task import Design, Task
 from beamctl_solvers import jit
 from beamctl_solvers.channels import Codes
@@ -38,8 +40,6 @@ class Synthesiser:
             task = self._task(beam)
             design, codes = search.design(task), None
             if self._channels is not None:
-                from beamctl.synthesis.quantisation import quantise
-
                 codes, design = quantise(task, self._channels.only(self._model.working), design)
         return self._result(task, design, codes, began_s)
 
@@ -50,8 +50,11 @@ class Synthesiser:
             amplitudes = np.abs(self._channels.attenuator)
             limits += [hardware.max_drr or math.inf, amplitudes.max() / max(amplitudes.min(), 1e-9)]
             variance += (2 * math.pi / self._channels.phase.shape[1]) ** 2 / 12
+        max_drr = float(min(limits))
+        if method := METHODS.get(beam.solver):
+            max_drr = method.drr_limit(beam, max_drr)
         check = DenseCheck(self._model, Mask(beam))
-        return Task(beam, check, float(min(limits)), variance, Deadline(), np.random.default_rng(0))
+        return Task(beam, check, max_drr, variance, Deadline(), np.random.default_rng(0))
 
     def _result(self, task: Task, design: Design, codes: Codes | None, began_s: float) -> BeamResult:
         verdict = design.verdict
@@ -75,7 +78,8 @@ def warm_up() -> None:
     config = Config.model_validate({"array": {"geometry": "linear", "elements": 6}, "hardware": hardware})
     synthesiser = Synthesiser(config)
     beam = {"main": [{"az": [0, 10]}], "sidelobes": [{"az": [50, 90], "level_db": -10}], "effort": "fast"}
-    synthesiser.solve(Beam.model_validate(beam))
+    for solver in ("auto", *METHODS):
+        synthesiser.solve(Beam.model_validate(beam | {"solver": solver}))
 
 
 def is_compiled() -> bool:

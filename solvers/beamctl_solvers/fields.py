@@ -27,7 +27,7 @@ class Spectrum(NamedTuple):
     def of(
         cls, places: Integers, element_gain: Complexes, power_density: Reals, bins: Integers, pattern: Reals
     ) -> "Spectrum":
-        """`places` and `bins` are (x, y) pairs. `power_density` is in natural order, with sizes that are powers of 2."""
+        """`places` and `bins` are (x, y) pairs. `power_density` is in natural order, sized in powers of 2."""
         size_x, size_y = power_density.shape
         order = np.ix_(*(fourier.position_of(np.arange(size), size) for size in (size_x, size_y)))
         position = fourier.position_of(bins[:, 0], size_x) * size_y + fourier.position_of(bins[:, 1], size_y)
@@ -100,7 +100,7 @@ def adjoint(fields: FieldMap, forces: Complexes, pull: Complexes) -> Complexes:
             pull[spectrum.position[i]] += forces[i] * spectrum.pattern[i]
         grid = pull.reshape(spectrum.power_density.shape)
         fourier.adjoint(grid, spectrum.turns)
-        narrow = np.empty((grid.shape[1], spectrum.column.max() + 1), np.complex128)
+        narrow = np.empty((spectrum.power_density.shape[1], spectrum.column.max() + 1), np.complex128)
         for x in range(narrow.shape[1]):
             for y in range(narrow.shape[0]):
                 narrow[y, x] = grid[x, y]

@@ -14,9 +14,9 @@ from beamctl_solvers.lbfgs import minimise
 from beamctl_solvers.merit import Merit, Terms, weights_at
 from beamctl_solvers.problem import Problem, limit_drr
 
-FIRST_STIFFNESS = 1.0
+FIRST_STIFFNESS = 4.0
 #: For weights that are near an optimum already, and should stay there.
-WARM_STIFFNESS = 16.0
+WARM_STIFFNESS = 32.0
 STIFFENING = 2.0
 MAX_STIFFNESS = 300.0
 #: Nepers of power given up for a neper of amplitude over the mask: 10 dB of gain for 1 dB of excess.
@@ -49,6 +49,13 @@ class Run:
     @property
     def weights(self) -> Complexes:
         return limit_drr(self._raw, self.problem.max_drr)
+
+    @property
+    def tension(self) -> float:
+        """The dB of gain that one dB of slack in the mask would bring."""
+        upper = self.problem.bounds.upper
+        pressed = np.flatnonzero(self._multipliers[: upper.size] > 0)
+        return float(np.nan_to_num(upper[pressed], posinf=0) @ self._multipliers[pressed]) / 2
 
     def extend(self, problem: Problem) -> None:
         """Carry on with a problem that has more directions after the present ones."""

@@ -60,7 +60,7 @@ class Bounds(NamedTuple):
     main: Flags
 
     def joined(self, other: "Bounds") -> "Bounds":
-        return Bounds(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))  # type: ignore[arg-type]
+        return Bounds(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
 
     def picked(self, which: Flags) -> "Bounds":
         return Bounds(self.lower[which], self.upper[which], self.main[which])
