@@ -5,11 +5,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from beamctl.models.region import Level, Region, Sidelobe
-from beamctl.models.validation import Model, Number, PastLimitError
+from beamctl.models.validation import Flag, Model, Number, PastLimitError
 
 MAX_REGIONS = 512
 
-SolverName = Literal["auto", "admm", "phase-only", "sca-drr", "lagrangian"]
+SolverName = Literal["auto", "admm", "phase-only", "sca-drr", "response-control", "penalty", "lagrangian"]
+DeadlineMs = Annotated[Number, Field(gt=0, le=3_600_000)]
 Effort = Literal["fast", "normal", "thorough"]
 
 
@@ -24,6 +25,8 @@ class Beam(Model):
     max_drr: Annotated[Number, Field(ge=1)] | None = None
     solver: SolverName = "auto"
     effort: Effort = "normal"
+    deadline_ms: DeadlineMs | None = None
+    upper_bound: Flag = False
 
     @field_validator("main", "sidelobes", "levels", mode="before")
     @classmethod

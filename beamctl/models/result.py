@@ -32,6 +32,8 @@ class BeamResult(Output):
     mask_met: bool
     metrics: Metrics
     violations: list[Violation] = []
+    #: No weights that meet the mask have a higher gain. Only if the request asked for it.
+    upper_bound_dbi: float | None = None
     solver: str
     stop_reason: str
     solve_ms: float

@@ -54,7 +54,7 @@ class Synthesiser:
         if method := METHODS.get(beam.solver):
             max_drr = method.drr_limit(beam, max_drr)
         check = DenseCheck(self._model, Mask(beam))
-        return Task(beam, check, max_drr, variance, Deadline(), np.random.default_rng(0))
+        return Task(beam, check, max_drr, variance, Deadline.after_ms(beam.deadline_ms), np.random.default_rng(0))
 
     def _result(self, task: Task, design: Design, codes: Codes | None, began_s: float) -> BeamResult:
         verdict = design.verdict
