@@ -1,6 +1,7 @@
 """From continuous weights to the best codes: round, then anneal against the mask, with the dense check as referee."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,18 +21,19 @@ from beamctl_solvers.states import States, Window
 AIM_DB = 0.8 * TOLERANCE_DB
 #: A smaller rise in gain is not worth a dense check.
 MIN_PROGRESS_DB = 0.003
-#: When the continuous design misses the mask by this, or the codes by thrice this, more work would not meet it.
+#: When the continuous design misses the mask by more than this, one round is all that it gets.
 HOPELESS_DB = 1.0
 ROUNDINGS = 12
 #: The share of moves accepted at the start and at the end of a round. Any hotter, and the continuous design is lost.
 HOT, COLD = 0.05, 0.008
 #: How fast broken limits stiffen: gently at first, and harder once a round has failed to meet the mask.
 GENTLE, FIRM = 1.02, 1.08
-ROUND_GROWTH = 1.5
+#: Each round is this much longer than the last, up to this many channels. Larger arrays gain little from it.
+ROUND_GROWTH, MAX_CHANNELS_FOR_GROWTH = 1.5, 128
 
 
 class Budget(NamedTuple):
-    #: The stages of the first round. Each later round is longer.
+    #: The stages of the first round.
     stages: int
     #: The most rounds once the mask is met, and while it is not.
     rounds_if_met: int
@@ -62,24 +64,32 @@ class _Search:
     def __init__(self, task: Task, states: States, ideal: Verdict) -> None:
         self._task, self._states, self._ideal = task, states, ideal
         self._budget = BUDGETS[task.beam.effort]
-        self._watchlist = Watchlist(task.check, ideal)
         self._power = power_of_array(task.check.model, task.error_variance)
         self._roundings = self._rounded()
         self.best = self._roundings[0]
         self.verdict = task.check(states.ranked.weights(self.best.ranks))
-        self._watchlist.add(self.verdict)
+
+    @cached_property
+    def _watchlist(self) -> Watchlist:
+        """Built on first use: there may be no time for more than rounding."""
+        return Watchlist(self._task.check, self._ideal)
 
     def run(self) -> StopReason:
+        if self._task.deadline.passed:
+            return StopReason.DEADLINE
+        self._watchlist.add(self.verdict)
         for number in range(self._budget.rounds):
             # Rounds take turns to begin afresh and to go on from the best.
             start = self.best if number % 2 else self._roundings[number // 2 % len(self._roundings)]
             if reason := self._round(start, number):
                 return reason
-            if self._is_within(4 * self._budget.close_db):
+            enough = number + 1 >= self._budget.rounds_if_met
+            if self._is_within(4 * self._budget.close_db) or (enough and self.verdict.mask_met):
                 return StopReason.CONVERGED
-            if self.verdict.mask_met and number + 1 >= self._budget.rounds_if_met:
-                return StopReason.CONVERGED
-            if self._ideal.excess_db > HOPELESS_DB or (number and self.verdict.excess_db > 3 * HOPELESS_DB):
+            if self._ideal.excess_db > (TOLERANCE_DB if enough else HOPELESS_DB):
+                break
+            # A round seldom does more than halve the excess.
+            if self.verdict.excess_db > TOLERANCE_DB * 2 ** (self._budget.rounds - number):
                 break
         return StopReason.MAX_ITERATIONS
 
@@ -90,7 +100,8 @@ class _Search:
         walk = Walk.starting(start.ranks)
         gain = 10 ** (self.verdict.gain_dbi / 10)
         sweeps = math.ceil(160 / math.sqrt(ranked.table.size))
-        stages = round(self._budget.stages * ROUND_GROWTH**number)
+        growth = ROUND_GROWTH if ranked.table.size <= MAX_CHANNELS_FOR_GROWTH else 1
+        stages = round(self._budget.stages * growth**number)
         self._watchlist.soften()
         for acceptance in np.geomspace(HOT, COLD, stages):
             if task.deadline.passed:
@@ -142,7 +153,7 @@ class _Search:
                 f"max_drr: the channels have no states whose amplitudes are within a ratio of {task.max_drr:g} "
                 "of each other; raise max_drr"
             )
-        return sorted(found, key=self._cost)
+        return found if task.deadline.passed else sorted(found, key=self._cost)
 
     def _cost(self, choice: _Choice) -> float:
         weights, land = self._states.ranked.weights(choice.ranks), self._watchlist.land

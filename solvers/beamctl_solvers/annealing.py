@@ -52,7 +52,7 @@ class Walk(NamedTuple):
 
     @classmethod
     def starting(cls, ranks: Codes) -> "Walk":
-        return cls(ranks.copy(), np.array([0.02 / ranks.phase.size, 3.0]), ranks.copy(), np.full(2, np.inf))
+        return cls(ranks.copy(), np.array([0.1 / ranks.phase.size, 8.0]), ranks.copy(), np.full(2, np.inf))
 
 
 @kernel

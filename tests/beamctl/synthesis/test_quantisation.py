@@ -1,11 +1,11 @@
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
-import oracle
 import pytest
-from cases import CASES, line, panel, parts, sector, spot
 
+import oracle
 from beamctl.array.assembly import array_model
 from beamctl.array.channels import channel_tables
 from beamctl.errors import InvalidRequestError
@@ -18,6 +18,7 @@ from beamctl.synthesis.quantisation import quantise
 from beamctl.synthesis.task import Task
 from beamctl_solvers.channels import Channels
 from beamctl_solvers.problem import Deadline, StopReason
+from cases import CASES, line, panel, parts, sector, spot
 
 
 class Bench:
@@ -26,7 +27,7 @@ class Bench:
     def __init__(self, array, beam, max_drr):
         self.array, self.beam, self.max_drr = array, beam, max_drr
         self.check = DenseCheck(array_model(Config.model_validate({"array": array}).array), Mask(Beam(**beam)))
-        self.design = search.design(self.task())
+        self.design = search.design(replace(self.task(), beam=Beam(**beam | {"effort": "normal"})))
 
     def task(self, seed=0, at_s=math.inf):
         return Task(Beam(**self.beam), self.check, self.max_drr, 0.0025, Deadline(at_s), np.random.default_rng(seed))
@@ -141,6 +142,17 @@ def test_states_whose_loss_breaks_the_drr_are_left_out(attenuators):
     score = bench.score(channels._replace(attenuator=channels.attenuator[:, :attenuators]))
     assert score.drr <= 1.5 + 1e-9
     assert score.gain_dbi >= 10 * math.log10(16) - 1
+
+
+@pytest.mark.parametrize(
+    "beam", [sector(10, 5, 15, -60), sector([-40, 40], -45, 45, -30, ripple_db=0.01), {"main": [{"az": [-20, 5]}]}]
+)
+@pytest.mark.parametrize("hardware", [parts(1, 1, 3.0), parts(12, 12, 0.01)])
+def test_the_search_is_never_worse_than_rounding_even_on_hopeless_masks(beam, hardware):
+    bench = Bench(line(10), beam, 10.0)
+    rounded, searched = (bench.quantised(bench.ideal(hardware), at_s=at_s)[1].verdict for at_s in (0, math.inf))
+    assert searched.excess_db <= max(rounded.excess_db, 0.1) + 0.05
+    assert math.isfinite(searched.gain_dbi)
 
 
 def test_channels_too_unlike_for_the_drr_are_refused():
