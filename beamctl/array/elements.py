@@ -1,14 +1,19 @@
 """How single elements radiate. A pattern leaves out the phase that an element's position gives it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import j1
+from scipy.special import hyp0f1, j1
 
+from beamctl.array.directions import unit_vectors
 from beamctl_solvers.arrays import Complexes, Reals
 
 
 class Elements(ABC):
+    #: False if every pattern is real and never negative, so that positions alone set the phases.
+    shifts_phase = True
+
     @abstractmethod
     def pattern(self, directions: Reals) -> Reals | Complexes:
         """The field towards each direction: shape (directions, elements), or (directions, 1) if all are alike."""
@@ -17,6 +22,7 @@ class Elements(ABC):
 class AlikeElements(Elements):
     """Elements with one real pattern, symmetric about +z, for which the power matrix has a closed form."""
 
+    shifts_phase = False
     #: Whether `mutual_power` holds only between elements at one height.
     needs_plane = True
 
@@ -36,12 +42,40 @@ class Isotropic(AlikeElements):
 
 
 class Cosine(AlikeElements):
-    """The power pattern cos(theta) in front, and none behind."""
+    """The power pattern cos(theta)^exponent in front, and none behind."""
+
+    def __init__(self, exponent: float = 1.0) -> None:
+        self._exponent = exponent
 
     def pattern(self, directions: Reals) -> Reals:
-        return np.asarray(np.sqrt(np.maximum(directions[:, 2:], 0)))
+        return np.asarray(np.maximum(directions[:, 2:], 0) ** (self._exponent / 2))
 
     def mutual_power(self, distance_wl: Reals) -> Reals:
-        # cos(theta) turns solid angle into area on the unit disc, whose transform is the Airy pattern.
+        # Sonine's integral. With an exponent of 1 it is the Airy pattern, which is much quicker to work out.
         phase = np.maximum(2 * np.pi * distance_wl, 1e-12)
-        return np.asarray(j1(phase) / (2 * phase))
+        if self._exponent == 1:
+            return np.asarray(j1(phase) / (2 * phase))
+        return np.asarray(hyp0f1((self._exponent + 3) / 2, -(phase**2) / 4) / (2 * self._exponent + 2))
+
+
+class Oriented(Elements):
+    """Isotropic, cosine and dipole elements in any mixture, each facing its own way."""
+
+    def __init__(self, kinds: Sequence[str], exponents: Reals, lengths_wl: Reals, orientations_deg: Reals) -> None:
+        self._count = len(kinds)
+        self._cosines, self._dipoles = (np.flatnonzero(np.array(kinds) == kind) for kind in ("cosine", "dipole"))
+        az, el, roll = orientations_deg.T
+        faces, across = unit_vectors(az, el), unit_vectors(az + 90, 0)
+        roll_rad = np.radians(roll)[:, None]
+        wires = across * np.cos(roll_rad) + np.cross(faces, across) * np.sin(roll_rad)
+        self._faces, self._exponents = faces[self._cosines], exponents[self._cosines]
+        self._wires, self._lengths_wl = wires[self._dipoles], lengths_wl[self._dipoles]
+        self.shifts_phase = bool(np.any(self._lengths_wl > 1))
+
+    def pattern(self, directions: Reals) -> Reals:
+        fields = np.ones((len(directions), self._count))
+        fields[:, self._cosines] = np.maximum(directions @ self._faces.T, 0) ** (self._exponents / 2)
+        along, half_rad = directions @ self._wires.T, np.pi * self._lengths_wl
+        sine = np.sqrt(np.maximum(1 - along**2, 1e-15))
+        fields[:, self._dipoles] = (np.cos(half_rad * along) - np.cos(half_rad)) / sine
+        return fields

@@ -1,10 +1,13 @@
-"""Element positions, in wavelengths."""
+"""Element positions, in wavelengths, and the way that each element faces."""
+
+import math
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from beamctl.errors import InvalidRequestError
 from beamctl.models.array import ArrayConfig
+from beamctl.models.element import Orientation
 from beamctl_solvers.arrays import Reals
 
 DEFAULT_SPACING_WL = 0.5
@@ -16,18 +19,68 @@ def positions_wl(array: ArrayConfig) -> Reals:
     if listed := array.length("positions"):
         rows, scale = listed
         positions = np.array([(*row, 0.0)[:3] for row in rows]) * scale
+    elif array.geometry == "circular":
+        positions = _ring(array)
+    elif array.geometry == "arc":
+        radius_wl, az_rad = _arc(array)
+        positions = _centred(radius_wl * np.column_stack([np.sin(az_rad), np.zeros(array.count), np.cos(az_rad)]))
     else:
-        spacing, scale = array.length("spacing") or (DEFAULT_SPACING_WL, 1.0)
-        positions = _regular(array) * spacing * scale
+        positions = _grid(array)
     _refuse_coincident(positions)
     return np.asarray(positions, dtype=np.float64)
 
 
-def _regular(array: ArrayConfig) -> Reals:
-    """Positions at unit spacing."""
+def orientations_deg(array: ArrayConfig) -> Reals:
+    """Each element's (az, el, roll). Those on an arc face outwards, and all others along +z, unless told otherwise."""
+    layout_az_deg = np.degrees(_arc(array)[1]) if array.geometry == "arc" else np.zeros(array.count)
+    given = zip(array.each(array.orientations or Orientation()), layout_az_deg, strict=True)
+    return np.array([(az_deg if each.az is None else each.az, each.el, each.roll) for each, az_deg in given])
+
+
+def _spacing_wl(array: ArrayConfig) -> Reals:
+    """One spacing, or those along x and y."""
+    spacing, scale = array.length("spacing") or (DEFAULT_SPACING_WL, 1.0)
+    return np.asarray(np.atleast_1d(spacing) * scale)
+
+
+def _radius_wl(array: ArrayConfig, step_rad: float) -> float:
+    """As given, or that at which elements `step_rad` apart are one spacing apart in a straight line."""
+    radius = array.length("radius")
+    return float(math.prod(radius) if radius else _spacing_wl(array)[0] / (2 * math.sin(step_rad / 2)))
+
+
+def _grid(array: ArrayConfig) -> Reals:
     columns, rows = array.elements if isinstance(array.elements, tuple) else (array.count, 1)
-    x, y = np.meshgrid(np.arange(columns) - (columns - 1) / 2, np.arange(rows) - (rows - 1) / 2)
-    return np.column_stack([x.ravel(), y.ravel(), np.zeros(x.size)])
+    x, y = np.meshgrid(np.arange(columns, dtype=float), np.arange(rows, dtype=float))
+    spacing_wl = _spacing_wl(array)
+    if array.geometry == "triangular":
+        x += y % 2 / 2
+        y *= math.sqrt(3) / 2 if spacing_wl.size == 1 else 1  # one spacing makes the triangles equilateral
+    return _centred(np.column_stack([x.ravel(), y.ravel(), np.zeros(x.size)])) * [spacing_wl[0], spacing_wl[-1], 1]
+
+
+def _ring(array: ArrayConfig) -> Reals:
+    step_rad = 2 * math.pi / array.count
+    angles = step_rad * np.arange(array.count)
+    return _radius_wl(array, step_rad) * np.column_stack([-np.cos(angles), -np.sin(angles), np.zeros(array.count)])
+
+
+def _arc(array: ArrayConfig) -> tuple[float, Reals]:
+    """The radius, and each element's azimuth in radians as seen from the centre of the circle."""
+    if array.span_deg:
+        step_rad = math.radians(array.span_deg) / (array.count - 1)
+    else:
+        step_rad = 2 * math.asin(min(_spacing_wl(array)[0] / (2 * _radius_wl(array, 0)), 1))
+        if step_rad >= math.pi or step_rad * (array.count - 1) >= 2 * math.pi:
+            raise InvalidRequestError(
+                f"array: {array.count} elements at this spacing do not fit on an arc of this radius; "
+                "raise the radius, or lower the spacing"
+            )
+    return _radius_wl(array, step_rad), step_rad * (np.arange(array.count) - (array.count - 1) / 2)
+
+
+def _centred(positions: Reals) -> Reals:
+    return np.asarray(positions - (positions.min(axis=0) + positions.max(axis=0)) / 2)
 
 
 def _refuse_coincident(positions: Reals) -> None:

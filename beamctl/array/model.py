@@ -1,6 +1,5 @@
 """An array is its elements' complex responses by direction."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +11,7 @@ from scipy.spatial.distance import cdist
 from beamctl.array.directions import phasors
 from beamctl.array.elements import AlikeElements, Elements
 from beamctl.array.lattice import Lattice
+from beamctl.array.quadrature import integrated_power
 from beamctl_solvers.arrays import Complexes, Integers, Reals
 
 #: Below this many elements a plain matrix is faster than anything that a lattice allows.
@@ -53,20 +53,18 @@ class ArrayModel:
 
     def responses(self, directions: Reals) -> Complexes:
         """The field of each working channel towards each direction: shape (directions, channels)."""
-        fields = phasors(directions @ self.positions_wl.T)
-        fields *= self.elements.pattern(directions)
-        return self._from_channels(fields)
+        return self._from_channels(self._element_fields(directions))
 
     def field(self, directions: Reals, weights: Complexes) -> Complexes:
         """`responses(directions) @ weights`, in bounded memory."""
-        parts = [np.zeros(0, np.complex128)]
+        parts, excitations = [np.zeros(0, np.complex128)], self._to_elements(weights)
         for block in _blocks(directions, 64 if self.lattice else len(self.positions_wl)):
             if self.lattice:
                 parts.append(
                     self.lattice.array_factor(block, weights * self.gains) * self.elements.pattern(block)[:, 0]
                 )
             else:
-                parts.append(self.responses(block) @ weights)
+                parts.append(self._element_fields(block) @ excitations)
         return np.concatenate(parts)
 
     @cached_property
@@ -74,8 +72,9 @@ class ArrayModel:
         """R such that w^H R w is the mean of |field|^2 over the sphere."""
         if isinstance(self.elements, AlikeElements) and (self.is_flat or not self.elements.needs_plane):
             mutual = self.elements.mutual_power(cdist(self.positions_wl, self.positions_wl)).astype(np.complex128)
-            return self._from_channels(self._from_channels(mutual).conj().T)
-        return self._integrated_power()
+        else:
+            mutual = integrated_power(self._element_fields, self.extent_wl, len(self.positions_wl))
+        return self._from_channels(self._from_channels(mutual).conj().T)
 
     @cached_property
     def element_power(self) -> float:
@@ -103,6 +102,17 @@ class ArrayModel:
         assert self.lattice
         return self.power_density(*(next_fast_len(2 * size - 1) for size in self.lattice.shape))
 
+    def _element_fields(self, directions: Reals) -> Complexes:
+        fields = phasors(directions @ self.positions_wl.T)
+        fields *= self.elements.pattern(directions)
+        return fields
+
+    def _to_elements(self, weights: Complexes) -> Complexes:
+        """What each element radiates, for the working channels' weights."""
+        fed = np.zeros(len(self.positions_wl), np.complex128)
+        fed[self.working] = weights * self.gains
+        return fed if self.coupling is None else self.coupling @ fed
+
     def _from_channels(self, by_element: Complexes) -> Complexes:
         """Columns by element become columns by working channel."""
         if self.coupling is not None:
@@ -110,19 +120,6 @@ class ArrayModel:
         if self.working.size < by_element.shape[1]:
             by_element = by_element[:, self.working]
         return np.ascontiguousarray(by_element * self.gains)
-
-    def _integrated_power(self) -> Complexes:
-        """Gauss-Legendre in theta on each hemisphere, so that a pattern may end at the horizon, and evenly in phi."""
-        order = math.ceil(np.pi * np.linalg.norm(self.extent_wl)) + 32
-        nodes, node_weights = np.polynomial.legendre.leggauss(order)
-        theta = np.concatenate([nodes + 1, nodes + 3]) * np.pi / 4
-        phi = (np.arange(3 * order) + 0.5) * 2 * np.pi / (3 * order)
-        total = np.zeros((self.working.size,) * 2, np.complex128)
-        for polar, share in zip(theta, np.tile(node_weights, 2) * np.sin(theta) * np.pi / 8, strict=True):
-            ring = [np.sin(polar) * np.cos(phi), np.sin(polar) * np.sin(phi), np.full(phi.size, np.cos(polar))]
-            rows = self.responses(np.column_stack(ring))
-            total += rows.conj().T @ rows * (share / phi.size)
-        return total
 
 
 def _blocks(directions: Reals, entries_each: int) -> Iterator[Reals]:

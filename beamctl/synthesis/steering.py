@@ -6,7 +6,8 @@ import numpy as np
 
 from beamctl.array.assembly import array_model
 from beamctl.array.channels import channel_tables
-from beamctl.array.elements import AlikeElements
+from beamctl.array.directions import phasors
+from beamctl.array.failures import all_codes
 from beamctl.models.config import Config
 from beamctl.models.region import unit_vector
 from beamctl_solvers.arrays import Reals
@@ -24,8 +25,10 @@ class Steering:
         self._channels = channel_tables(config)
         self._lookup = self._channels.phase_lookup(SECTORS).astype(np.int16).ravel()
         self._table_starts = self._channels.table * SECTORS if len(self._channels.phase) > 1 else None
-        self._slopes = self._model.positions_wl * SECTORS
-        self._positions_suffice = isinstance(self._model.elements, AlikeElements) and self._model.coupling is None
+        # A failed channel has no slope, so its code stays put.
+        self._slopes = np.zeros_like(self._model.positions_wl)
+        self._slopes[self._model.working] = self._model.positions_wl[self._model.working] * SECTORS
+        self._positions_suffice = not self._model.elements.shifts_phase and self._model.coupling is None
 
     def pencil(self) -> "SteerableBeam":
         """Full amplitudes, all in phase."""
@@ -33,8 +36,8 @@ class Steering:
         fixed = self._channels.attenuator[self._channels.table, strongest]
         if self._positions_suffice:
             fixed[self._model.working] *= self._model.gains
-        attenuator = self._channels.attenuator.shape[1] - 1 + np.zeros_like(strongest)
-        attenuator[self._model.working] = strongest[self._model.working]
+        full = strongest[self._model.working]
+        attenuator = all_codes(self._model, self._channels, Codes(np.zeros_like(full), full)).attenuator
         return SteerableBeam(self, -_sectors(np.angle(fixed)), attenuator.tolist())
 
     def adopt(
@@ -48,10 +51,12 @@ class Steering:
     def lead(self, az_deg: float, el_deg: float) -> Reals:
         """The phase of each channel's response towards a direction, in sectors."""
         direction = unit_vector(az_deg, el_deg)
-        if self._positions_suffice:
-            return np.asarray(self._slopes.dot(direction))
-        lead = np.zeros(len(self._slopes))
-        lead[self._model.working] = _sectors(np.angle(self._model.responses(np.array([direction]))[0]))
+        lead = np.asarray(self._slopes.dot(direction))
+        if not self._positions_suffice:
+            # A channel that cannot see the direction has no phase there, and keeps that of its position.
+            working = self._model.working
+            beyond = self._model.responses(np.array([direction]))[0] * phasors(-lead[working] / SECTORS)
+            lead[working] += np.where(beyond == 0, 0, _sectors(np.angle(beyond)))
         return lead
 
     def nearest_codes(self, phases: Reals) -> list[int]:

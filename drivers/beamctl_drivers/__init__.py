@@ -7,7 +7,17 @@ from beamctl_drivers.contract import (
     DriverError,
     DriverOptions,
     PowerMeter,
+    Radiator,
     UnsupportedError,
 )
 
-__all__ = ["ArrayDescription", "Codes", "Driver", "DriverError", "DriverOptions", "PowerMeter", "UnsupportedError"]
+__all__ = [
+    "ArrayDescription",
+    "Codes",
+    "Driver",
+    "DriverError",
+    "DriverOptions",
+    "PowerMeter",
+    "Radiator",
+    "UnsupportedError",
+]

@@ -23,14 +23,34 @@ class DriverOptions(BaseModel):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Radiator:
+    """How one element radiates and which way it faces, as docs/conventions.md defines them."""
+
+    kind: str = "isotropic"
+    #: Of a cosine element.
+    exponent: float = 1.0
+    #: Of a dipole.
+    length_wl: float = 0.5
+    az_deg: float = 0.0
+    el_deg: float = 0.0
+    roll_deg: float = 0.0
+    efficiency: float = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
 class ArrayDescription:
-    """The array as configured."""
+    """The array as configured. A driver that only sends codes needs just `elements` and the bits."""
 
     positions_wl: Sequence[Sequence[float]]
     phase_bits: int
     attenuator_bits: int = 0
     attenuator_step_db: float = 0.0
-    element: str = "isotropic"
+    #: One for each element, or none if all are isotropic and lossless.
+    radiators: Sequence[Radiator] = ()
+    #: Entry [m][n] is what reaches element m for unit drive at channel n.
+    coupling: Sequence[Sequence[complex]] | None = None
+    #: Elements whose channels pass nothing. Every state still has codes for them.
+    failed: Sequence[int] = ()
 
     @property
     def elements(self) -> int:

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, StrictFloat, StrictInt
 
-from beamctl_drivers.contract import ArrayDescription, Codes, DriverOptions
+from beamctl_drivers.contract import ArrayDescription, Codes, DriverOptions, Radiator
+from beamctl_drivers.simulated_radiators import SimulatedRadiators
 
 __all__ = ["SimOptions", "SimulatedArray"]
 
@@ -45,8 +46,8 @@ class SimulatedArray:
         count = array.elements
         if max(options.dead_elements, default=0) >= count:
             raise ValueError(f"dead_elements: there is no element {max(options.dead_elements)}; use 0 to {count - 1}")
-        if array.element not in ("isotropic", "cosine"):
-            raise ValueError(f"element: the simulator knows isotropic and cosine, not {array.element!r}")
+        self._radiators = SimulatedRadiators(array.radiators or [Radiator()])
+        self._known_coupling = None if array.coupling is None else np.array(array.coupling, dtype=np.complex128)
         self.codes = Codes(phase=(0,) * count, attenuator=(0,) * count, muted=True)
         self._array = array
         self._options = options
@@ -55,7 +56,7 @@ class SimulatedArray:
         # A stream for each fault, so that turning one on leaves the others as they were.
         per_element, per_state, self._noise = np.random.default_rng(options.seed).spawn(3)
         self._element_gains = _random_gains(per_element, count, options.gain_error_db, options.phase_error_deg)
-        self._element_gains[list(options.dead_elements)] = 0
+        self._element_gains[[*options.dead_elements, *array.failed]] = 0
         states = 2**array.phase_bits
         self._shifter_gains = np.exp(2j * np.pi * np.arange(states) / states) * _random_gains(
             per_state, states, options.state_gain_error_db, options.state_phase_error_deg
@@ -72,15 +73,16 @@ class SimulatedArray:
     def _field(self, az_rad: float, el_rad: float) -> complex:
         across = math.cos(el_rad)
         direction = (across * math.sin(az_rad), math.sin(el_rad), across * math.cos(az_rad))
-        element = math.sqrt(max(direction[2], 0.0)) if self._array.element == "cosine" else 1.0
         leads = np.exp(2j * np.pi * (self._positions_wl @ direction))
-        return element * complex(np.sum(self._excitations() * leads))
+        return complex(np.sum(self._excitations() * self._radiators.fields(direction) * leads))
 
     def _excitations(self) -> NDArray[np.complex128]:
         fed = self._element_gains * self._shifter_gains[np.asarray(self.codes.phase)]
         if self._array.attenuator_bits:
             loss_db = self._array.attenuator_step_db * np.asarray(self.codes.attenuator, dtype=float)
             fed *= _gains(-loss_db, self._options.attenuator_phase_deg_per_db * loss_db)
+        if self._known_coupling is not None:
+            fed = self._known_coupling @ fed
         return fed if self._coupling is None else self._coupling.spread(fed)
 
 

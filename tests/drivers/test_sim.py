@@ -5,13 +5,17 @@ import time
 import numpy as np
 import pytest
 
-from beamctl_drivers import ArrayDescription, Codes, PowerMeter
+from beamctl_drivers import ArrayDescription, Codes, PowerMeter, Radiator
 from beamctl_drivers.sim import SimDriver
 
 
 def simulate(positions_wl, element="isotropic", **options):
     array = ArrayDescription(
-        positions_wl=positions_wl, phase_bits=8, attenuator_bits=12, attenuator_step_db=0.5, element=element
+        positions_wl=positions_wl,
+        phase_bits=8,
+        attenuator_bits=12,
+        attenuator_step_db=0.5,
+        radiators=[Radiator(kind=element)] * len(positions_wl),
     )
     return SimDriver(array, SimDriver.Options(**options))
 
