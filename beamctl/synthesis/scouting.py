@@ -1,6 +1,7 @@
 """A race between short descents on the coarse grid, until enough of them agree on the best optimum."""
 
 import statistics
+from dataclasses import replace
 from typing import NamedTuple
 
 from beamctl.synthesis.methods import Method
@@ -16,6 +17,8 @@ AGREEMENT_DB = 0.015
 #: After this many fresh starts, every other one is a mutation of one of the best runs.
 BREEDING_FROM = 48
 PARENTS = 6
+#: Of the time to a deadline. Only finishing makes the mask hold between samples, so it keeps the most.
+SHARE_OF_TIME = 0.35
 
 
 class Budget(NamedTuple):
@@ -30,13 +33,17 @@ class Budget(NamedTuple):
 
 class Scouting:
     def __init__(self, task: Task, problem: Problem, method: Method | None, budget: Budget) -> None:
-        self._task, self._problem, self._method, self._budget = task, problem, method, budget
+        self._task, self._method, self._budget = task, method, budget
+        self._problem = replace(problem, deadline=task.deadline.share(SHARE_OF_TIME))
+        self._is_easy = task.check.mask.is_pencil and budget.finalists == 1
         self._promises_db: list[list[float]] = [[] for _ in budget.stages]
         self._leaders: list[Run] = []
 
     def finalists(self) -> list[Run]:
         """At least one run, the most promising first."""
         fewest, most = self._budget.starts
+        # A pencil has one optimum, or nearly.
+        fewest, needed = (min(count, 2) if self._is_easy else count for count in (fewest, self._budget.agreeing))
         fresh, fresh_promises_db = starts(self._task.check, self._task.random), []
         for number in range(most):
             is_bred = number >= BREEDING_FROM and number % 2 == 1
@@ -45,8 +52,10 @@ class Scouting:
                 self._leaders = sorted([*self._leaders, run], key=lambda each: -each.promise_db)[:PARENTS]
                 fresh_promises_db += [] if is_bred else [run.promise_db]
             agreeing = sum(each > self._leaders[0].promise_db - AGREEMENT_DB for each in fresh_promises_db)
-            if (number + 1 >= fewest and agreeing >= self._budget.agreeing) or self._task.deadline.passed:
+            if (number + 1 >= fewest and agreeing >= needed) or self._problem.deadline.passed:
                 break
+        for run in self._leaders:
+            run.extend(replace(run.problem, deadline=self._task.deadline))
         return self._leaders[: self._budget.finalists]
 
     def _run_from(self, start: Complexes) -> Run:
@@ -61,7 +70,7 @@ class Scouting:
     def _survives(self, run: Run) -> bool:
         for rounds, promises_db in zip(self._budget.stages, self._promises_db, strict=True):
             for _ in range(rounds):
-                if self._task.deadline.passed:
+                if self._problem.deadline.passed:
                     return not self._leaders
                 run.advance(ITERATIONS, TOLERANCE)
             promises_db.append(run.promise_db)

@@ -2,6 +2,7 @@
 
 import math
 
+from beamctl.errors import TooLargeError
 from beamctl.synthesis.check import Verdict
 from beamctl.synthesis.exchange import finish
 from beamctl.synthesis.methods import METHODS
@@ -25,10 +26,15 @@ BUDGETS = {
 WITHIN_REACH_DB = 4.0
 #: A wide beam's local optima differ little until its mask costs this many dB of gain for each dB.
 HARD_TENSION = 0.02
+MAX_NAMED_ELEMENTS = 512
 
 
 def design(task: Task) -> Design:
     method = METHODS.get(task.beam.solver)
+    if method is not None and task.check.model.working.size > MAX_NAMED_ELEMENTS:
+        raise TooLargeError(
+            f'solver: "{task.beam.solver}" works on dense matrices, of at most {MAX_NAMED_ELEMENTS} elements; use "auto"'
+        )
     problem = coarse_problem(task, dense=method is not None)
     ends: list[tuple[Verdict, StopReason]] = []
     for budget in BUDGETS[task.beam.effort]:
@@ -39,7 +45,7 @@ def design(task: Task) -> Design:
         if task.deadline.passed or not _is_hard(task, verdict, finalists[0]):
             break
     name = task.beam.solver if method else "lagrangian"
-    return Design(verdict, name, StopReason.DEADLINE if task.deadline.passed else reason)
+    return Design(verdict, name, reason)
 
 
 def _is_hard(task: Task, verdict: Verdict, run: Run) -> bool:

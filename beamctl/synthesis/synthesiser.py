@@ -2,12 +2,15 @@
 
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
+from cachetools import LRUCache
 from threadpoolctl import ThreadpoolController
 
 from beamctl.array.assembly import array_model
 from beamctl.array.channels import channel_tables
+from beamctl.array.failures import all_codes, all_weights
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.result import BeamResult
@@ -19,10 +22,14 @@ from beamctl.synthesis.quantisation import quantise
 from beamctl.synthesis.task import Design, Task
 from beamctl_solvers import jit
 from beamctl_solvers.channels import Codes
-from beamctl_solvers.problem import Deadline
+from beamctl_solvers.problem import Deadline, StopReason
 
 #: No array is exact. Designing for errors of 3 degrees or 0.4 dB rms costs a well-spaced array nothing.
 BASE_ERROR_VARIANCE = 0.0025
+#: Of the time to a deadline, what the continuous design may take before the search over codes.
+DESIGN_SHARE_OF_TIME = 0.55
+MAX_RESULTS = 128
+MAX_CACHED_WEIGHTS = 1 << 16
 
 
 class Synthesiser:
@@ -33,17 +40,33 @@ class Synthesiser:
         self._model = array_model(config.array)
         self._channels = channel_tables(config) if config.hardware else None
         self._threads = ThreadpoolController()
+        self._results: LRUCache[str, BeamResult] = LRUCache(min(MAX_RESULTS, MAX_CACHED_WEIGHTS // config.array.count))
 
     def solve(self, beam: Beam) -> BeamResult:
         began_s = time.perf_counter()
-        with self._threads.limit(limits=1):
-            task = self._task(beam)
-            design, codes = search.design(task), None
-            if self._channels is not None:
-                codes, design = quantise(task, self._channels.only(self._model.working), design)
+        key = beam.model_dump_json(exclude={"deadline_ms"})
+        result = self._results.get(key)
+        if result is None:
+            with self._threads.limit(limits=1):
+                result = self._solved(beam)
+            if result.stop_reason != StopReason.DEADLINE:
+                self._results[key] = result
+        return result.model_copy(update={"solve_ms": 1000 * (time.perf_counter() - began_s)})
+
+    def _solved(self, beam: Beam) -> BeamResult:
+        began_s = time.perf_counter()
+        task = self._task(beam)
+        if self._channels is None:
+            codes, design = None, search.design(task)
+        else:
+            design = search.design(replace(task, deadline=task.deadline.share(DESIGN_SHARE_OF_TIME)))
+            codes, design = quantise(task, self._channels.only(self._model.working), design)
+        if task.deadline.has_cut_work:
+            design = design._replace(stop_reason=StopReason.DEADLINE)
         return self._result(task, design, codes, began_s)
 
     def _task(self, beam: Beam) -> Task:
+        deadline = Deadline.after_ms(beam.deadline_ms)
         limits, variance = [beam.max_drr or math.inf], BASE_ERROR_VARIANCE
         if hardware := self._config.hardware:
             assert self._channels is not None
@@ -54,11 +77,14 @@ class Synthesiser:
         if method := METHODS.get(beam.solver):
             max_drr = method.drr_limit(beam, max_drr)
         check = DenseCheck(self._model, Mask(beam))
-        return Task(beam, check, max_drr, variance, Deadline.after_ms(beam.deadline_ms), np.random.default_rng(0))
+        return Task(beam, check, max_drr, variance, deadline, np.random.default_rng(0))
 
     def _result(self, task: Task, design: Design, codes: Codes | None, began_s: float) -> BeamResult:
         verdict = design.verdict
         weights = verdict.weights if codes else verdict.weights / np.abs(verdict.weights).max()
+        weights = all_weights(self._model, weights)
+        if codes and self._channels:
+            codes = all_codes(self._model, self._channels, codes)
         return BeamResult(
             weights=list(zip(weights.real.tolist(), weights.imag.tolist(), strict=True)),
             phase_codes=codes.phase.tolist() if codes else None,

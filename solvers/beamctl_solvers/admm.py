@@ -16,7 +16,9 @@ rho falls as the run goes on: a large one lets the pattern rearrange itself, and
 The method has no notion of a DRR limit, and ignores `problem.max_drr`.
 """
 
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,17 +35,37 @@ FIRST_RHO, LAST_RHO = 0.5, 0.006
 MIN_MODE_POWER = 1e-6
 
 
-def solve(problem: Problem, start: Complexes) -> Solution:
+class _Eigenbasis(NamedTuple):
+    """Coordinates x in which the power is |x|^2 and the Gram matrix of the fields is diagonal."""
+
+    from_weights: Complexes
+    to_weights: Complexes
+    forward: Complexes
+    backward: Complexes
+    #: The Gram matrix's eigenvalues, less the smallest.
+    gaps: Reals
+    lower: Reals
+    upper: Reals
+
+
+@functools.lru_cache(maxsize=1)
+def _eigenbasis(problem: Problem) -> _Eigenbasis:
+    """Kept for the latest problem, which all of its starts share."""
     rows, lower, upper = balanced(problem)
     powers, modes = np.linalg.eigh(problem.loaded_power)
     roots = np.sqrt(np.maximum(powers, max(MIN_MODE_POWER * powers[-1], TINY)))
     whitened = rows @ (modes / roots)
     eigenvalues, basis = np.linalg.eigh(whitened.conj().T @ whitened)
     forward = whitened @ basis
-    backward = np.ascontiguousarray(forward.conj().T)
-    gaps = eigenvalues - eigenvalues[0]
+    backward, gaps = np.ascontiguousarray(forward.conj().T), eigenvalues - eigenvalues[0]
+    return _Eigenbasis(
+        ((modes * roots) @ basis).conj().T, (modes / roots) @ basis, forward, backward, gaps, lower, upper
+    )
 
-    x = basis.conj().T @ (roots * (modes.conj().T @ start))
+
+def solve(problem: Problem, start: Complexes) -> Solution:
+    from_weights, to_weights, forward, backward, gaps, lower, upper = _eigenbasis(problem)
+    x = from_weights @ start
     x /= rms(x) * math.sqrt(x.size)
     main = forward[problem.bounds.main]
     # The rms mainlobe field of the matched filter to the start's own: a fair guess at the level from any start.
@@ -51,7 +73,7 @@ def solve(problem: Problem, start: Complexes) -> Solution:
     level = rms(main @ matched / (rms(matched) * math.sqrt(x.size)))
     rho = FIRST_RHO * len(main) * level
     decay = (LAST_RHO / FIRST_RHO) ** (1 / STAGES)
-    duals, targets = np.zeros((2, len(rows)), np.complex128)
+    duals, targets = np.zeros((2, len(forward)), np.complex128)
 
     stop_reason = StopReason.MAX_ITERATIONS
     for _ in range(STAGES):
@@ -66,7 +88,7 @@ def solve(problem: Problem, start: Complexes) -> Solution:
             break
         rho *= decay
         duals *= decay
-    return Solution((modes / roots) @ (basis @ x), stop_reason)
+    return Solution(to_weights @ x, stop_reason)
 
 
 @kernel

@@ -22,7 +22,8 @@ MAX_STIFFNESS = 300.0
 #: Nepers of power given up for a neper of amplitude over the mask: 10 dB of gain for 1 dB of excess.
 STRETCH_PRICE = 20.0
 #: A bound at level L is 1 / L times stiffer, up to this. The excess is judged in dB, but 1 / L^2 slows L-BFGS.
-MAX_DEPTH_STIFFNESS = 1e4
+MAX_DEPTH_STIFFNESS = 1e7
+MIN_ITERATIONS = 8
 #: Of the mainlobe as a whole. Under 2, the power would fall faster than the bounds push back, and the beam collapse.
 MAIN_STIFFNESS = 5.0
 
@@ -72,6 +73,8 @@ class Run:
     def advance(self, max_iterations: int, tolerance: float = 1e-5) -> None:
         """One round: minimise with the multipliers fixed, then update them and stiffen the bounds."""
         problem = self.problem
+        while max_iterations > MIN_ITERATIONS and problem.deadline.comes_within(max_iterations * problem.iteration_s):
+            max_iterations //= 2
         terms = Terms(problem.max_drr, problem.element_power, problem.loading, self._stretch_price)
         state = self._raw, self._top, self._multipliers, self._stiffness
         self._raw, self._top, self._multipliers, stretch, log_power = _round(

@@ -34,9 +34,12 @@ class Solution(NamedTuple):
         return cls(weights, StopReason.CONVERGED if converged else StopReason.MAX_ITERATIONS)
 
 
-@dataclass(frozen=True)
 class Deadline:
-    at_s: float = math.inf
+    """A time to stop by. It remembers whether it, or a share of it, ever cut work short."""
+
+    def __init__(self, at_s: float = math.inf, whole: "Deadline | None" = None) -> None:
+        self._at_s, self._whole = at_s, whole or self
+        self.has_cut_work = False
 
     @classmethod
     def after_ms(cls, delay_ms: float | None) -> "Deadline":
@@ -45,11 +48,16 @@ class Deadline:
     def share(self, fraction: float) -> "Deadline":
         """A deadline that leaves the rest of the time for later stages."""
         now_s = time.monotonic()
-        return Deadline(min(self.at_s, now_s + fraction * (self.at_s - now_s)))
+        return Deadline(min(self._at_s, now_s + fraction * (self._at_s - now_s)), self._whole)
 
     @property
     def passed(self) -> bool:
-        return time.monotonic() >= self.at_s
+        return self.comes_within(0.0)
+
+    def comes_within(self, duration_s: float) -> bool:
+        is_near = time.monotonic() + duration_s >= self._at_s
+        self._whole.has_cut_work |= is_near
+        return is_near
 
 
 class Bounds(NamedTuple):
@@ -66,7 +74,7 @@ class Bounds(NamedTuple):
         return Bounds(self.lower[which], self.upper[which], self.main[which])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
     fields: FieldMap
     bounds: Bounds
@@ -85,6 +93,12 @@ class Problem:
     @property
     def loaded_power(self) -> Complexes:
         return self.fields.power + self.loading * np.eye(len(self.fields.power))
+
+    @property
+    def iteration_s(self) -> float:
+        """Roughly what one pass over the fields and back takes, for fitting rounds into a deadline."""
+        fields = self.fields
+        return 1e-9 * (fields.rows.size + fields.power.size + 30 * fields.spectrum.power_density.size)
 
     def with_rows(self, rows: Complexes, bounds: Bounds) -> "Problem":
         """The same problem with more directions, placed last."""
