@@ -32,9 +32,7 @@ MAX_NAMED_ELEMENTS = 512
 def design(task: Task) -> Design:
     method = METHODS.get(task.beam.solver)
     if method is not None and task.check.model.working.size > MAX_NAMED_ELEMENTS:
-        raise TooLargeError(
-            f'solver: "{task.beam.solver}" works on dense matrices, of at most {MAX_NAMED_ELEMENTS} elements; use "auto"'
-        )
+        raise TooLargeError(f'solver: "{task.beam.solver}" takes at most {MAX_NAMED_ELEMENTS} elements; use "auto"')
     problem = coarse_problem(task, dense=method is not None)
     ends: list[tuple[Verdict, StopReason]] = []
     for budget in BUDGETS[task.beam.effort]:

@@ -47,7 +47,7 @@ def test_only_the_latest_results_are_kept():
 
 
 def test_a_named_solver_refuses_an_array_too_large_for_it():
-    with pytest.raises(TooLargeError, match='solver: "admm".*512 elements'):
+    with pytest.raises(TooLargeError, match=r'solver: "admm".*512 elements'):
         solver_for({"array": line(513)})({"main": [{"az": 0}]}, solver="admm")
 
 
