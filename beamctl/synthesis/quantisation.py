@@ -24,18 +24,32 @@ MIN_PROGRESS_DB = 0.003
 #: When the continuous design misses the mask by more than this, one round is all that it gets.
 HOPELESS_DB = 1.0
 ROUNDINGS = 12
-#: The share of moves accepted at the start and at the end of a round. Any hotter, and the continuous design is lost.
-HOT, COLD = 0.05, 0.008
-#: How fast broken limits stiffen: gently at first, and harder once a round has failed to meet the mask.
-GENTLE, FIRM = 1.02, 1.08
+#: Steps of this many turns spread the common phases evenly, over the circle and over any one phase step.
+GOLDEN_TURN = (math.sqrt(5) - 1) / 2
+
+
+class Cooling(NamedTuple):
+    #: The share of moves accepted at the start and at the end of a round.
+    hot: float
+    cold: float
+    #: How fast broken limits stiffen.
+    stiffening: float
+
+
+GENTLE = Cooling(0.05, 0.008, 1.02)
+#: Once a round has failed to meet the mask.
+FIRM = Cooling(0.05, 0.008, 1.08)
+#: The same for phases with a gap, whose best codes lie far from the continuous design.
+ROAMING = Cooling(0.15, 0.01, 1.08)
+SCOUT_STAGES = 3
 #: Each round is this much longer than the last, up to this many channels. Larger arrays gain little from it.
-ROUND_GROWTH, MAX_CHANNELS_FOR_GROWTH = 1.5, 128
+ROUND_GROWTH, SMALL_ARRAY = 1.5, 128
 
 
 class Budget(NamedTuple):
     #: The stages of the first round.
     stages: int
-    #: The most rounds once the mask is met, and while it is not.
+    #: The most rounds that end with the mask met, and the most in all.
     rounds_if_met: int
     rounds: int
     #: The search ends this close to the continuous design's gain; after a whole round, at four times this.
@@ -78,39 +92,53 @@ class _Search:
         if self._task.deadline.passed:
             return StopReason.DEADLINE
         self._watchlist.add(self.verdict)
+        growth = ROUND_GROWTH if self.verdict.weights.size <= SMALL_ARRAY else 1
+        firm, rounds_met = ROAMING if self._states.has_gap else FIRM, 0
         for number in range(self._budget.rounds):
             # Rounds take turns to begin afresh and to go on from the best.
-            start = self.best if number % 2 else self._roundings[number // 2 % len(self._roundings)]
-            if reason := self._round(start, number):
+            fresh = self._roundings[number // 2 % len(self._roundings)]
+            start = self.best if number % 2 or rounds_met == 1 else fresh
+            cooling = firm if number and not self.verdict.mask_met else GENTLE
+            reason = self._round(start, cooling, round(self._budget.stages * growth**number))
+            if number == 0 and self._states.has_gap and self._ideal.excess_db <= HOPELESS_DB:
+                reason = reason or self._scout()
+            if reason:
                 return reason
-            enough = number + 1 >= self._budget.rounds_if_met
-            if self._is_within(4 * self._budget.close_db) or (enough and self.verdict.mask_met):
+            rounds_met += self.verdict.mask_met
+            if self._is_within(4 * self._budget.close_db) or rounds_met == self._budget.rounds_if_met:
                 return StopReason.CONVERGED
-            if self._ideal.excess_db > (TOLERANCE_DB if enough else HOPELESS_DB):
+            if self._ideal.excess_db > (TOLERANCE_DB if number + 1 >= self._budget.rounds_if_met else HOPELESS_DB):
                 break
             # A round seldom does more than halve the excess.
             if self.verdict.excess_db > TOLERANCE_DB * 2 ** (self._budget.rounds - number):
                 break
         return StopReason.MAX_ITERATIONS
 
-    def _round(self, start: _Choice, number: int) -> StopReason | None:
+    def _scout(self) -> StopReason | None:
+        """A short round from each other rounding. With a gap in the phases, roundings say little of where they lead."""
+        count = self._budget.stages * SMALL_ARRAY // max(self.verdict.weights.size, SMALL_ARRAY)
+        for start in self._roundings[1 : count + 2]:
+            if self._is_within(4 * self._budget.close_db):
+                break
+            if reason := self._round(start, ROAMING, SCOUT_STAGES):
+                return reason
+        return None
+
+    def _round(self, start: _Choice, cooling: Cooling, stages: int) -> StopReason | None:
         """One cooling. Gives a reason if the whole search is to stop."""
         task, ranked = self._task, self._states.ranked
         moves = Moves.around(self._states, start.ranks, start.window, task.random)
         walk = Walk.starting(start.ranks)
         gain = 10 ** (self.verdict.gain_dbi / 10)
         sweeps = math.ceil(160 / math.sqrt(ranked.table.size))
-        growth = ROUND_GROWTH if ranked.table.size <= MAX_CHANNELS_FOR_GROWTH else 1
-        stages = round(self._budget.stages * growth**number)
         self._watchlist.soften()
-        for acceptance in np.geomspace(HOT, COLD, stages):
+        for acceptance in np.geomspace(cooling.hot, cooling.cold, stages):
             if task.deadline.passed:
                 return StopReason.DEADLINE
             land = self._watchlist.around(ranked.weights(walk.ranks))
-            stiffening = GENTLE if self.verdict.mask_met or not number else FIRM
             seed = int(task.random.integers(1 << 62))
             walk.record[:] = self._record()
-            stage = Stage(sweeps, acceptance, stiffening, gain, 10 ** (ALLOWANCE_DB / 10), seed)
+            stage = Stage(sweeps, acceptance, cooling.stiffening, gain, 10 ** (ALLOWANCE_DB / 10), seed)
             if anneal(land, self._power, moves, stage, walk):
                 self._judge(_Choice(walk.best.copy(), start.window))
             if self._is_within(self._budget.close_db):
@@ -140,12 +168,14 @@ class _Search:
         states, task = self._states, self._task
         weights = self._ideal.weights / max(np.abs(self._ideal.weights).max(), 1e-300)
         found: list[_Choice] = []
+        turns = task.random.random()
         for top in states.tops(ROUNDINGS):
             if found and (task.deadline.passed or len(found) == ROUNDINGS):
                 break
             window = states.window(top, task.max_drr)
             # The gain only ever rises from `top`, so that the strongest channel takes the least loss.
-            common = np.exp(task.random.random() * min(states.attenuator_step, 0.3) + 2j * np.pi * task.random.random())
+            turns += GOLDEN_TURN
+            common = np.exp(task.random.random() * min(states.attenuator_step, 0.3) + 2j * np.pi * turns)
             if ranks := states.nearest(weights * top * common, window):
                 found.append(_Choice(ranks, window))
         if not found:

@@ -59,14 +59,14 @@ class Walk(NamedTuple):
 def anneal(land: Landscape, power: Power, moves: Moves, stage: Stage, walk: Walk) -> bool:
     """Walks on for one stage, and says whether it passed a state that beats the record."""
     main, limited, limit, slope = land
-    (phase, attenuator, table), low, high, (phase_steps, attenuator_steps) = moves
+    (phase, attenuator, table), (low, high), strong, (phase_steps, attenuator_steps) = moves
     phase_ranks, attenuator_ranks = walk.ranks
     count, phases = table.size, phase.shape[1]
     main_field, field = np.zeros((2, main.shape[2]), np.float32), np.zeros((2, limit.size), np.float32)
     scratch = np.zeros((1, main.shape[2]), np.float32)
     bits = scratch.view(np.int32)
     weights, pull = np.zeros(count, np.complex128), np.zeros(count, np.complex128)
-    mean_power = 0.0
+    mean_power, strong_count = 0.0, 0
     for n in range(count):
         weight = phase[table[n], phase_ranks[n]] * attenuator[table[n], attenuator_ranks[n]]
         mean_power += _power_change(power, pull, weights, n, weight)
@@ -74,6 +74,7 @@ def anneal(land: Landscape, power: Power, moves: Moves, stage: Stage, walk: Walk
         _add(field, limited, n, weight)
         _add_pull(pull, power, n, weight)
         weights[n] = weight
+        strong_count += power_of(weight) >= strong**2
     level = _level(main_field, main, count - 1, 0j, scratch, bits)
     temperature, gain_weight = walk.controls[0], walk.controls[1] * stage.gain
     improved = False
@@ -94,7 +95,8 @@ def anneal(land: Landscape, power: Power, moves: Moves, stage: Stage, walk: Walk
             if not 0 <= a < attenuator.shape[1]:
                 continue
             weight = phase[table[n], p] * attenuator[table[n], a]
-            if not low[n] ** 2 <= power_of(weight) <= high**2:
+            new_strong_count = strong_count + (power_of(weight) >= strong**2) - (power_of(weights[n]) >= strong**2)
+            if new_strong_count == 0 or not low**2 <= power_of(weight) <= high**2:
                 continue
             tried += 1
             change = weight - weights[n]
@@ -111,7 +113,7 @@ def anneal(land: Landscape, power: Power, moves: Moves, stage: Stage, walk: Walk
             _add(field, limited, n, change)
             _add_pull(pull, power, n, change)
             phase_ranks[n], attenuator_ranks[n], weights[n] = p, a, weight
-            mean_power, level = new_power, new_level
+            mean_power, level, strong_count = new_power, new_level, new_strong_count
             cost = (gain_weight * mean_power + penalty) / level
             may_beat = walk.record[0] > stage.allowance or mean_power / level < walk.record[1]
             if may_beat and _broken(field, limit, slope, level, walk.record[0]) == 0:

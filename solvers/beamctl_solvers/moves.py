@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamctl_solvers.arrays import Integers, Reals
+from beamctl_solvers.arrays import Integers
 from beamctl_solvers.channels import Channels, Codes
 from beamctl_solvers.states import States, Window
 
@@ -16,21 +16,18 @@ SINGLE_SHARE = 0.45
 
 class Moves(NamedTuple):
     ranked: Channels
-    #: The least amplitude of each channel, and the greatest of any.
-    low: Reals
-    high: float
+    window: Window
+    #: One channel at least keeps this amplitude, so that the beam as a whole cannot drift into loss.
+    strong: float
     #: Changes of rank to draw from.
     steps: Codes
 
     @classmethod
     def around(cls, states: States, ranks: Codes, window: Window, random: np.random.Generator) -> "Moves":
         ranked = states.ranked
-        # The strongest channel keeps its attenuation, so that the beam as a whole cannot drift into loss.
         amplitudes = np.abs(ranked.weights(ranks))
-        strongest = amplitudes.argmax()
-        full = states.full[ranked.table[strongest]]
-        low = np.full(amplitudes.size, window.low)
-        low[strongest] = max(window.low, 0.99 * amplitudes[strongest] * full.min() / full.max())
+        full = states.full[ranked.table[amplitudes.argmax()]]
+        strong = float(0.99 * amplitudes.max() * full.min() / full.max())
 
         # The finer part also takes strides as long as the coarser one's, to make up for its rounding.
         stride = min(max(states.phase_step, states.attenuator_step), 0.5)
@@ -38,9 +35,7 @@ class Moves(NamedTuple):
         attenuator = _steps(stride / max(states.attenuator_step, 1e-9), ranked.attenuator.shape[1], random)
         can_attenuate = ranked.attenuator.shape[1] > 1 and window.high > window.low * (1 + 1e-9)
         kind = random.random(STEPS) * can_attenuate
-        return cls(
-            ranked, low, window.high, Codes(phase * (kind < 1 - SINGLE_SHARE), attenuator * (kind > SINGLE_SHARE))
-        )
+        return cls(ranked, window, strong, Codes(phase * (kind < 1 - SINGLE_SHARE), attenuator * (kind > SINGLE_SHARE)))
 
 
 def _steps(stride: float, most: int, random: np.random.Generator) -> Integers:

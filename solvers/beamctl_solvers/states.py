@@ -44,6 +44,9 @@ class States:
         self._weakest = float((np.abs(phase) * self._amplitudes[:, :1]).min())
         #: Typical steps: in radians, and in nepers (0 with no attenuator).
         self.phase_step = 2 * math.pi / phase.shape[1]
+        gaps = np.diff(self._angles, append=self._angles[:, :1] + 2 * math.pi)
+        #: Whether the phases leave a wide gap in the circle, so that the common phase decides who falls into it.
+        self.has_gap = bool(gaps.max() > 2 * self.phase_step)
         nepers = np.log(np.maximum(self._amplitudes[0, -8:], MIN_AMPLITUDE * self._amplitudes[0, -1]))
         self.attenuator_step = float(nepers[-1] - nepers[0]) / max(nepers.size - 1, 1)
 

@@ -25,7 +25,6 @@ def walked(states, land, power, random, stages=8, max_drr=np.inf):
     window = states.window(states.tops(1)[0], max_drr)
     ranks = states.nearest(0.5 * complex_normal(random, states.ranked.table.size), window)
     moves = Moves.around(states, ranks, window, random)
-    moves.low[:] = window.low
     walk = Walk.starting(ranks)
     for seed in range(stages):
         anneal(land, power, moves, Stage(40, 0.3, 1.02, 1.0, 1.0, seed), walk)

@@ -135,6 +135,15 @@ def test_measured_tables_meet_a_mask_that_the_nearest_phase_breaks(tables):
     assert score.gain_dbi >= bench.design.verdict.gain_dbi - 0.15
 
 
+def test_a_phase_shifter_with_a_wide_gap_meets_the_mask_whatever_the_seed():
+    bench = Bench(line(16), sector(10, -3, 23, -20), 10.0)
+    angles = np.radians(np.linspace(0, 250, 44))
+    phase = 10 ** (-4 * np.sin(angles / 2) / 20) * np.exp(1j * angles)
+    channels = Channels.of(phase[None], bench.ideal(parts(6, 6, 0.5)).attenuator, 16)
+    for seed in range(5):
+        assert bench.score(channels, seed=seed).excess_db <= 0.1
+
+
 @pytest.mark.parametrize("attenuators", [1, 32])
 def test_states_whose_loss_breaks_the_drr_are_left_out(attenuators):
     bench = Bench(line(16), {"main": [{"az": 20}]}, 1.5)
