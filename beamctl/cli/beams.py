@@ -35,6 +35,8 @@ def solve(
     max_drr: options.MaxDrr = None,
     solver: options.Solver = None,
     effort: options.Effort = None,
+    deadline_ms: options.DeadlineMs = None,
+    bound: options.Bound = False,
     connect: Annotated[
         str | None, typer.Option(metavar="ENDPOINT", help="Solve on this daemon's array; give no CONFIG.")
     ] = None,
@@ -46,7 +48,8 @@ def solve(
     Exits with 0 if the mask is met, 3 if it is not (the closest beam is still printed), and 2 on bad input.
     """
     sketch = Sketch(az, el, width, sidelobes, gap)
-    overrides = {"ripple_db": ripple, "max_drr": max_drr, "solver": solver, "effort": effort}
+    overrides = {"ripple_db": ripple, "max_drr": max_drr, "solver": solver, "effort": effort, "deadline_ms": deadline_ms}
+    overrides["upper_bound"] = bound or None
     if connect is None:
         settings = config_or_default(config)
         request = _request(settings, source, sketch, overrides)
@@ -73,6 +76,7 @@ def beam(
     max_drr: options.MaxDrr = None,
     solver: options.Solver = None,
     effort: options.Effort = None,
+    deadline_ms: options.DeadlineMs = None,
     best_effort: Annotated[bool, typer.Option("--best-effort", help="Apply it even if the mask is not met.")] = False,
     connect: options.Connect = DEFAULT_ENDPOINT,
     timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
@@ -83,7 +87,7 @@ def beam(
     For example: beamctl beam --az 10 --width 20 --sidelobes -25
     """
     sketch = Sketch(az, el, width, sidelobes, gap)
-    overrides = {"ripple_db": ripple, "max_drr": max_drr, "solver": solver, "effort": effort}
+    overrides = {"ripple_db": ripple, "max_drr": max_drr, "solver": solver, "effort": effort, "deadline_ms": deadline_ms}
     with Client(connect, timeout_s=timeout_s) as client:
         request = _request(client.config(), source, sketch, overrides)
         result = client.beam(request, best_effort=best_effort)

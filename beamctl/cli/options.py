@@ -30,3 +30,5 @@ Ripple = Annotated[float | None, Option("--ripple", metavar="DB", help="The most
 MaxDrr = Annotated[float | None, Option(metavar="RATIO", help="Largest amplitude over smallest; 1 is phase-only.")]
 Solver = Annotated[str | None, Option(metavar="NAME", help="The method. Default: auto.")]
 Effort = Annotated[str | None, Option(metavar="LEVEL", help="fast, normal or thorough.")]
+DeadlineMs = Annotated[float | None, Option(metavar="MS", help="Stop then, with the best beam so far.")]
+Bound = Annotated[bool, Option("--bound", help="Also prove an upper bound on the gain.")]

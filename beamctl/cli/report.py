@@ -10,7 +10,7 @@ from beamctl.cli.terminal import say
 from beamctl.models.beam import Beam
 from beamctl.models.messages import AppliedBeam, State
 from beamctl.models.region import Region
-from beamctl.models.result import BeamResult
+from beamctl.models.result import INFEASIBLE_DBI, BeamResult
 
 LABEL_WIDTH = 18
 MAX_REGIONS_SHOWN = 6
@@ -46,7 +46,23 @@ def show_figures(request: Beam, result: BeamResult) -> None:
     for fault in result.violations[:MAX_REGIONS_SHOWN]:
         show("", f"{fault.region}: {fault.excess_db:.2f} dB over, at az {fault.az:.1f}, el {fault.el:.1f}")
     show("Gain", f"{metrics.gain_dbi:.2f} dBi, ripple {metrics.ripple_db:.2f} dB, DRR {metrics.drr:.2f}")
-    show("Solver", f"{result.solver}, {result.solve_ms:.0f} ms")
+    if request.upper_bound:
+        show("Upper bound", _bound(result))
+    cut_short = ", stopped by the deadline" if result.stop_reason == "deadline" else ""
+    show("Solver", f"{result.solver}, {result.solve_ms:.0f} ms{cut_short}")
+
+
+def _bound(result: BeamResult) -> str:
+    bound_dbi = result.upper_bound_dbi
+    if bound_dbi is None:
+        return "none can be proven: this array's power matrix is too nearly singular"
+    if bound_dbi <= INFEASIBLE_DBI:
+        return f"the mask cannot be met: no weights meet it with over {INFEASIBLE_DBI:g} dBi"
+    # Rounded up, so that the printed figure is a bound too.
+    figure = f"{math.ceil(100 * bound_dbi) / 100:.2f} dBi"
+    if not result.mask_met:
+        return f"{figure}, for any beam that meets the mask"
+    return f"{figure}, {bound_dbi - result.metrics.gain_dbi:.2f} dB above this beam"
 
 
 def show_codes(phase_codes: list[int] | None, attenuator_codes: list[int] | None) -> None:

@@ -2,6 +2,9 @@
 
 from pydantic import BaseModel, ConfigDict
 
+#: The lowest `upper_bound_dbi`, which says that the mask provably cannot be met.
+INFEASIBLE_DBI = -60.0
+
 
 class Output(BaseModel):
     """The base of every result. Keys that a newer daemon adds are passed over."""

@@ -14,7 +14,7 @@ from beamctl.array.failures import all_codes, all_weights
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.result import BeamResult
-from beamctl.synthesis import search
+from beamctl.synthesis import bound, search
 from beamctl.synthesis.check import DenseCheck
 from beamctl.synthesis.mask import Mask
 from beamctl.synthesis.methods import METHODS
@@ -55,15 +55,18 @@ class Synthesiser:
 
     def _solved(self, beam: Beam) -> BeamResult:
         began_s = time.perf_counter()
+        if beam.upper_bound:
+            bound.refuse_if_too_large(self._model)
         task = self._task(beam)
         if self._channels is None:
             codes, design = None, search.design(task)
         else:
             design = search.design(replace(task, deadline=task.deadline.share(DESIGN_SHARE_OF_TIME)))
             codes, design = quantise(task, self._channels.only(self._model.working), design)
+        bound_dbi = bound.upper_bound_dbi(task, design.verdict, self._config) if beam.upper_bound else None
         if task.deadline.has_cut_work:
             design = design._replace(stop_reason=StopReason.DEADLINE)
-        return self._result(task, design, codes, began_s)
+        return self._result(task, design, codes, began_s).model_copy(update={"upper_bound_dbi": bound_dbi})
 
     def _task(self, beam: Beam) -> Task:
         deadline = Deadline.after_ms(beam.deadline_ms)

@@ -1,0 +1,70 @@
+"""How far from optimal a beam can be: a proven upper bound on the gain of any weights that meet its mask."""
+
+import math
+
+import numpy as np
+
+from beamctl.array.model import ArrayModel
+from beamctl.errors import TooLargeError
+from beamctl.models.config import Config
+from beamctl.models.result import INFEASIBLE_DBI
+from beamctl.synthesis.check import Verdict
+from beamctl.synthesis.mask import TOLERANCE_DB
+from beamctl.synthesis.samples import Samples
+from beamctl.synthesis.task import Task
+from beamctl_solvers import dual
+from beamctl_solvers.arrays import Integers
+from beamctl_solvers.fields import FieldMap
+from beamctl_solvers.problem import Bounds, Problem
+
+MAX_ELEMENTS = 256
+#: Leaving directions out only loosens the bound.
+MAX_DIRECTIONS = 12_000
+FIRST_SAMPLES_PER_LOBE = 2
+#: Covers the dense check's own error, so that no reported gain can pass the bound.
+MARGIN_DB = 0.001
+#: A DRR this close to its limit is taken to be held by it.
+BINDING_DRR = 0.95
+
+
+def refuse_if_too_large(model: ArrayModel) -> None:
+    if model.working.size > MAX_ELEMENTS:
+        raise TooLargeError(
+            f"upper_bound: this array has {model.working.size:,} working elements; the limit for a bound is "
+            f"{MAX_ELEMENTS}. Remove upper_bound (or --bound) to solve without one"
+        )
+
+
+def upper_bound_dbi(task: Task, verdict: Verdict, config: Config) -> float | None:
+    """`verdict` is on the beam that was found, whose extremes show where the mask binds."""
+    model = task.check.model
+    samples, first = _directions(task, verdict)
+    lower, upper, main = task.check.mask.bounds_of(samples.regions)
+    slack = 10 ** (TOLERANCE_DB / 20)
+    bounds = Bounds(np.where(main, lower, lower / slack), upper * slack, main)
+    fields = FieldMap(model.responses(samples.directions), model.power_matrix)
+    problem = Problem(fields, bounds, _drr(task, verdict, config), deadline=task.deadline)
+    bound = dual.upper_bound_dbi(problem, first, INFEASIBLE_DBI)
+    return bound if bound is None or bound == INFEASIBLE_DBI else bound + MARGIN_DB
+
+
+def _drr(task: Task, verdict: Verdict, config: Config) -> float:
+    """Only a limit that the user stated, and only where it binds: it adds two rows for each element."""
+    stated = task.beam.max_drr, config.hardware.max_drr if config.hardware else None
+    limit, reached = min(each or math.inf for each in stated), verdict.metrics().drr
+    return max(limit, reached) * (1 + 1e-4) if reached > BINDING_DRR * limit else math.inf
+
+
+def _directions(task: Task, verdict: Verdict) -> tuple[Samples, Integers]:
+    """The beam's extremes, then the dense check's grid; and which of them to begin with, tightest first."""
+    check, extremes = task.check, verdict.extremes
+    room_db = np.where(check.mask.bounds.main[extremes.regions], 0, -verdict.excesses_db)
+    extremes = extremes.picked(np.argsort(room_db, kind="stable")[: dual.MAX_ROWS])
+    first = np.arange(extremes.regions.size)
+    if task.deadline.passed:
+        return extremes, first
+    grid = Samples.joined(check.lines.samples, check.areas.thinned(1)) if check.areas else check.lines.samples
+    stride = math.ceil(grid.regions.size / MAX_DIRECTIONS)
+    samples = Samples.joined(extremes, grid.picked(np.arange(0, grid.regions.size, stride)))
+    coarse = np.flatnonzero(check.lines.thinned(FIRST_SAMPLES_PER_LOBE, 2 * FIRST_SAMPLES_PER_LOBE)[::stride])
+    return samples, np.concatenate([first, first.size + coarse])
