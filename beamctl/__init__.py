@@ -18,7 +18,7 @@ from beamctl.errors import (
 if TYPE_CHECKING:
     from beamctl.client import Client, Subscription
     from beamctl.models.beam import Beam
-    from beamctl.models.messages import AppliedBeam, Event, Measurement, PingResult, State, SteerResult
+    from beamctl.models.messages import AdjustedBeam, AppliedBeam, Event, Measurement, PingResult, State, SteerResult
     from beamctl.models.result import BeamResult
 else:
 
@@ -31,6 +31,7 @@ else:
 
 
 __all__ = [
+    "AdjustedBeam",
     "AppliedBeam",
     "Beam",
     "BeamResult",

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from beamctl.cli import beams, control, demo, servers, watch
+from beamctl.cli import adjust, beams, control, demo, servers, watch
 from beamctl.cli.terminal import ExitCode, exit_code_of, note
 from beamctl.errors import BeamctlError
 
@@ -22,6 +22,7 @@ app.command()(watch.ping)
 app.command()(watch.config)
 app.command()(beams.beam)
 app.command(context_settings=control.NEGATIVE_ARGUMENTS)(control.steer)
+app.command()(adjust.adjust)
 app.command()(control.mute)
 app.command()(watch.state)
 app.command(context_settings=control.NEGATIVE_ARGUMENTS)(control.measure)

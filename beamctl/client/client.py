@@ -1,17 +1,19 @@
 """One typed method for each operation."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from beamctl.client.connection import Connection
 from beamctl.client.subscription import Subscription
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
-from beamctl.models.messages import AppliedBeam, ConfigResult, Measurement, PingResult, State, SteerResult
+from beamctl.models.messages import AdjustedBeam, AppliedBeam, ConfigResult, Measurement, PingResult, State, SteerResult
+from beamctl.models.region import Level
 from beamctl.models.result import BeamResult
 from beamctl.protocol import DEFAULT_ENDPOINT
 
 BeamLike = Beam | Mapping[str, Any] | str
+Points = Sequence[Level | Mapping[str, Any]]
 
 
 class Client:
@@ -33,13 +35,26 @@ class Client:
     def ping(self) -> PingResult:
         return PingResult.model_validate(self._connection.call("ping"))
 
-    def solve(self, beam: BeamLike) -> BeamResult:
-        """Design a beam without applying it. Check `mask_met` in the result."""
-        return BeamResult.model_validate(self._connection.call("solve", beam=beam))
+    def solve(self, beam: BeamLike, *, deadline_ms: float | None = None, upper_bound: bool | None = None) -> BeamResult:
+        """Design a beam without applying it. Check `mask_met` in the result.
 
-    def beam(self, beam: BeamLike, best_effort: bool = False) -> AppliedBeam:
+        The keywords replace the beam's fields of those names.
+        """
+        given = _given(deadline_ms=deadline_ms, upper_bound=upper_bound)
+        return BeamResult.model_validate(self._connection.call("solve", beam=beam, **given))
+
+    def beam(self, beam: BeamLike, best_effort: bool = False, *, deadline_ms: float | None = None) -> AppliedBeam:
         """Design a beam and apply it. One that breaks its mask raises MaskNotMetError, unless `best_effort`."""
-        return AppliedBeam.model_validate(self._connection.call("beam", beam=beam, best_effort=best_effort))
+        given = _given(best_effort=best_effort, deadline_ms=deadline_ms)
+        return AppliedBeam.model_validate(self._connection.call("beam", beam=beam, **given))
+
+    def adjust(self, *, levels: Points = (), nulls: Points = (), best_effort: bool = False) -> AdjustedBeam:
+        """Set exact levels and nulls, each {az, el, level_db}, on the active beam with the least change to it.
+
+        They hold until the next `beam` or `steer`. If one is missed, raises MaskNotMetError, unless `best_effort`.
+        """
+        result = self._connection.call("adjust", levels=levels, nulls=nulls, best_effort=best_effort)
+        return AdjustedBeam.model_validate(result)
 
     def steer(self, az: float, el: float = 0.0) -> SteerResult:
         """Move the active beam's centre, or point a pencil if there is none. Unmutes, and does not check the mask."""
@@ -72,6 +87,10 @@ class Client:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _given(**fields: object) -> dict[str, object]:
+    return {name: value for name, value in fields.items() if value is not None}
 
 
 def _as_seen_from(endpoint: str, bound: str) -> str:

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple, Protocol
 
 from beamctl.daemon.device import Device
 from beamctl.daemon.events import Publisher
-from beamctl.errors import BeamctlError, DriverUnavailableError, SupersededError
+from beamctl.errors import BeamctlError, DriverUnavailableError, InvalidRequestError, SupersededError
+from beamctl.models.adjustment import Adjustment, AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.messages import State
+from beamctl.models.validation import validate
 from beamctl.synthesis.steering import SteerableBeam, Steering
 from beamctl_drivers.contract import Codes
 
@@ -38,6 +40,8 @@ class _Aim(NamedTuple):
     shape: _Shape
     az_deg: float | None
     el_deg: float | None
+    #: What the codes hold beyond the shape. The next `steer` starts from the shape alone.
+    adjustment: Adjustment | None = None
 
 
 class _Command(NamedTuple):
@@ -81,8 +85,27 @@ class Controller:
         command = _Command("beam", codes, _Aim(_Shape(steerable, beam.model_dump(exclude_none=True)), *centre_deg))
         self._send(turn, command, requester, lambda: {**solved, "sequence": self._sequence})
 
+    def adjustment_job(self, wanted: Adjustment) -> AdjustmentJob:
+        """The work of adjusting the beam that will be active when the device has caught up."""
+        if self._fault is not None and not self._queued:
+            raise DriverUnavailableError(
+                f"adjust needs the active beam, and the array's state is unknown ({self._fault}); send beam or steer"
+            )
+        codes, aim = self._queued[-1].codes if self._queued else self._codes, self._newest_aim()
+        if codes.muted:
+            raise InvalidRequestError("op: the array is muted, and adjust never unmutes it; send beam or steer first")
+        active = {"beam": aim.shape.request, "az": aim.az_deg, "el": aim.el_deg}
+        held = {"phase_codes": codes.phase, "attenuator_codes": codes.attenuator}
+        return validate(AdjustmentJob, {"adjustment": wanted.after(aim.adjustment), **active, **held})
+
+    def apply_adjustment(self, turn: int, adjustment: Adjustment, solved: dict[str, Any], requester: Requester) -> None:
+        self.check_turn(turn)
+        codes = Codes(solved["phase_codes"], solved["attenuator_codes"])
+        command = _Command("adjust", codes, self._newest_aim()._replace(adjustment=adjustment))
+        self._send(turn, command, requester, lambda: {**solved, "sequence": self._sequence})
+
     def steer(self, az_deg: float, el_deg: float, requester: Requester) -> None:
-        shape = self._newest_shape()
+        shape = self._newest_aim().shape
         command = _Command("steer", Codes(*shape.steerable.codes(az_deg, el_deg)), _Aim(shape, az_deg, el_deg))
         self._send(self.take_turn(), command, requester, self._codes_held)
 
@@ -98,20 +121,25 @@ class Controller:
     def state(self) -> dict[str, Any]:
         if self._fault is not None:
             return NO_ARRAY_STATE | {"sequence": self._sequence, "fault": self._fault}
-        shape, az_deg, el_deg = self._aim
-        pointing = {"beam": shape.request, "az": az_deg, "el": el_deg}
+        shape, az_deg, el_deg, adjustment = self._aim
+        pointing = {
+            "beam": shape.request,
+            "az": az_deg,
+            "el": el_deg,
+            "adjustment": adjustment and adjustment.model_dump(),
+        }
         return {**self._codes_held(), "muted": self._codes.muted, **pointing, "fault": None}
 
     def _codes_held(self) -> dict[str, Any]:
         codes = self._codes
         return {"sequence": self._sequence, "phase_codes": codes.phase, "attenuator_codes": codes.attenuator}
 
-    def _newest_shape(self) -> _Shape:
+    def _newest_aim(self) -> _Aim:
         """The beam that will be active when the device has caught up."""
         aim: _Aim = self._aim
         for command in self._queued:
             aim = command.aim or aim
-        return aim.shape
+        return aim
 
     def _send(self, turn: int, command: _Command, requester: Requester, result: Callable[[], dict[str, Any]]) -> None:
         def acknowledged(_: None) -> None:

@@ -12,6 +12,7 @@ from beamctl.daemon.listener import Call
 from beamctl.daemon.solver import Solver
 from beamctl.errors import InvalidRequestError, MaskNotMetError
 from beamctl.models import messages
+from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.result import BeamResult, Output
@@ -42,8 +43,9 @@ class Services:
     def state(self) -> dict[str, Any]:
         return self.controller.state() if self.controller else NO_ARRAY_STATE
 
-    def beam_named_in(self, request: messages.SolveRequest) -> Beam:
-        return self.config.named_beam(request.beam) if isinstance(request.beam, str) else request.beam
+    def beam_named_in(self, request: messages.DesignRequest) -> Beam:
+        beam = self.config.named_beam(request.beam) if isinstance(request.beam, str) else request.beam
+        return beam.model_copy(update=request.model_dump(include={"deadline_ms", "upper_bound"}, exclude_none=True))
 
 
 def _ping(services: Services, request: messages.Request, call: Call) -> None:
@@ -77,6 +79,25 @@ def _beam(services: Services, request: messages.BeamRequest, call: Call) -> None
         array.apply_beam(turn, beam, result, call)
 
     services.solver.solve(beam, solved, call.fail, unless=partial(array.check_turn, turn))
+
+
+def _adjust(services: Services, request: messages.AdjustRequest, call: Call) -> None:
+    array = services.array
+    turn = array.take_turn()
+
+    def solve(job: AdjustmentJob) -> None:
+        services.solver.solve(job, partial(solved, job), call.fail, unless=partial(array.check_turn, turn))
+
+    def solved(job: AdjustmentJob, result: dict[str, Any]) -> None:
+        array.check_turn(turn)
+        if (newest := array.adjustment_job(request)) != job:
+            solve(newest)  # an earlier command, still being solved when this one came, has changed the beam
+        elif result["mask_met"] or request.best_effort:
+            array.apply_adjustment(turn, job.adjustment, result, call)
+        else:
+            raise MaskNotMetError(_shortfall(BeamResult.model_validate(result)))
+
+    solve(array.adjustment_job(request))
 
 
 def _shortfall(result: BeamResult) -> str:
@@ -119,6 +140,7 @@ OPERATIONS = {
     "config": Operation(messages.Request, messages.ConfigResult, _config),
     "solve": Operation(messages.SolveRequest, BeamResult, _solve),
     "beam": Operation(messages.BeamRequest, messages.AppliedBeam, _beam),
+    "adjust": Operation(messages.AdjustRequest, messages.AdjustedBeam, _adjust),
     "steer": Operation(messages.DirectionRequest, messages.SteerResult, _steer),
     "mute": Operation(messages.Request, messages.State, _mute),
     "state": Operation(messages.Request, messages.State, _state),

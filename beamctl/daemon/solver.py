@@ -13,6 +13,7 @@ from beamctl.daemon.channel import Channel
 from beamctl.daemon.lane import Failed, ThreadLane
 from beamctl.daemon.loop import Loop
 from beamctl.errors import BeamctlError, BusyError
+from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.protocol import error_from_wire
@@ -44,7 +45,7 @@ class Solver:
 
     def solve(
         self,
-        beam: Beam,
+        job: Beam | AdjustmentJob,
         done: Callable[[dict[str, Any]], None],
         failed: Failed,
         unless: Callable[[], None] | None = None,
@@ -55,7 +56,7 @@ class Solver:
             if unless is not None:
                 unless()
             self._ensure_running()
-            return self._ask(beam.model_dump(exclude_none=True))
+            return self._ask({"solve" if isinstance(job, Beam) else "adjust": job.model_dump(exclude_none=True)})
 
         self._lane.submit(work, done, failed)
 

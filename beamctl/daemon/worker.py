@@ -1,4 +1,4 @@
-"""The solver process. On standard input, a socket, it is sent a configuration and then beams, and answers each."""
+"""The solver process. On standard input, a socket, it is sent a configuration and then jobs, and answers each."""
 
 import contextlib
 import os
@@ -12,6 +12,7 @@ from typing import Any
 
 from beamctl.daemon.channel import Channel
 from beamctl.daemon.lane import reportable
+from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.protocol import error_to_wire
@@ -28,8 +29,10 @@ class _Worker:
         warm_up()
         _give_way()
 
-    def solve(self, beam: Any) -> dict[str, Any]:
-        return self._synthesiser.solve(Beam.model_validate(beam)).model_dump()
+    def work(self, job: Any) -> dict[str, Any]:
+        if "adjust" in job:
+            return self._synthesiser.adjust(AdjustmentJob.model_validate(job["adjust"]))
+        return self._synthesiser.solve(Beam.model_validate(job["solve"])).model_dump()
 
 
 def _give_way() -> None:
@@ -59,7 +62,7 @@ def main() -> None:
     worker = _Worker()
     channel.send(_answer(worker.start, inbox.get()))
     while True:
-        channel.send(_answer(worker.solve, inbox.get()))
+        channel.send(_answer(worker.work, inbox.get()))
 
 
 if __name__ == "__main__":

@@ -4,7 +4,8 @@ from typing import Any, Literal
 
 from pydantic import field_validator
 
-from beamctl.models.beam import Beam
+from beamctl.models.adjustment import Adjustment
+from beamctl.models.beam import Beam, DeadlineMs
 from beamctl.models.config import Config
 from beamctl.models.region import Angle
 from beamctl.models.result import BeamResult, Output
@@ -24,8 +25,11 @@ class DirectionRequest(Request):
     el: Angle = 0.0
 
 
-class SolveRequest(Request):
+class DesignRequest(Request):
+    """What `solve` and `beam` share. Fields beside `beam` replace its own of the same names."""
+
     beam: Beam | str
+    deadline_ms: DeadlineMs | None = None
 
     @field_validator("beam", mode="before")
     @classmethod
@@ -33,7 +37,15 @@ class SolveRequest(Request):
         return beam if isinstance(beam, str) else Beam.model_validate(beam)
 
 
-class BeamRequest(SolveRequest):
+class SolveRequest(DesignRequest):
+    upper_bound: Flag | None = None
+
+
+class BeamRequest(DesignRequest):
+    best_effort: Flag = False
+
+
+class AdjustRequest(Request, Adjustment):
     best_effort: Flag = False
 
 
@@ -56,6 +68,22 @@ class AppliedBeam(BeamResult):
     sequence: int
 
 
+class AdjustedBeam(AppliedBeam):
+    """`mask_met`, `violations` and `mask_excess_db` are of the levels and nulls alone; `original_*` of the beam's mask."""
+
+    #: Every level and null now held, the newest first, and what the codes give at each.
+    adjustment: Adjustment
+    levels_db: list[float]
+    nulls_db: list[float]
+    gain_change_db: float
+    #: The sine of the angle between the old weights and the new.
+    weight_change: float
+    #: The active beam's mask, moved to where `steer` has put the beam.
+    original_mask: Beam
+    original_mask_met: bool
+    original_mask_excess_db: float
+
+
 class SteerResult(Output):
     sequence: int
     phase_codes: list[int]
@@ -75,6 +103,7 @@ class State(Output):
     beam: Beam | None = None
     az: float | None = None
     el: float | None = None
+    adjustment: Adjustment | None = None
     fault: str | None = None
 
 

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from cachetools import LRUCache
@@ -11,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 from beamctl.array.assembly import array_model
 from beamctl.array.channels import channel_tables
 from beamctl.array.failures import all_codes, all_weights
+from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.result import BeamResult
@@ -53,15 +55,24 @@ class Synthesiser:
                 self._results[key] = result
         return result.model_copy(update={"solve_ms": 1000 * (time.perf_counter() - began_s)})
 
+    def adjust(self, job: AdjustmentJob) -> dict[str, Any]:
+        """The fields of an `AdjustedBeam`, but for its sequence."""
+        assert self._channels is not None
+        began_s = time.perf_counter()
+        with self._threads.limit(limits=1):
+            task, design, codes, figures = adjusting.adjust(job, self._channels, self._task)
+        return self._result(task, design, codes, began_s).model_dump() | figures
+
     def _solved(self, beam: Beam) -> BeamResult:
         began_s = time.perf_counter()
         if beam.upper_bound:
             bound.refuse_if_too_large(self._model)
         task = self._task(beam)
+        method = control if beam.solver == control.NAME else search
         if self._channels is None:
-            codes, design = None, search.design(task)
+            codes, design = None, method.design(task)
         else:
-            design = search.design(replace(task, deadline=task.deadline.share(DESIGN_SHARE_OF_TIME)))
+            design = method.design(replace(task, deadline=task.deadline.share(DESIGN_SHARE_OF_TIME)))
             codes, design = quantise(task, self._channels.only(self._model.working), design)
         bound_dbi = bound.upper_bound_dbi(task, design.verdict, self._config) if beam.upper_bound else None
         if task.deadline.has_cut_work:

@@ -67,7 +67,8 @@ def test_the_daemon_tells_its_configuration(client):
 
 @pytest.mark.parametrize("op", OPERATIONS)
 def test_each_result_has_the_fields_of_its_model(wire, op):
-    values = {"az": 3, "beam": "wide"}
+    values = {"az": 3, "beam": "wide", "nulls": [{"az": -50, "level_db": -30}]}
+    wire.ask("steer", az=0)
     fields = {name: values[name] for name in values.keys() & OPERATIONS[op].request.model_fields}
     result = wire.ask(op, **fields)["result"]
     assert result.keys() == OPERATIONS[op].result.model_validate(result).model_dump().keys()

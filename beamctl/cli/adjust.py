@@ -1,0 +1,79 @@
+"""`adjust`: set nulls and levels on the active beam."""
+
+from typing import Annotated
+
+import typer
+
+from beamctl.cli import options
+from beamctl.cli.report import describe, show, show_codes
+from beamctl.cli.terminal import ExitCode, print_json
+from beamctl.client import Client
+from beamctl.errors import InvalidRequestError
+from beamctl.models.adjustment import DEFAULT_NULL_DB
+from beamctl.models.messages import AdjustedBeam
+from beamctl.protocol import DEFAULT_ENDPOINT
+
+NULL_FORM, LEVEL_FORM = "AZ[/EL][:DB]", "AZ[/EL]:DB"
+Nulls = Annotated[
+    list[str] | None,
+    typer.Option("--null", metavar=NULL_FORM, help=f"At most this level there. Default: {DEFAULT_NULL_DB:g} dB."),
+]
+Levels = Annotated[list[str] | None, typer.Option("--level", metavar=LEVEL_FORM, help="Exactly this level there.")]
+
+
+def adjust(
+    nulls: Nulls = None,
+    levels: Levels = None,
+    best_effort: Annotated[bool, typer.Option("--best-effort", help="Apply it even if one is missed.")] = False,
+    connect: options.Connect = DEFAULT_ENDPOINT,
+    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
+    as_json: options.Json = False,
+) -> None:
+    """Set nulls and levels on the active beam.
+
+    The beam changes as little as it can. Each flag may be repeated: beamctl adjust --null 35 --level -20:-30
+    """
+    if not (nulls or levels):
+        raise InvalidRequestError("give a direction, such as --null 35 or --level -20:-30")
+    with Client(connect, timeout_s=timeout_s) as client:
+        result = client.adjust(
+            nulls=[_point("--null", NULL_FORM, text) for text in nulls or ()],
+            levels=[_point("--level", LEVEL_FORM, text) for text in levels or ()],
+            best_effort=best_effort,
+        )
+    if as_json:
+        print_json(result, drop_nulls=True)
+    else:
+        _show(result)
+    if not result.mask_met:
+        raise typer.Exit(ExitCode.MASK_NOT_MET)
+
+
+def _point(flag: str, form: str, text: str) -> dict[str, float]:
+    direction, has_level, level = text.partition(":")
+    az, has_el, el = direction.partition("/")
+    parts = (
+        {"az": az} | ({"el": el} if has_el else {}) | ({"level_db": level} if has_level or form == LEVEL_FORM else {})
+    )
+    try:
+        return {name: float(part) for name, part in parts.items()}
+    except ValueError:
+        raise InvalidRequestError(
+            f"{flag}: {text!r} should be {form}, in degrees and dB with decimal points, such as 35:-30 or 35.5/10:-30"
+        ) from None
+
+
+def _show(result: AdjustedBeam) -> None:
+    held = result.adjustment
+    for label, points, reached in ("Null", held.nulls, result.nulls_db), ("Level", held.levels, result.levels_db):
+        for point, level_db in zip(points, reached, strict=True):
+            show(label, f"{level_db:.2f} dB at {describe(point.region)} (asked for {point.level_db:g})")
+    show("Adjustment", f"{'met' if result.mask_met else 'NOT MET'}, excess {result.metrics.mask_excess_db:.2f} dB")
+    mask = result.original_mask
+    if mask.sidelobes or mask.levels or mask.ripple_db is not None:
+        verdict = "met" if result.original_mask_met else "NOT MET"
+        show("Original mask", f"{verdict}, excess {result.original_mask_excess_db:.2f} dB")
+    show("Gain", f"{result.metrics.gain_dbi:.2f} dBi, a change of {result.gain_change_db:+.2f} dB")
+    show("Solver", f"{result.solver}, {result.solve_ms:.0f} ms")
+    show_codes(result.phase_codes, result.attenuator_codes)
+    show("Applied", f"as sequence {result.sequence}")

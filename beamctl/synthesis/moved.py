@@ -1,0 +1,60 @@
+"""A beam's mask, carried to where `steer` has put the beam. A phase slope shifts a pattern in direction cosines."""
+
+import math
+from typing import Any, TypeVar
+
+from beamctl.models.beam import Beam
+from beamctl.models.region import Level, Region, Sidelobe, unit_vector
+
+R = TypeVar("R", bound=Region)
+
+
+def moved(beam: Beam | None, az_deg: float, el_deg: float) -> Beam:
+    """Points and cuts move exactly. A cone keeps its shape, and what leaves the front hemisphere is dropped."""
+    centre = Region(az=az_deg, el=el_deg)
+    if beam is None:
+        return Beam(main=(centre,))
+    if beam.centre_deg == (az_deg, el_deg):
+        return beam
+    shift = _Shift(beam.centre_deg, (az_deg, el_deg))
+    main = tuple(it for region in beam.main if (it := shift.region(region))) or (centre,)
+
+    def clear_of_main(region: R | None) -> R | None:
+        return None if region is None or any(it.overlaps(region) for it in main) else region
+
+    sidelobes = [it for side in beam.sidelobes if (it := clear_of_main(shift.region(side)))]
+    levels = [
+        Level(az=it.span_deg[0], el=it.el, level_db=level.level_db)
+        for level in beam.levels
+        if (it := clear_of_main(shift.region(level.region)))
+    ]
+    return beam.model_copy(update={"main": main, "sidelobes": tuple(sidelobes), "levels": tuple(levels)})
+
+
+class _Shift:
+    def __init__(self, old_deg: tuple[float, float], new_deg: tuple[float, float]) -> None:
+        old, new = unit_vector(*old_deg), unit_vector(*new_deg)
+        self._du, self._dv = new[0] - old[0], new[1] - old[1]
+        self._broadening = old[2] / max(new[2], 1e-9)
+
+    def region(self, region: R) -> R | None:
+        v = math.sin(math.radians(region.el)) + self._dv
+        if abs(v) >= 1:
+            return None
+        low, high = ((unit_vector(az, region.el)[0] + self._du) / math.sqrt(1 - v * v) for az in region.span_deg)
+        if low > 1 or high < -1:
+            return None
+        ends = [math.degrees(math.asin(min(max(sine, -1), 1))) for sine in (low, high)]
+        fields: dict[str, Any] = {"az": ends[0], "el": math.degrees(math.asin(v))}
+        if isinstance(region.az, tuple):
+            # Sidelobes that ran to the horizon still do.
+            to_horizon = [
+                isinstance(region, Sidelobe) and az == edge for az, edge in zip(region.az, (-90, 90), strict=True)
+            ]
+            fields["az"] = (-90.0 if to_horizon[0] else ends[0], 90.0 if to_horizon[1] else ends[1])
+        # A moved cone is an ellipse. The cone kept is the one that asks no more of the beam.
+        if region.beyond is not None:
+            fields["beyond"] = min(region.beyond * max(self._broadening, 1), 89.0)
+        if region.radius is not None:
+            fields["radius"] = max(region.radius * min(self._broadening, 1), 1e-6)
+        return region.model_copy(update=fields)
