@@ -69,7 +69,7 @@ class AppliedBeam(BeamResult):
 
 
 class AdjustedBeam(AppliedBeam):
-    """`mask_met`, `violations` and `mask_excess_db` are of the levels and nulls alone; `original_*` of the beam's mask."""
+    """`mask_met`, `violations` and `mask_excess_db` are of the levels and nulls alone, not the original mask."""
 
     #: Every level and null now held, the newest first, and what the codes give at each.
     adjustment: Adjustment

@@ -16,7 +16,7 @@ from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.result import BeamResult
-from beamctl.synthesis import bound, search
+from beamctl.synthesis import adjusting, bound, control, search
 from beamctl.synthesis.check import DenseCheck
 from beamctl.synthesis.mask import Mask
 from beamctl.synthesis.methods import METHODS
