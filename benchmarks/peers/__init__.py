@@ -1,0 +1,1 @@
+"""What beamctl is timed against. None of it uses beamctl's code."""
