@@ -13,6 +13,8 @@ from beamctl_solvers.arrays import Complexes, Reals
 class Elements(ABC):
     #: False if every pattern is real and never negative, so that positions alone set the phases.
     shifts_phase = True
+    #: The normals of the planes, other than the horizon, at which a pattern ends. The field has a cusp on each.
+    edges: Reals = np.zeros((0, 3))
 
     @abstractmethod
     def pattern(self, directions: Reals) -> Reals | Complexes:
@@ -70,6 +72,7 @@ class Oriented(Elements):
         wires = across * np.cos(roll_rad) + np.cross(faces, across) * np.sin(roll_rad)
         self._faces, self._exponents = faces[self._cosines], exponents[self._cosines]
         self._wires, self._lengths_wl = wires[self._dipoles], lengths_wl[self._dipoles]
+        self.edges = np.unique(self._faces[self._faces[:, 2] < 1], axis=0)
         self.shifts_phase = bool(np.any(self._lengths_wl > 1))
 
     def pattern(self, directions: Reals) -> Reals:

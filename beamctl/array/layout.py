@@ -56,7 +56,7 @@ def _grid(array: ArrayConfig) -> Reals:
     if array.geometry == "triangular":
         x += y % 2 / 2
         y *= math.sqrt(3) / 2 if spacing_wl.size == 1 else 1  # one spacing makes the triangles equilateral
-    return _centred(np.column_stack([x.ravel(), y.ravel(), np.zeros(x.size)])) * [spacing_wl[0], spacing_wl[-1], 1]
+    return _centred(np.column_stack([x.ravel() * spacing_wl[0], y.ravel() * spacing_wl[-1], np.zeros(x.size)]))
 
 
 def _ring(array: ArrayConfig) -> Reals:

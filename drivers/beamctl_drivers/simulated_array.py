@@ -64,7 +64,7 @@ class SimulatedArray:
         self._coupling = None if options.coupling_db is None else _Coupling(self._positions_wl, options.coupling_db)
 
     def measure(self, az_deg: float, el_deg: float) -> float:
-        """The power from a direction, in dB over that of one perfect, unattenuated element at boresight."""
+        """The power from a direction, in dB over that of one lossless, unattenuated isotropic element."""
         field = 0j if self.codes.muted else self._field(math.radians(az_deg), math.radians(el_deg))
         if self._options.noise_db is not None:
             field += complex(*self._noise.standard_normal(2)) * math.sqrt(10 ** (self._options.noise_db / 10) / 2)
