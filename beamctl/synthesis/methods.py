@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from beamctl.errors import InvalidRequestError
 from beamctl.models.beam import Beam
-from beamctl_solvers import admm, phase_only, sca_drr
+from beamctl_solvers import admm, penalty, phase_only, sca_drr
 from beamctl_solvers.arrays import Complexes
 from beamctl_solvers.problem import Problem, Solution
 
@@ -26,6 +26,15 @@ def _admm_limit(beam: Beam, max_drr: float) -> float:
     if beam.max_drr is not None:
         raise InvalidRequestError(
             'max_drr: solver "admm" cannot limit the amplitudes; use solver = "auto" or "sca-drr", or remove max_drr'
+        )
+    return max_drr
+
+
+def _penalty_limit(beam: Beam, max_drr: float) -> float:
+    _refuse_levels(beam, "penalty")
+    if beam.max_drr is not None:
+        raise InvalidRequestError(
+            'max_drr: solver "penalty" cannot limit the amplitudes; use solver = "auto" or "sca-drr", or remove max_drr'
         )
     return max_drr
 
@@ -49,6 +58,7 @@ def _refuse_levels(beam: Beam, solver: str) -> None:
 
 METHODS: dict[str, Method] = {
     "admm": Method(admm.solve, _admm_limit),
+    "penalty": Method(penalty.solve, _penalty_limit),
     "phase-only": Method(phase_only.solve, _phase_only_limit),
     "sca-drr": Method(sca_drr.solve, _sca_drr_limit),
 }
