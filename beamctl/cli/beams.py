@@ -48,7 +48,13 @@ def solve(
     Exits with 0 if the mask is met, 3 if it is not (the closest beam is still printed), and 2 on bad input.
     """
     sketch = Sketch(az, el, width, sidelobes, gap)
-    overrides = {"ripple_db": ripple, "max_drr": max_drr, "solver": solver, "effort": effort, "deadline_ms": deadline_ms}
+    overrides = {
+        "ripple_db": ripple,
+        "max_drr": max_drr,
+        "solver": solver,
+        "effort": effort,
+        "deadline_ms": deadline_ms,
+    }
     overrides["upper_bound"] = bound or None
     if connect is None:
         settings = config_or_default(config)
@@ -87,7 +93,13 @@ def beam(
     For example: beamctl beam --az 10 --width 20 --sidelobes -25
     """
     sketch = Sketch(az, el, width, sidelobes, gap)
-    overrides = {"ripple_db": ripple, "max_drr": max_drr, "solver": solver, "effort": effort, "deadline_ms": deadline_ms}
+    overrides = {
+        "ripple_db": ripple,
+        "max_drr": max_drr,
+        "solver": solver,
+        "effort": effort,
+        "deadline_ms": deadline_ms,
+    }
     with Client(connect, timeout_s=timeout_s) as client:
         request = _request(client.config(), source, sketch, overrides)
         result = client.beam(request, best_effort=best_effort)

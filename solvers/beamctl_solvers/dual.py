@@ -3,7 +3,7 @@
 Scale any weights that meet the mask so that the mainlobe's lowest field is 1. Each limit then reads
 sign_k |row_k w|^2 >= floor_k. Add them up with any multipliers y_k >= 0, and write Q = sum y_k sign_k row_k^H row_k:
 
-    floor . y  <=  w^H Q w  <=  lambda_max(Q, R) w^H R w,   so   gain = 1 / (w^H R w)  <=  lambda_max(Q, R) / (floor . y)
+    floor . y <= w^H Q w <= lambda_max(Q, R) w^H R w,   so   gain = 1 / (w^H R w) <= lambda_max(Q, R) / (floor . y)
 
 A DRR limit D adds t <= |w_n|^2 <= D^2 t. The unknown t drops out when the multipliers of the lower limits sum to at
 least D^2 times those of the upper ones.
@@ -13,6 +13,7 @@ the directions, adds those that the relaxed pattern breaks, and repeats. Stoppin
 """
 
 import math
+import time
 
 import numpy as np
 
@@ -25,6 +26,8 @@ ROW_ERROR = 1e-12
 #: The error allowed for in the power matrix and its eigenvalues, relative to its norm, for each element.
 POWER_ERROR = 4 * np.finfo(float).eps
 MAX_ROUNDS = 6
+#: Past this many elements a round takes seconds, and those after the second gain about 0.01 dB.
+LARGE_SIZE, MAX_ROUNDS_IF_LARGE = 128, 2
 #: The most directions in one round, whose time goes as the square of this.
 MAX_ROWS = 700
 #: Finished when the limits left out are worth less than this share of the bound: 0.01 dB.
@@ -77,13 +80,14 @@ def _lowest(pool: Constraints, errors: Reals, chosen: Flags, enough: float, dead
     # With no time at all: the best of one direction alone, and of the whole mainlobe evenly.
     guesses = np.arange(chosen.size) == pool.floors.argmax(), chosen & (pool.floors > 0)
     best = min(_certified(pool.picked(each), errors[each], np.ones(each.sum())) for each in guesses)
-    for _ in range(MAX_ROUNDS):
+    for _ in range(MAX_ROUNDS_IF_LARGE if pool.rows.shape[1] > LARGE_SIZE else MAX_ROUNDS):
         if best <= enough or deadline.passed:
             break
-        constraints, point = pool.picked(chosen), None
+        constraints, point, began_s = pool.picked(chosen), None, time.monotonic()
         for point in iterates(constraints):
             best = min(best, _certified(constraints, errors[chosen], point.multipliers[:-1]))
-            if best <= enough or deadline.passed:
+            step_s, began_s = time.monotonic() - began_s, time.monotonic()
+            if best <= enough or deadline.comes_within(step_s):
                 return best
         if point is None or (following := _exchanged(pool, chosen, point)) is None:
             break
@@ -119,6 +123,6 @@ def _exchanged(pool: Constraints, chosen: Flags, point: Point) -> Flags | None:
         return None
     added = peaks[np.argsort(-broken[peaks])[: MAX_ROWS // 3]]
     kept = np.argsort(-shares)[: min(MAX_ROWS - added.size, np.count_nonzero(shares))]
-    following = ~limited
+    following: Flags = ~limited
     following[added] = following[kept] = True
     return following

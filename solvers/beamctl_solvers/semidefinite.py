@@ -66,11 +66,11 @@ def iterates(constraints: Constraints) -> Iterator[Point]:
     count, size = constraints.rows.shape
     identity = np.eye(size, dtype=np.complex128)
     point = Point(identity, np.ones(count + 1), identity * 10, np.full(count + 1, 10.0))
-    infeasibility = 1.0
+    no_step, infeasibility = point.moved(point, -1, -1), 1.0
     for _ in range(MAX_STEPS):
         try:
             newton = _Newton(constraints, point)
-            guess = newton.step(0.0, Point(*(np.zeros_like(part) for part in point)))
+            guess = newton.step(0.0, no_step)
             shrink = point.moved(guess, *newton.lengths(guess)).gap / point.gap
             step = newton.step(shrink**2 * point.gap / (count + 1 + size), guess)
             lengths = newton.lengths(step)
