@@ -15,8 +15,8 @@ from tests.support.oracle import Score
 #: A peer has one start and no dense check. Further than this from a case's gain or mask, it has not done the same job.
 PEER_SLACK_DB = 0.5
 MAX_MEMORY_MB = 1000
-#: Even weights would give 34.4 dBi here. The floor leaves 1.4 dB for the taper and the parts.
-LARGE_PANEL = Case(panel(32), parts(6, 6, 0.5), spot(25, 15, 7, -25), 33.0)
+#: As for the other quantised cases, the floor is the best gain known less 0.25 dB.
+LARGE_PANEL = Case(panel(32), parts(6, 6, 0.5), spot(25, 15, 7, -25), 33.87)
 
 
 class Peer(NamedTuple):

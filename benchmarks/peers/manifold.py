@@ -20,7 +20,8 @@ MAX_ITERATIONS = 3000
 DESCENT_STEPS = 2
 FIRST_REWARD, DECAY = 0.4, 0.9965
 TOLERANCE_DB = 0.01
-SETTLED_ITERATIONS = 30
+#: A shorter wait takes an early turning point, 0.08 dB low, for the end.
+SETTLED_ITERATIONS = 100
 
 
 def solve(case: Case) -> tuple[Any, int]:
