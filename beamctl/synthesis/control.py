@@ -110,15 +110,18 @@ def _run(task: Task, weights: Complexes, ripple_db: float) -> tuple[Verdict, Sto
         least_db, stalled = min(least_db, miss_db), 0 if miss_db < least_db else stalled + 1
         if stalled >= PATIENCE or task.deadline.passed:
             break
-        verdict = check(control(verdict.weights, axis_of(check, verdict), levels, _peaks(check, verdict, ripple_db)))
+        # The levels go in as limits, which lets their phases turn to suit the mask. Then they are made exact again.
+        axis = axis_of(check, verdict)
+        weights = control(verdict.weights, axis, levels_of(check.model, ()), _peaks(check, verdict, ripple_db))
+        verdict = check(control(weights, axis, levels) if task.beam.levels else weights)
         best = max(best, verdict, key=Verdict.rank)
     return best, StopReason.MAX_ITERATIONS
 
 
 def _peaks(check: DenseCheck, verdict: Verdict, ripple_db: float) -> Limits:
-    """The mainlobe's peaks and dips, and the sidelobes nearest to the mask or furthest over it."""
+    """The mainlobe's peaks and dips, the levels, and the sidelobes nearest to the mask or furthest over it."""
     bounds = check.mask.bounds_of(verdict.extremes.regions)
-    index = np.flatnonzero(np.where(bounds.main, not check.mask.is_pencil, bounds.lower == 0))
-    index = index[np.argsort(-np.where(bounds.main, np.inf, verdict.excesses_db)[index])[:MAX_PEAKS]]
+    index = np.flatnonzero(~(bounds.main & check.mask.is_pencil))
+    index = index[np.argsort(-np.where(bounds.lower > 0, np.inf, verdict.excesses_db)[index])[:MAX_PEAKS]]
     upper = np.where(bounds.main, 10 ** (ripple_db / 20), bounds.upper)
     return Limits(check.model.responses(verdict.extremes.directions[index]), bounds.lower[index], upper[index])

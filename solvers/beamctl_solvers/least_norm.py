@@ -36,5 +36,5 @@ class LeastNorm:
         root = np.linalg.cholesky(gram)
         with contextlib.suppress(RuntimeError):  # out of iterations: the last answer stands
             multipliers, _ = nnls(root.T, np.linalg.solve(root, bounds))
-            self.x = self._base + multipliers @ rows / max(1 - multipliers @ bounds, 1e-12)
+            self.x = self._base + multipliers @ rows / max(1 - float(multipliers @ bounds), 1e-12)
             self._rows, self._bounds = rows[multipliers > 0], bounds[multipliers > 0]

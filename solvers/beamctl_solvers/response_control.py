@@ -63,7 +63,7 @@ def control(weights: Complexes, axis: Axis, levels: Levels, limits: Limits | Non
     A limit is set like a level if it binds, and otherwise let go. Its phase is left free: tangents to its circle are
     added until it holds.
     """
-    weights = _over(weights, axis.row @ weights)
+    weights = _over(weights, complex(axis.row @ weights))
 
     def real_parts(rows: Complexes) -> Reals:
         """How the real part of each row's field depends on the real and imaginary parts of x."""

@@ -81,3 +81,13 @@ def test_no_daemon_exits_4_and_the_flag_beats_the_variable(cli):
     run = cli("mute --connect ipc://nobody --timeout 0.1")
     assert run.status == 4
     assert "beamctl serve" in run.stderr
+
+
+def test_adjust_sets_nulls_and_levels(cli):
+    cli("beam --az 0")
+    assert "Null" in cli("adjust --null 35 --level -20:-30").stdout
+    peak_db = cli("measure 0 --json").json["power_db"]
+    assert cli("measure 35 --json").json["power_db"] <= peak_db - 39.9
+    assert cli("measure -20 --json").json["power_db"] == pytest.approx(peak_db - 30, abs=0.1)
+    assert cli("adjust --null -50/5:-35 --json").json["adjustment"]["nulls"][0] == {"az": -50, "el": 5, "level_db": -35}
+    assert [cli(line).status for line in ("adjust", "adjust --level 20", "adjust --null 3,5")] == [2, 2, 2]
