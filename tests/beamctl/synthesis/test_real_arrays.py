@@ -74,3 +74,12 @@ def test_the_gain_of_a_close_packed_array_survives_small_errors(az, spacing_wl, 
     field = weights @ np.exp(2j * np.pi * x * np.sin(np.radians(az)))
     power = np.einsum("tm,mn,tn->t", weights.conj(), np.sinc(2 * np.subtract.outer(x, x)), weights).real
     assert np.percentile(10 * np.log10(abs(field) ** 2 / power), 5) > result.metrics.gain_dbi - 0.75
+
+
+@pytest.mark.parametrize("beamctl_config", [{"array": ARC, "hardware": HARDWARE}])
+def test_a_daemon_measures_the_beam_that_it_reports_and_steers_it(beamctl_client, beamctl_config):
+    weights = np.array(beamctl_client.beam(PENCIL).weights) @ [1, 1j]
+    expected_db = 20 * np.log10(abs(Physics(ARC).field(weights, towards([10, -40]))))
+    assert [beamctl_client.measure(az, 0).power_db for az in (10, -40)] == pytest.approx(expected_db)
+    assert beamctl_client.steer(-20, 0).attenuator_codes[2] == 63
+    assert max(range(-40, 41, 5), key=lambda az: beamctl_client.measure(az, 0).power_db) == -20
