@@ -8,6 +8,7 @@ from beamctl.array.directions import angles_deg
 from beamctl.array.model import ArrayModel
 from beamctl.models.result import Metrics, Violation
 from beamctl.synthesis.areas import Areas
+from beamctl.synthesis.cusps import Cusps
 from beamctl.synthesis.lines import Lines
 from beamctl.synthesis.mask import TOLERANCE_DB, Mask
 from beamctl.synthesis.samples import Samples
@@ -66,9 +67,13 @@ class DenseCheck:
         self.model, self.mask = model, mask
         self.areas = Areas(model, mask) if any(region.cone_deg for region in mask.regions) else None
         self.lines = Lines(model, mask)
+        self._cusps = Cusps(model, mask) if len(model.elements.edges) else None
 
     def __call__(self, weights: Complexes) -> Verdict:
         extremes, power = self.lines.extremes(weights)
+        if self._cusps:
+            sharp, sharp_power = self._cusps.extremes(weights)
+            extremes, power = Samples.joined(extremes, sharp), np.concatenate([power, sharp_power])
         if self.areas:
             # The mainlobe's lowest point may be inside a cone, and lower than on its edge: then more peaks matter.
             edge_power = power[self.mask.bounds.main[extremes.regions]].min()

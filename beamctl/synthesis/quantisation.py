@@ -86,7 +86,7 @@ class _Search:
     @cached_property
     def _watchlist(self) -> Watchlist:
         """Built on first use: there may be no time for more than rounding."""
-        return Watchlist(self._task.check, self._ideal)
+        return Watchlist(self._task.check, self._ideal, self._task.deadline)
 
     def run(self) -> StopReason:
         if self._task.deadline.passed:

@@ -11,6 +11,7 @@ from beamctl.synthesis.mask import TOLERANCE_DB
 from beamctl.synthesis.samples import Samples
 from beamctl_solvers.arrays import Complexes
 from beamctl_solvers.landscape import Landscape, Power
+from beamctl_solvers.problem import Deadline
 
 #: The excess allowed at watched directions. A peak between them may rise further.
 ALLOWANCE_DB = 0.4 * TOLERANCE_DB
@@ -19,15 +20,21 @@ AREA_STRIDE = 2
 #: The most entries, directions by channels, that are watched: 64 MiB.
 MAX_ENTRIES = 1 << 23
 BLOCK_ENTRIES = 1 << 19
+#: Roughly what an entry costs to set up and to anneal over once. A near deadline has fewer directions watched.
+ENTRY_S = 2e-7
+MIN_HURRIED = 512
 
 
 class Watchlist:
-    def __init__(self, check: DenseCheck, ideal: Verdict) -> None:
+    def __init__(self, check: DenseCheck, ideal: Verdict, deadline: Deadline) -> None:
         self._check = check
         self._capacity = max(MAX_ENTRIES // ideal.weights.size, 1024)
         samples = Samples.joined(ideal.extremes, check.lines.samples.picked(check.lines.thinned(LINE_SAMPLES_PER_LOBE)))
         if check.areas:
             samples = Samples.joined(samples, check.areas.thinned(AREA_STRIDE))
+        watched = min(self._capacity, len(samples.regions))
+        while watched > MIN_HURRIED and deadline.comes_within(watched * ideal.weights.size * ENTRY_S):
+            watched = self._capacity = watched // 2
         self.land = self._landscape(self._most_urgent(samples, ideal.weights))
 
     def add(self, verdict: Verdict) -> None:
