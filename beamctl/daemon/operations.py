@@ -20,6 +20,8 @@ from beamctl.models.validation import suggest, validate
 
 PACKAGE_VERSION = version("beamctl")
 MAX_VIOLATIONS_SHOWN = 3
+#: A null on the mainlobe's skirt, or on a grating lobe, can be met by giving up the beam.
+MAX_ADJUSTMENT_LOSS_DB = 6.0
 
 
 @dataclass(frozen=True)
@@ -92,12 +94,22 @@ def _adjust(services: Services, request: messages.AdjustRequest, call: Call) -> 
         array.check_turn(turn)
         if (newest := array.adjustment_job(request)) != job:
             solve(newest)  # an earlier command, still being solved when this one came, has changed the beam
-        elif result["mask_met"] or request.best_effort:
-            array.apply_adjustment(turn, job.adjustment, result, call)
-        else:
-            raise MaskNotMetError(_shortfall(BeamResult.model_validate(result)))
+            return
+        if not request.best_effort:
+            _refuse_poor_adjustment(result)
+        array.apply_adjustment(turn, job.adjustment, result, call)
 
     solve(array.adjustment_job(request))
+
+
+def _refuse_poor_adjustment(result: dict[str, Any]) -> None:
+    if (loss_db := -result["gain_change_db"]) > MAX_ADJUSTMENT_LOSS_DB:
+        raise MaskNotMetError(
+            f"this adjustment would cost {loss_db:.1f} dB of gain, past the limit of {MAX_ADJUSTMENT_LOSS_DB:g}, so "
+            "nothing was changed; keep further from the mainlobe, or ask for best effort"
+        )
+    if not result["mask_met"]:
+        raise MaskNotMetError(_shortfall(BeamResult.model_validate(result)))
 
 
 def _shortfall(result: BeamResult) -> str:

@@ -1,6 +1,7 @@
 """`adjust`: set levels and nulls on the codes that the array holds, with the least change to the beam."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from beamctl.synthesis.quantisation import quantise
 from beamctl.synthesis.task import Design, Task
 from beamctl_solvers.arrays import Complexes
 from beamctl_solvers.channels import Channels, Codes
-from beamctl_solvers.problem import StopReason, limit_drr
+from beamctl_solvers.problem import Deadline, StopReason, limit_drr
 from beamctl_solvers.response_control import Limits, control
 
 #: A change can move a wide mainlobe's lowest point, which the levels are relative to.
@@ -25,6 +26,10 @@ MAX_PASSES = 6
 MAX_CLIPPINGS = 20
 #: How far over the continuous answer's own sidelobes and ripple the codes may go, and the effort, in each try.
 TRIES = ((0.5, "fast"), (1.5, "fast"), (3.0, "normal"))
+MAX_GUARD_DB = 100.0
+#: Codes with this much more gain than the continuous answer have left its shape. Plain roundings are then tried.
+WANDERED_DB = 0.3
+ROUNDINGS = 32
 
 
 class Adjusted(NamedTuple):
@@ -54,6 +59,7 @@ def adjust(job: AdjustmentJob, channels: Channels, task_for: Callable[[Beam], Ta
         codes, design = next(tries)
         while not design.verdict.mask_met and (other := next(tries, None)):
             codes, design = min((codes, design), other, key=lambda it: it[1].verdict.excess_db)
+        codes, design = _nearer(task, channels, task.check(ideal), design) or (codes, design)
 
     task.check.mask.names[:] = [name.replace("sidelobes", "nulls") for name in task.check.mask.names]
     return Adjusted(task, design, codes, _figures(job, beam, before, design.verdict, original))
@@ -121,11 +127,21 @@ def _quantised(
         yield codes, found._replace(verdict=task.check(found.verdict.weights))
 
 
+def _nearer(task: Task, channels: Channels, ideal: Verdict, found: Design) -> tuple[Codes, Design] | None:
+    """If the search has wandered, a rounding that meets the request with no search."""
+    no_search = replace(task, deadline=Deadline(0))
+    for _ in range(ROUNDINGS if found.verdict.gain_dbi > ideal.gain_dbi + WANDERED_DB else 0):
+        codes, rounded = quantise(no_search, channels, found._replace(verdict=ideal))
+        if rounded.verdict.mask_met:
+            return codes, rounded._replace(stop_reason=StopReason.CONVERGED)
+    return None
+
+
 def _guard_db(limit_db: float, reached_db: float, margin_db: float, number: int) -> float:
     """The first try keeps to the beam's own limit wherever the continuous answer does."""
     if not number and reached_db <= limit_db + TOLERANCE_DB:
         return limit_db
-    return max(limit_db, float(reached_db) + margin_db)
+    return min(max(limit_db, float(reached_db) + margin_db), MAX_GUARD_DB)
 
 
 def _figures(job: AdjustmentJob, beam: Beam, before: Verdict, after: Verdict, original: DenseCheck) -> dict[str, Any]:

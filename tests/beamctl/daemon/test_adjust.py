@@ -119,3 +119,17 @@ def test_a_deadline_and_a_bound_may_stand_beside_the_beam(client):
     assert client.beam(beam, best_effort=True, deadline_ms=1e-3).stop_reason == "deadline"
     result = client.solve("wide", upper_bound=True)
     assert result.upper_bound_dbi >= result.metrics.gain_dbi
+
+
+def test_a_null_that_would_cost_the_beam_is_refused(client):
+    sequence = client.beam(PENCIL).sequence
+    with pytest.raises(MaskNotMetError, match="dB of gain"):
+        client.adjust(nulls=[{"az": 11}])
+    assert client.state().sequence == sequence
+
+
+def test_spare_gain_is_no_reason_to_change_the_beam(client):
+    client.beam({"main": [{"az": -30}, {"az": 30}]})
+    client.steer(50)  # one lobe leaves the mask, so a pencil would have 3 dB more gain
+    result = client.adjust(nulls=[{"az": -15, "level_db": -35}])
+    assert 0 < result.weight_change < 0.25
