@@ -45,6 +45,6 @@ def test_a_miss_is_counted_and_a_table_replaces_only_its_own(load):
     assert module.paste(page, "first", "fresh") == page.replace("stale", "fresh")
 
 
-@pytest.mark.parametrize("name", ["gains", "quality", "scaling", "steer"])
-def test_the_benchmarks_without_peers_import(load, name):
+@pytest.mark.parametrize("name", ["scaling", "steer"])
+def test_the_daemons_benchmarks_need_no_peer(load, name):
     assert callable(load(f"bench_{name}").run)
