@@ -9,6 +9,7 @@ import numpy as np
 from beamctl.errors import InvalidRequestError
 from beamctl.synthesis.check import Verdict
 from beamctl.synthesis.mask import TOLERANCE_DB
+from beamctl.synthesis.superdirectivity import superdirectivity, superdirectivity_limit
 from beamctl.synthesis.task import Design, Task
 from beamctl.synthesis.watchlist import ALLOWANCE_DB, Watchlist, power_of_array
 from beamctl_solvers.annealing import Stage, Walk, anneal
@@ -78,7 +79,11 @@ class _Search:
     def __init__(self, task: Task, states: States, ideal: Verdict) -> None:
         self._task, self._states, self._ideal = task, states, ideal
         self._budget = BUDGETS[task.beam.effort]
-        self._power = power_of_array(task.check.model, task.error_variance)
+        limit, reached = superdirectivity_limit(task.check), superdirectivity(task.check.model, ideal.weights)
+        self._max_superdirectivity = 1.25 * max(limit, reached)
+        # Where the limit held the design back, errors are charged dearly, so that the walk does not drift past it.
+        variance = max(task.error_variance, 0.25 / limit if reached > 0.9 * limit else 0)
+        self._power = power_of_array(task.check.model, variance)
         self._roundings = self._rounded()
         self.best = self._roundings[0]
         self.verdict = task.check(states.ranked.weights(self.best.ranks))
@@ -148,7 +153,8 @@ class _Search:
     def _judge(self, choice: _Choice) -> None:
         verdict = self._task.check(self._states.ranked.weights(choice.ranks))
         self._watchlist.add(verdict)
-        if _standing(verdict) < _standing(self.verdict):
+        is_robust = superdirectivity(self._task.check.model, verdict.weights) <= self._max_superdirectivity
+        if is_robust and _standing(verdict) < _standing(self.verdict):
             self.best, self.verdict = choice, verdict
 
     def _record(self) -> tuple[float, float]:

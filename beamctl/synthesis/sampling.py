@@ -7,6 +7,7 @@ import numpy as np
 from beamctl.array.lattice import Lattice
 from beamctl.synthesis.check import DenseCheck
 from beamctl.synthesis.samples import MAX_MATRIX_ENTRIES, Samples, refuse_past
+from beamctl.synthesis.superdirectivity import superdirectivity_limit
 from beamctl.synthesis.task import Task
 from beamctl_solvers.arrays import Complexes, Integers
 from beamctl_solvers.fields import FieldMap, Spectrum
@@ -24,7 +25,8 @@ def coarse_problem(task: Task, *, dense: bool = False) -> Problem:
     """Through the FFT where the layout is a lattice, unless a matrix is asked for."""
     model = task.check.model
     fields, bounds = as_spectrum(task.check, model.lattice) if model.lattice and not dense else as_matrix(task.check)
-    return Problem(fields, bounds, task.max_drr, model.element_power, task.error_variance, task.deadline)
+    limit = superdirectivity_limit(task.check)
+    return Problem(fields, bounds, task.max_drr, model.element_power, task.error_variance, task.deadline, limit)
 
 
 def rows_for(check: DenseCheck, samples: Samples) -> Complexes:

@@ -16,16 +16,14 @@ from beamctl_solvers.arrays import Complexes, Reals
 from beamctl_solvers.fields import FieldMap, adjoint, forward
 from beamctl_solvers.jit import kernel, norm_of, power_of
 
-#: The most that |w|^2 may be, over its value for uncoupled elements that radiate the same power.
-MAX_SUPERDIRECTIVITY = 8.0
 SUPERDIRECTIVITY_STIFFNESS = 100.0
 
 
 class Terms(NamedTuple):
-    """The problem's numbers, as `Problem` names them."""
+    """The problem's numbers."""
 
     max_drr: float
-    element_power: float
+    min_power_per_norm: float
     loading: float
     stretch_price: float
 
@@ -73,7 +71,7 @@ def evaluate(merit: Merit, x: Reals, gradient: Reals) -> float:
     power, pull = forward(merit.fields, weights, values)
 
     norm = norm_of(weights)
-    over = max(0.0, math.log(merit.terms.element_power * norm / (MAX_SUPERDIRECTIVITY * max(power, 1e-12 * norm))))
+    over = max(0.0, math.log(merit.terms.min_power_per_norm * norm / max(power, 1e-12 * norm)))
     cost = merit.power_price * (power + merit.terms.loading * norm) + SUPERDIRECTIVITY_STIFFNESS * over * over / 2
     by_power = 2 * (merit.power_price - SUPERDIRECTIVITY_STIFFNESS * over / power)
     by_norm = 2 * (merit.power_price * merit.terms.loading + SUPERDIRECTIVITY_STIFFNESS * over / norm)

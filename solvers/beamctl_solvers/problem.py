@@ -84,6 +84,8 @@ class Problem:
     #: The variance of the hardware's relative errors. They radiate in proportion to |w|^2, whatever the pattern.
     error_variance: float = 0.0
     deadline: Deadline = field(default_factory=Deadline)
+    #: The most that element_power |w|^2 / P may be.
+    max_superdirectivity: float = 8.0
 
     @property
     def loading(self) -> float:

@@ -76,6 +76,14 @@ def test_the_gain_of_a_close_packed_array_survives_small_errors(az, spacing_wl, 
     assert np.percentile(10 * np.log10(abs(field) ** 2 / power), 5) > result.metrics.gain_dbi - 0.75
 
 
+@pytest.mark.parametrize("hardware", [None, HARDWARE], ids=["continuous", "quantised"])
+@pytest.mark.parametrize("beam", [{"main": [{"az": [-5, 40]}]}, {"main": [{"az": 90}]}, PENCIL])
+def test_close_packed_weights_do_not_cancel_even_for_a_mask_out_of_reach(beam, hardware):
+    result = solve({"geometry": "linear", "elements": 12, "spacing_wl": 0.1}, beam, hardware)
+    weights, x = np.array(result.weights) @ [1, 1j], 0.1 * np.arange(12)
+    assert np.vdot(weights, weights).real < 3.3 * np.vdot(weights, np.sinc(2 * np.subtract.outer(x, x)) @ weights).real
+
+
 @pytest.mark.parametrize("beamctl_config", [{"array": ARC, "hardware": HARDWARE}])
 def test_a_daemon_measures_the_beam_that_it_reports_and_steers_it(beamctl_client, beamctl_config):
     weights = np.array(beamctl_client.beam(PENCIL).weights) @ [1, 1j]
