@@ -1,6 +1,6 @@
 """An array is its elements' complex responses by direction."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +19,10 @@ MIN_LATTICE_ELEMENTS = 100
 BLOCK_ENTRIES = 1 << 18
 
 
+def _plane_waves(directions: Reals, positions_wl: Reals) -> Complexes:
+    return phasors(directions @ positions_wl.T)
+
+
 @dataclass(frozen=True, eq=False)
 class ArrayModel:
     """Weights drive the working channels; `gains` and then `coupling` carry them to the elements."""
@@ -31,6 +35,8 @@ class ArrayModel:
     gains: Complexes
     #: What each element radiates for unit drive at each element; None if they do not couple.
     coupling: Complexes | None = None
+    #: Solvers put a compiled one here. The daemon, which only steers, is spared the compiler.
+    plane_waves: Callable[[Reals, Reals], Complexes] = _plane_waves
 
     @cached_property
     def extent_wl(self) -> Reals:
@@ -77,6 +83,10 @@ class ArrayModel:
         return self._from_channels(self._from_channels(mutual).conj().T)
 
     @cached_property
+    def is_orthonormal(self) -> bool:
+        return bool(np.abs(self.power_matrix - np.eye(self.working.size)).max() < 1e-12)
+
+    @cached_property
     def element_power(self) -> float:
         """The mean of the power matrix's diagonal."""
         if self.lattice and isinstance(self.elements, AlikeElements):
@@ -103,8 +113,9 @@ class ArrayModel:
         return self.power_density(*(next_fast_len(2 * size - 1) for size in self.lattice.shape))
 
     def _element_fields(self, directions: Reals) -> Complexes:
-        fields = phasors(directions @ self.positions_wl.T)
-        fields *= self.elements.pattern(directions)
+        fields, pattern = self.plane_waves(directions, self.positions_wl), self.elements.pattern(directions)
+        if (pattern != 1).any():
+            fields *= pattern
         return fields
 
     def _to_elements(self, weights: Complexes) -> Complexes:
@@ -119,7 +130,7 @@ class ArrayModel:
             by_element = by_element @ self.coupling
         if self.working.size < by_element.shape[1]:
             by_element = by_element[:, self.working]
-        return np.ascontiguousarray(by_element * self.gains)
+        return np.ascontiguousarray(by_element if (self.gains == 1).all() else by_element * self.gains)
 
 
 def _blocks(directions: Reals, entries_each: int) -> Iterator[Reals]:

@@ -13,7 +13,8 @@ from beamctl_solvers.problem import StopReason
 
 MAX_ROUNDS = 40
 ITERATIONS = 150
-TOLERANCE = 1e-5
+#: A wide beam's optimum lies along a long, flat valley. A pencil's does not.
+TOLERANCE, PENCIL_TOLERANCE = 1e-5, 2e-4
 #: Finished when the dense check is this close to what the descent believes.
 SETTLED_DB = 0.02
 #: A peak or dip is added when it is this much worse than any that the descent knows.
@@ -34,7 +35,7 @@ def finish(task: Task, run: Run, to_beat_db: float = -math.inf) -> tuple[Verdict
             break
         _add_unseen(task, run, verdict, seen_gain_dbi)
         previous_dbi = verdict.gain_dbi
-        run.advance(ITERATIONS, TOLERANCE)
+        run.advance(ITERATIONS, PENCIL_TOLERANCE if task.check.mask.is_pencil else TOLERANCE)
         verdict = task.check(run.weights)
         best = max(best, verdict, key=Verdict.rank)
         seen_gain_dbi, _ = run.problem.score(verdict.weights)

@@ -12,7 +12,7 @@ from beamctl.synthesis.samples import MAX_SAMPLES, MIN_EXTENT_WL, Probe, Samples
 from beamctl_solvers.arrays import Complexes, Flags, Reals
 from beamctl_solvers.extremes import locate
 
-SAMPLES_PER_LOBE = 10
+SAMPLES_PER_LOBE = 8
 #: A deep notch squeezes several lobes into a short arc.
 MIN_SAMPLES = 33
 MIN_THINNED_SAMPLES = 7

@@ -38,7 +38,8 @@ def as_matrix(check: DenseCheck) -> tuple[FieldMap, Bounds]:
     samples = check.lines.samples.picked(check.lines.thinned(LINE_SAMPLES_PER_LOBE, MAIN_SAMPLES_PER_LOBE))
     if check.areas:
         samples = Samples.joined(samples, check.areas.thinned(AREA_STRIDE))
-    return FieldMap(rows_for(check, samples), check.model.power_matrix), check.mask.bounds_of(samples.regions)
+    fields = FieldMap(rows_for(check, samples), check.model.power_matrix, power_is_identity=check.model.is_orthonormal)
+    return fields, check.mask.bounds_of(samples.regions)
 
 
 def as_spectrum(check: DenseCheck, lattice: Lattice) -> tuple[FieldMap, Bounds]:

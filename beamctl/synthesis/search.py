@@ -17,7 +17,7 @@ from beamctl_solvers.problem import StopReason
 BUDGETS = {
     "fast": [Budget(starts=(1, 1), agreeing=1, stages=(3,), finalists=1)],
     "normal": [
-        Budget(starts=(3, 12), agreeing=3, stages=(2, 2), finalists=1),
+        Budget(starts=(5, 16), agreeing=3, stages=(2, 2), finalists=1, is_hasty=True),
         Budget(starts=(16, 48), agreeing=3, stages=(2, 2, 2), finalists=2),
     ],
     "thorough": [Budget(starts=(48, 600), agreeing=6, stages=(2, 2, 2, 2), finalists=5)],
@@ -25,7 +25,7 @@ BUDGETS = {
 #: No other start will meet a mask that is missed by more than this.
 WITHIN_REACH_DB = 4.0
 #: A wide beam's local optima differ little until its mask costs this many dB of gain for each dB.
-HARD_TENSION = 0.02
+HARD_TENSION = 0.03
 MAX_NAMED_ELEMENTS = 512
 
 

@@ -25,6 +25,7 @@ from beamctl.synthesis.task import Design, Task
 from beamctl_solvers import jit
 from beamctl_solvers.channels import Codes
 from beamctl_solvers.problem import Deadline, StopReason
+from beamctl_solvers.waves import plane_waves
 
 #: No array is exact. Designing for errors of 3 degrees or 0.4 dB rms costs a well-spaced array nothing.
 BASE_ERROR_VARIANCE = 0.0025
@@ -39,7 +40,7 @@ class Synthesiser:
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._model = array_model(config.array)
+        self._model = replace(array_model(config.array), plane_waves=plane_waves)
         self._channels = channel_tables(config) if config.hardware else None
         self._threads = ThreadpoolController()
         self._results: LRUCache[str, BeamResult] = LRUCache(min(MAX_RESULTS, MAX_CACHED_WEIGHTS // config.array.count))

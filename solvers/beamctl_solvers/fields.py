@@ -46,6 +46,8 @@ class FieldMap(NamedTuple):
     rows: Complexes
     power: Complexes
     spectrum: Spectrum = NO_SPECTRUM
+    #: True for the commonest array, a line at half a wavelength, which is spared a product.
+    power_is_identity: bool = False
 
     @property
     def is_dense(self) -> bool:
@@ -66,7 +68,7 @@ def forward(fields: FieldMap, weights: Complexes, values: Complexes) -> tuple[fl
     np.dot(fields.rows, weights, values[spectrum.position.size :])
     power = 0.0
     if spectrum.column.size == 0:
-        pull = np.dot(fields.power, weights)
+        pull = weights.copy() if fields.power_is_identity else np.dot(fields.power, weights)
         for n in range(weights.size):
             power += (weights[n].conjugate() * pull[n]).real
         return power, pull
@@ -114,9 +116,22 @@ def adjoint(fields: FieldMap, forces: Complexes, pull: Complexes) -> Complexes:
 
 @kernel
 def add_adjoint(rows: Complexes, forces: Complexes, total: Complexes) -> None:
-    """total += rows^H forces."""
+    """total += rows^H forces. Rows go four at a time and as reals, which is what lets the loop vectorise."""
+    pressed = np.empty(forces.size + 1, np.int64)
+    count = 0
     for i in range(forces.size):
-        force = forces[i]
-        if force.real != 0 or force.imag != 0:
-            for n in range(total.size):
-                total[n] += rows[i, n].conjugate() * force
+        pressed[count] = i
+        count += forces[i].real != 0 or forces[i].imag != 0
+    for i in pressed[count - count % 4 : count]:
+        for n in range(total.size):
+            total[n] += rows[i, n].conjugate() * forces[i]
+    reals, size = rows.view(np.float64), 2 * total.size
+    by_real, by_imag = np.zeros(size), np.zeros(size)
+    for block in range(0, count - 3, 4):
+        i, j, k, m = pressed[block], pressed[block + 1], pressed[block + 2], pressed[block + 3]
+        a, b, c, d = forces[i], forces[j], forces[k], forces[m]
+        for n in range(size):
+            by_real[n] += reals[i, n] * a.real + reals[j, n] * b.real + reals[k, n] * c.real + reals[m, n] * d.real
+            by_imag[n] += reals[i, n] * a.imag + reals[j, n] * b.imag + reals[k, n] * c.imag + reals[m, n] * d.imag
+    for n in range(total.size):
+        total[n] += complex(by_real[2 * n] + by_imag[2 * n + 1], by_imag[2 * n] - by_real[2 * n + 1])

@@ -25,7 +25,7 @@ STRETCH_PRICE = 20.0
 MAX_DEPTH_STIFFNESS = 1e7
 MIN_ITERATIONS = 8
 #: Of the mainlobe as a whole. Under 2, the power would fall faster than the bounds push back, and the beam collapse.
-MAIN_STIFFNESS = 5.0
+MAIN_STIFFNESS = 20.0
 
 
 class Run:
@@ -53,10 +53,10 @@ class Run:
 
     @property
     def tension(self) -> float:
-        """The dB of gain that one dB of slack in the mask would bring."""
+        """The dB of gain that one dB of slack in the mask and in the DRR limit would bring."""
         upper = self.problem.bounds.upper
-        pressed = np.flatnonzero(self._multipliers[: upper.size] > 0)
-        return float(np.nan_to_num(upper[pressed], posinf=0) @ self._multipliers[pressed]) / 2
+        on_fields, on_amplitudes = np.split(np.maximum(self._multipliers, 0), [upper.size])
+        return float(np.where(upper < math.inf, upper, 0) @ on_fields + self._top * on_amplitudes.sum()) / 2
 
     def extend(self, problem: Problem) -> None:
         """Carry on with a problem that has more directions after the present ones."""

@@ -15,6 +15,7 @@ import numpy as np
 from beamctl_solvers.arrays import Complexes, Reals
 from beamctl_solvers.fields import FieldMap, adjoint, forward
 from beamctl_solvers.jit import kernel, norm_of, power_of
+from beamctl_solvers.waves import phasor
 
 SUPERDIRECTIVITY_STIFFNESS = 100.0
 
@@ -54,11 +55,13 @@ class Merit(NamedTuple):
 def weights_at(x: Reals, on_circle: bool, unit: float) -> Complexes:
     count = x.size - 1 if on_circle else x.size // 2
     weights = np.empty(count, np.complex128)
-    for n in range(count):
-        if on_circle:
-            amplitude = unit * x[-1] / math.sqrt(count)
-            weights[n] = complex(amplitude * math.cos(x[n]), amplitude * math.sin(x[n]))
-        else:
+    if on_circle:
+        amplitude = unit * x[-1] / math.sqrt(count)
+        for n in range(count):
+            turned = phasor(x[n] / (2 * math.pi))
+            weights[n] = complex(amplitude * turned.real, amplitude * turned.imag)
+    else:
+        for n in range(count):
             weights[n] = complex(unit * x[n], unit * x[count + n])
     return weights
 

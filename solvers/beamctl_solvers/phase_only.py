@@ -23,7 +23,8 @@ from beamctl_solvers.jit import kernel, power_of
 from beamctl_solvers.problem import Problem, Solution, StopReason
 from beamctl_solvers.splitting import TINY, TOLERANCE, balanced, rms, update_copy
 
-STAGES = 40
+#: A pencil has no ripple to settle, and needs fewer.
+STAGES, PENCIL_STAGES = 40, 12
 ITERATIONS_PER_STAGE = 30
 DESCENT_STEPS = 2
 #: The tangent's slope over rho, in units of the mainlobe's summed field. It falls, so that the mask holds at the end.
@@ -40,11 +41,12 @@ def solve(problem: Problem, start: Complexes) -> Solution:
     main = rows[problem.bounds.main]
     level = rms(main @ np.exp(1j * np.angle(main.conj().T @ (main @ weights))))
     reward = FIRST_REWARD * len(main) * level
-    decay = (LAST_REWARD / FIRST_REWARD) ** (1 / STAGES)
+    stages = PENCIL_STAGES if len(main) == 1 else STAGES
+    decay = (LAST_REWARD / FIRST_REWARD) ** (1 / stages)
     step = 1 / max(float(gram.diagonal().real.max()), TINY)
     duals, targets = np.zeros((2, len(rows)), np.complex128)
 
-    for _ in range(STAGES):
+    for _ in range(stages):
         if problem.deadline.passed:
             return Solution(weights, StopReason.DEADLINE)
         level, moved = _iterate(

@@ -119,7 +119,7 @@ class Problem:
 def limit_drr(weights: Complexes, max_drr: float) -> Complexes:
     """The weights with their amplitudes clipped into the range that changes them least."""
     amplitudes = np.abs(weights)
-    if max_drr == math.inf or amplitudes.max() <= max_drr * amplitudes.min():
+    if max_drr == math.inf or amplitudes.max() <= max_drr * (1 + 1e-12) * amplitudes.min():
         return weights
     top = amplitudes.max()
     for _ in range(20):

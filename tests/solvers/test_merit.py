@@ -9,6 +9,7 @@ from beamctl.synthesis.mask import Mask
 from beamctl.synthesis.sampling import as_matrix, as_spectrum
 from beamctl_solvers.fields import radiate
 from beamctl_solvers.merit import Merit, Terms, evaluate
+from beamctl_solvers.waves import plane_waves
 from cases import line, panel, sector, spot
 
 REQUESTS = [(line(9), sector([5, 25], -10, 40, -20, ripple_db=1)), (panel(10), spot(20, -10, 30, -20, radius=6))]
@@ -32,6 +33,13 @@ def test_the_gradient_matches_finite_differences(array, beam, max_drr):
     gradient, step = np.empty(x.size), 1e-6 * random.normal(size=x.size)
     ahead, behind, _ = (evaluate(merit, x + sign * step, gradient) for sign in (1, -1, 0))
     assert (ahead - behind) / 2 == pytest.approx(gradient @ step, rel=1e-4)
+
+
+def test_compiled_plane_waves_match_the_exponential():
+    directions, positions_wl = np.random.default_rng(2).uniform(-3, 3, (2, 50, 3))
+    assert plane_waves(directions, positions_wl) == pytest.approx(
+        np.exp(2j * np.pi * directions @ positions_wl.T), abs=1e-12
+    )
 
 
 def test_the_fft_gives_the_power_of_the_matrix_and_the_fields_at_its_bins():
