@@ -48,6 +48,23 @@ class _Command(NamedTuple):
     name: str
     codes: Codes
     aim: _Aim | None  # None leaves the active beam as it is
+    mute_reason: str | None = None
+
+
+class Change(NamedTuple):
+    """What an observer is told: a command that the device acknowledged, or a `fault` or `recovery`."""
+
+    name: str
+    sequence: int
+    #: None after a fault, when they are unknown.
+    codes: Codes | None
+    #: The request behind the active beam, None for a plain pencil; then where its centre is, and what `adjust` set.
+    beam: dict[str, Any] | None
+    az_deg: float | None
+    el_deg: float | None
+    adjustment: Adjustment | None
+    mute_reason: str | None
+    fault: str | None
 
 
 class Controller:
@@ -61,6 +78,9 @@ class Controller:
         count, greatest_loss = config.array.count, 2**config.hardware.attenuator_bits - 1
         self._safe_codes = Codes([0] * count, [greatest_loss] * count, muted=True)
 
+        #: Each is called on the loop after every change, once its requester has been answered. It must not wait.
+        self.observers: list[Callable[[Change], None]] = []
+        self._mute_reason: str | None = None
         self._sequence = 0
         self._codes = self._safe_codes
         self._aim = _Aim(_Shape(self._steering.pencil(), None), None, None)
@@ -109,8 +129,8 @@ class Controller:
         command = _Command("steer", Codes(*shape.steerable.codes(az_deg, el_deg)), _Aim(shape, az_deg, el_deg))
         self._send(self.take_turn(), command, requester, self._codes_held)
 
-    def mute(self, requester: Requester) -> None:
-        self._send(self.take_turn(), _Command("mute", self._safe_codes, None), requester, self.state)
+    def mute(self, requester: Requester, reason: str = "request") -> None:
+        self._send(self.take_turn(), _Command("mute", self._safe_codes, None, reason), requester, self.state)
 
     def measure(self, az_deg: float, el_deg: float, requester: Requester) -> None:
         def done(power_db: float) -> None:
@@ -127,8 +147,19 @@ class Controller:
             "az": az_deg,
             "el": el_deg,
             "adjustment": adjustment and adjustment.model_dump(),
+            "fault": None,
         }
-        return {**self._codes_held(), "muted": self._codes.muted, **pointing, "fault": None}
+        return {**self._codes_held(), "muted": self._codes.muted, "mute_reason": self._mute_reason, **pointing}
+
+    def _announce(self, name: str) -> None:
+        self._events.publish(name, self.state)
+        if self.observers:
+            (shape, *pointing), codes = self._aim, None if self._fault else self._codes
+            change = Change._make(
+                (name, self._sequence, codes, shape.request, *pointing, self._mute_reason, self._fault)
+            )
+            for observer in self.observers:
+                observer(change)
 
     def _codes_held(self) -> dict[str, Any]:
         codes = self._codes
@@ -146,8 +177,9 @@ class Controller:
             self._dequeue(command)
             self._sequence += 1
             self._codes, self._aim, self._fault = command.codes, command.aim or self._aim, None
+            self._mute_reason = command.mute_reason
             requester.reply(result())
-            self._events.publish(command.name, self.state)
+            self._announce(command.name)
 
         self._queued.append(command)
         try:
@@ -167,4 +199,4 @@ class Controller:
             was_known, self._fault = self._fault is None, str(error)
             if was_known:
                 log.error("the array's state is unknown: %s", error)
-                self._events.publish("fault", self.state)
+                self._announce("fault")

@@ -45,8 +45,8 @@ def serve(config: Config, *, bind: str, events: str | None = None, state_dir: Pa
         if driver is not None:
             device = stack.enter_context(contextlib.closing(Device(driver, loop)))
             controller = Controller(config, device, publisher)
-            _mute(loop, controller)
-            stack.callback(_mute, loop, controller)
+            _mute(loop, controller, "start")
+            stack.callback(_mute, loop, controller, "stop")
 
         log.info("loading the solvers; the first start compiles them, which can take a minute")
         warm = _Outcome()
@@ -80,9 +80,9 @@ def _make_folder(state_dir: Path) -> None:
         ) from None
 
 
-def _mute(loop: Loop, controller: Controller) -> None:
+def _mute(loop: Loop, controller: Controller, reason: str) -> None:
     muted = _Outcome()
-    controller.mute(muted)
+    controller.mute(muted, reason)
     try:
         muted.wait(loop)
     except DriverUnavailableError as error:

@@ -104,6 +104,8 @@ class State(Output):
     az: float | None = None
     el: float | None = None
     adjustment: Adjustment | None = None
+    #: Why the array is muted, such as "start" or "request". None if it is not.
+    mute_reason: str | None = None
     fault: str | None = None
 
 
