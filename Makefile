@@ -2,17 +2,15 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-SOURCES := beamctl solvers drivers
-KERNEL_SOURCES := $(shell find solvers -name '*.py')
 
 .PHONY: demo test lint bench
 .DELETE_ON_ERROR:
 
-demo: $(VENV)/.installed $(VENV)/.kernels
+demo: $(VENV)/.installed
 	$(BIN)/beamctl demo
 
 # Compiling first spares each test worker and daemon from compiling the same kernels at once.
-test: $(VENV)/.installed-dev $(VENV)/.kernels
+test: $(VENV)/.installed-dev
 	$(BIN)/python -c 'from beamctl.cli.solving import warm_up_solvers; warm_up_solvers()'
 	$(BIN)/python -m pytest -n logical $(PYTEST_ARGS)
 
@@ -23,7 +21,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports
 
 # Some only: make bench BENCH="speed steer"
-bench: $(VENV)/.installed-bench $(VENV)/.kernels
+bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(BENCH)
 
 $(BIN)/pip:
@@ -43,8 +41,3 @@ $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 $(VENV)/.installed-bench: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[bench]'
 	@touch $@ $(VENV)/.installed
-
-# Numba recompiles a kernel when its own file changes, but not when one that it calls does.
-$(VENV)/.kernels: $(KERNEL_SOURCES) | $(BIN)/pip
-	@find $(SOURCES) \( -name '*.nbi' -o -name '*.nbc' \) -delete
-	@touch $@

@@ -1,26 +1,34 @@
 """How inner loops are compiled."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
 from beamctl_solvers.arrays import Complexes
+from beamctl_solvers.cache import kernel_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. The flags that assume finite values stay off: an open bound is infinity.
 FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
+CACHE_FOLDER = kernel_folder()
+
 
 def kernel(function: F) -> F:
-    return cast(F, numba.njit(cache=True, nogil=True, fastmath=FAST_MATH, error_model="numpy")(function))
+    compile_lazily = numba.njit(cache=CACHE_FOLDER is not None, nogil=True, fastmath=FAST_MATH, error_model="numpy")
+    # Numba reads the setting as it decorates. It is put back, as the program may have kernels of its own.
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER or "")
+    try:
+        return cast(F, compile_lazily(function))
+    finally:
+        numba.config.CACHE_DIR = theirs
 
 
 def is_cached() -> bool:
     """Whether an earlier run has left compiled kernels."""
-    return any(Path(cast(Any, power_of).stats.cache_path).glob("*.nbi"))
+    return CACHE_FOLDER is not None and any(CACHE_FOLDER.rglob("*.nbi"))
 
 
 @kernel
