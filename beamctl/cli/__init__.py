@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from beamctl.cli import adjust, beams, control, demo, emulate, servers, watch
+from beamctl.cli import adjust, beams, check, control, demo, emulate, servers, watch
 from beamctl.cli.terminal import ExitCode, exit_code_of, note
 from beamctl.errors import BeamctlError
 
@@ -16,6 +16,7 @@ app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions
 
 app.command()(demo.demo)
 app.command()(beams.solve)
+app.command()(check.check)
 app.command()(servers.serve)
 app.command()(emulate.emulate)
 app.command()(watch.ping)

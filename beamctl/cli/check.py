@@ -1,0 +1,109 @@
+"""`check`: would this configuration run?"""
+
+import errno
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from beamctl.cli import options
+from beamctl.cli.report import show
+from beamctl.cli.solving import checked_synthesiser, warm_up_solvers
+from beamctl.cli.terminal import ExitCode, exit_code_of, print_json
+from beamctl.errors import BeamctlError
+from beamctl.files.documents import load_config
+from beamctl.models.config import Config
+from beamctl.models.result import Output
+
+Status = Literal["ok", "skipped", "invalid", "unavailable", "held", "mask_not_met"]
+
+#: In order of precedence.
+_EXIT_CODES: dict[Status, ExitCode] = {
+    "invalid": ExitCode.BAD_INPUT,
+    "unavailable": ExitCode.NO_DEVICE,
+    "held": ExitCode.FAILED,
+    "mask_not_met": ExitCode.MASK_NOT_MET,
+}
+
+
+class Finding(Output):
+    status: Status
+    message: str
+
+
+class Report(Output):
+    ok: bool
+    configuration: Finding
+    device: Finding
+    beams: dict[str, Finding]
+
+
+def check(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML or JSON file.")],
+    probe: Annotated[bool, typer.Option("--probe/--no-probe", help="Whether to open the device.")] = True,
+    as_json: options.Json = False,
+) -> None:
+    """Check a configuration, its beams and its device.
+
+    The device is asked who it is, and is sent no codes. Exits with 0 if all is well, 2 on a bad configuration, 5 if
+    the device does not answer as configured, 1 if another program holds it, and 3 if a named beam misses its mask.
+    """
+    device, beams = Finding(status="skipped", message="not probed"), {}
+    try:
+        settings = load_config(config)
+        beams = _solve_beams(settings)
+    except BeamctlError as error:
+        if exit_code_of(error) != ExitCode.BAD_INPUT:
+            raise
+        configuration = Finding(status="invalid", message=str(error))
+    else:
+        configuration = Finding(status="ok", message=f"{settings.array.count} elements, {settings.array.geometry}")
+        if probe:
+            device = _probe(settings)
+
+    rows = {"Configuration": configuration, "Device": device} | {f"Beam {name}": each for name, each in beams.items()}
+    found = {each.status for each in rows.values()}
+    exit_code = next((code for status, code in _EXIT_CODES.items() if status in found), 0)
+    if as_json:
+        print_json(Report(ok=not exit_code, configuration=configuration, device=device, beams=beams))
+    else:
+        for label, each in rows.items():
+            verdict = each.status.replace("_", " ")
+            show(f"{label} ", f"{verdict.upper() if each.status in _EXIT_CODES else verdict}: {each.message}")
+    raise typer.Exit(exit_code)
+
+
+def _solve_beams(config: Config) -> dict[str, Finding]:
+    synthesiser, findings = checked_synthesiser(config), {}
+    if config.beams:
+        warm_up_solvers()
+    for name, beam in config.beams.items():
+        try:
+            result = synthesiser.solve(beam)
+        except BeamctlError as error:
+            findings[name] = Finding(status="invalid", message=str(error))
+        else:
+            figures = f"gain {result.metrics.gain_dbi:.2f} dBi, excess {result.metrics.mask_excess_db:.2f} dB"
+            findings[name] = Finding(status="ok" if result.mask_met else "mask_not_met", message=figures)
+    return findings
+
+
+def _probe(config: Config) -> Finding:
+    from beamctl.daemon.drivers import build_driver
+    from beamctl_drivers.contract import DriverError
+
+    if config.hardware is None:
+        return Finding(status="skipped", message="there is no [hardware] table, so a daemon would only solve")
+    driver = build_driver(config)
+    try:
+        driver.open()
+    except DriverError as error:
+        if getattr(error.__cause__, "errno", None) in (errno.EAGAIN, errno.EBUSY):
+            advice = "ask it with `beamctl state`, or stop it and check again"
+            return Finding(status="held", message=f"a daemon or another program holds the device; {advice}")
+        return Finding(status="unavailable", message=str(error))
+    except Exception as error:  # a plug-in's bug
+        return Finding(status="unavailable", message=f"the driver failed with {error!r}")
+    finally:
+        driver.close()
+    return Finding(status="ok", message=f"the {config.driver.kind} device answers, and matches the configuration")
