@@ -8,6 +8,7 @@ import typer
 
 from beamctl.cli import adjust, beams, check, control, demo, emulate, servers, watch
 from beamctl.cli.terminal import ExitCode, exit_code_of, note
+from beamctl.daemon import logs
 from beamctl.errors import BeamctlError
 
 __all__ = ["main"]
@@ -42,13 +43,17 @@ def _beamctl(
         print(context.get_help())
 
 
+def _report(message: str) -> None:
+    note(f"{logs.JOURNAL_ERROR if logs.is_journal(sys.stderr) else ''}error: {message}")
+
+
 def main() -> None:
     """Run a command, and turn each failure that a user can cause into one line and an exit code."""
     try:
         sys.exit(app(prog_name="beamctl", standalone_mode=False))
     except typer.TyperException as error:
-        note(f"error: {error.format_message()} (see --help)")
+        _report(f"{error.format_message()} (see --help)")
         sys.exit(ExitCode.BAD_INPUT)
     except BeamctlError as error:
-        note(f"error: {error}")
+        _report(str(error))
         sys.exit(exit_code_of(error))

@@ -1,6 +1,5 @@
 """`serve`: the daemon."""
 
-import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -18,6 +17,9 @@ def serve(
     state_dir: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to keep state. Default: the user's state folder.")
     ] = None,
+    metrics: Annotated[
+        str | None, typer.Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics. Default host: loopback.")
+    ] = None,
 ) -> None:
     """Run the daemon, until Ctrl-C or SIGTERM."""
     settings = config_or_default(config)
@@ -25,7 +27,7 @@ def serve(
     from platformdirs import user_state_path
 
     from beamctl import daemon
+    from beamctl.daemon import logs
 
-    logging.basicConfig(format="%(levelname)s %(message)s")
-    logging.getLogger("beamctl").setLevel(logging.INFO)
-    daemon.serve(settings, bind=bind, events=events, state_dir=state_dir or user_state_path("beamctl"))
+    logs.configure()
+    daemon.serve(settings, bind=bind, events=events, state_dir=state_dir or user_state_path("beamctl"), metrics=metrics)

@@ -49,6 +49,7 @@ class Listener:
         self.socket = context.socket(zmq.ROUTER)
         self.socket.linger, self.socket.maxmsgsize = LAST_REPLIES_MS, MAX_FRAME_BYTES
         self.endpoint = sockets.bind(self.socket, endpoint)
+        self.call_type = Call  # metrics put one of their own here
         self._pack = msgpack.Packer(unicode_errors="replace").pack
 
     def receive(self, dispatch: Callable[[dict[Any, Any], Call], None]) -> None:
@@ -56,7 +57,7 @@ class Listener:
         route: Route = [self.socket.recv()]
         while (frame := self.socket.recv(0, False)).more:
             route.append(frame)
-        call = Call(self, route)
+        call = self.call_type(self, route)
         try:
             message = decoding.decode(frame.bytes)
             call.id = decoding.request_id(message)

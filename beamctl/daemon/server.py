@@ -18,6 +18,8 @@ from beamctl.daemon.drivers import build_driver, driver_options
 from beamctl.daemon.events import Publisher
 from beamctl.daemon.listener import Listener
 from beamctl.daemon.loop import Loop
+from beamctl.daemon.metrics import Metrics
+from beamctl.daemon.notify import Notifier
 from beamctl.daemon.operations import Services, dispatch
 from beamctl.daemon.solver import Solver
 from beamctl.errors import BeamctlError, DriverUnavailableError, InvalidRequestError
@@ -26,7 +28,7 @@ from beamctl.models.config import Config
 log = logging.getLogger(__name__)
 
 
-def serve(config: Config, *, bind: str, events: str | None = None, state_dir: Path) -> None:
+def serve(config: Config, *, bind: str, events: str | None = None, state_dir: Path, metrics: str | None = None) -> None:
     """Run on the main thread until SIGTERM or SIGINT. Raises BeamctlError if it cannot start or cannot mute."""
     driver_options(config.driver)
     driver = build_driver(config) if config.hardware else None
@@ -39,12 +41,16 @@ def serve(config: Config, *, bind: str, events: str | None = None, state_dir: Pa
         stack.callback(context.destroy)
         listener = Listener(context, bind)
         publisher = Publisher(context, events or sockets.events_beside(listener.endpoint))
+        meters = None if metrics is None else stack.enter_context(contextlib.closing(Metrics(metrics)))
+        notifier = Notifier(loop)
         solver = stack.enter_context(contextlib.closing(Solver(config, loop)))
 
         controller = None
         if driver is not None:
             device = stack.enter_context(contextlib.closing(Device(driver, loop)))
             controller = Controller(config, device, publisher)
+            if meters:
+                meters.follow(controller)
             _mute(loop, controller, "start")
             stack.callback(_mute, loop, controller, "stop")
 
@@ -55,13 +61,16 @@ def serve(config: Config, *, bind: str, events: str | None = None, state_dir: Pa
         if not signals:
             services = Services(config, solver, controller, publisher.endpoint)
             loop.watch(publisher.socket, partial(publisher.receive, services.state))
-            loop.watch(listener.socket, partial(listener.receive, partial(dispatch, services)))
+            handle = partial(dispatch, services)
+            loop.watch(listener.socket, partial(listener.receive, meters.meter(listener, handle) if meters else handle))
             gc.freeze()  # or a full collection would stall a request while it walks every imported module
             log.info(
                 "serving %d elements at %s, events at %s", config.array.count, listener.endpoint, publisher.endpoint
             )
+            notifier.ready(listener.endpoint, services.state)
             loop.run_until(lambda: signals)
             loop.unwatch(listener.socket)
+        notifier.stopping()
         log.info("stopping on %s", signals[0].name)
 
 
