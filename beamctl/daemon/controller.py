@@ -1,11 +1,13 @@
 """What the array holds, and the order in which commands may change it."""
 
 import logging
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
-from beamctl.daemon.device import Device
+from beamctl.daemon.device import Device, DeviceMutedError
+from beamctl.daemon.device_queue import Job, JobKind
 from beamctl.daemon.events import Publisher
 from beamctl.errors import BeamctlError, DriverUnavailableError, InvalidRequestError, SupersededError
 from beamctl.models.adjustment import Adjustment, AdjustmentJob
@@ -19,6 +21,8 @@ from beamctl_drivers.contract import Codes
 log = logging.getLogger(__name__)
 
 NO_ARRAY_STATE = State(sequence=0, muted=None, phase_codes=None, attenuator_codes=None).model_dump()
+OVERDUE = "the device has not confirmed its state lately; ask again"
+_JOB_KINDS: dict[str, JobKind] = {"steer": "steer", "mute": "mute"}
 
 
 class Requester(Protocol):
@@ -80,14 +84,18 @@ class Controller:
 
         #: Each is called on the loop after every change, once its requester has been answered. It must not wait.
         self.observers: list[Callable[[Change], None]] = []
-        self._mute_reason: str | None = None
+        self._mute_reason: str | None = "start"
         self._sequence = 0
+        #: What the device holds or, during a fault, what it will be sent when it is back.
         self._codes = self._safe_codes
         self._aim = _Aim(_Shape(self._steering.pencil(), None), None, None)
         self._fault: str | None = "the device has not been set yet"
         self._queued: list[_Command] = []
         self._turns_given = 0
         self._newest_turn_sent = 0
+        self._lost_at = time.monotonic()
+        self._resume_within_s = config.daemon.resume_within_s
+        device.supervise(self)
 
     def take_turn(self) -> int:
         """A place in the order of commands, for one whose codes will come later."""
@@ -136,20 +144,43 @@ class Controller:
         def done(power_db: float) -> None:
             requester.reply({"power_db": float(power_db), "sequence": self._sequence})
 
-        self._device.measure(az_deg, el_deg, done, partial(self._failed, None, requester))
+        self._device.measure(az_deg, el_deg, done, requester.fail)
 
     def state(self) -> dict[str, Any]:
-        if self._fault is not None:
-            return NO_ARRAY_STATE | {"sequence": self._sequence, "fault": self._fault}
+        if self._fault is not None or self._device.is_overdue:
+            return NO_ARRAY_STATE | {"sequence": self._sequence, "fault": self._fault or OVERDUE}
         shape, az_deg, el_deg, adjustment = self._aim
         pointing = {
             "beam": shape.request,
             "az": az_deg,
             "el": el_deg,
             "adjustment": adjustment and adjustment.model_dump(),
+            "pending": bool(self._queued),
             "fault": None,
         }
         return {**self._codes_held(), "muted": self._codes.muted, "mute_reason": self._mute_reason, **pointing}
+
+    def device_lost(self, error: DriverUnavailableError) -> None:
+        earlier, self._fault = self._fault, str(error)
+        if isinstance(error, DeviceMutedError):
+            self._codes, self._mute_reason = self._safe_codes, "keepalive"
+        if self._fault != earlier:
+            log.error("the array's state is unknown: %s", error)
+        if earlier is None:
+            self._lost_at = time.monotonic()
+            self._announce("fault")
+
+    def recovery(self) -> Job:
+        """The last state acknowledged, unless the array has since been told to mute or has been gone too long."""
+        if not self._codes.muted and time.monotonic() - self._lost_at >= self._resume_within_s:
+            self._codes, self._mute_reason = self._safe_codes, "outage"
+        command = _Command("recovery", self._codes, None, self._mute_reason)
+
+        def acknowledged(_: None) -> None:
+            self._commit(command)
+            self._announce(command.name)
+
+        return Job("apply", (command.codes,), acknowledged, lambda _: None)
 
     def _announce(self, name: str) -> None:
         self._events.publish(name, self.state)
@@ -175,28 +206,33 @@ class Controller:
     def _send(self, turn: int, command: _Command, requester: Requester, result: Callable[[], dict[str, Any]]) -> None:
         def acknowledged(_: None) -> None:
             self._dequeue(command)
-            self._sequence += 1
-            self._codes, self._aim, self._fault = command.codes, command.aim or self._aim, None
-            self._mute_reason = command.mute_reason
+            self._commit(command)
             requester.reply(result())
             self._announce(command.name)
 
         self._queued.append(command)
         try:
-            self._device.apply(command.codes, acknowledged, partial(self._failed, command, requester))
+            kind = _JOB_KINDS.get(command.name, "apply")
+            self._device.apply(command.codes, kind, acknowledged, partial(self._failed, command, requester))
         except BeamctlError as refusal:
             self._failed(command, requester, refusal)
         else:
             self._newest_turn_sent = turn
 
-    def _dequeue(self, command: _Command | None) -> None:
+    def _commit(self, command: _Command) -> None:
+        if self._fault is not None and self._sequence:
+            log.info("the array's state is known again")
+        self._sequence += 1
+        self._codes, self._aim, self._fault = command.codes, command.aim or self._aim, None
+        self._mute_reason = command.mute_reason
+
+    def _dequeue(self, command: _Command) -> None:
         self._queued = [other for other in self._queued if other is not command]
 
-    def _failed(self, command: _Command | None, requester: Requester, error: BeamctlError) -> None:
+    def _failed(self, command: _Command, requester: Requester, error: BeamctlError) -> None:
         self._dequeue(command)
         requester.fail(error)
-        if isinstance(error, DriverUnavailableError):
-            was_known, self._fault = self._fault is None, str(error)
-            if was_known:
-                log.error("the array's state is unknown: %s", error)
-                self._announce("fault")
+        if command.codes.muted and not self._codes.muted:
+            # The one command that outlives its failure.
+            self._codes, self._mute_reason = command.codes, command.mute_reason
+            self._announce("fault")

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from beamctl.daemon import sockets
 from beamctl.daemon.controller import Controller
-from beamctl.daemon.device import Device
+from beamctl.daemon.device import Device, DeviceInUseError
 from beamctl.daemon.drivers import build_driver, driver_options
 from beamctl.daemon.events import Publisher
 from beamctl.daemon.listener import Listener
@@ -95,8 +95,14 @@ def _mute(loop: Loop, controller: Controller, reason: str) -> None:
     try:
         muted.wait(loop)
     except DriverUnavailableError as error:
-        raise DriverUnavailableError(f"the array could not be muted: {error}") from None
-    log.info("the array is muted")
+        if reason == "start" and isinstance(error, DeviceInUseError):
+            raise
+        if controller.state()["sequence"]:
+            raise DriverUnavailableError(f"the array could not be muted: {error}") from None
+        if reason == "start":
+            log.warning("starting without the device; it will be muted as soon as it answers")
+    else:
+        log.info("the array is muted")
 
 
 class _Outcome:

@@ -106,6 +106,8 @@ class State(Output):
     adjustment: Adjustment | None = None
     #: Why the array is muted, such as "start" or "request". None if it is not.
     mute_reason: str | None = None
+    #: A newer command is on its way to the device, which may hold it already.
+    pending: bool = False
     fault: str | None = None
 
 

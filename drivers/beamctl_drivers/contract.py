@@ -16,6 +16,10 @@ class UnsupportedError(DriverError):
     """This device cannot do what was asked. Nothing was sent, so its state is still known."""
 
 
+class InUseError(DriverError):
+    """Another daemon has the device. A daemon that meets this as it starts gives up, instead of trying again."""
+
+
 class DriverOptions(BaseModel):
     """The base of a driver's `[driver]` table, less `kind`."""
 
@@ -88,6 +92,17 @@ class Driver(ABC):
     @abstractmethod
     def close(self) -> None:
         """Let go of the device. Never raises, and may be called at any time."""
+
+
+@runtime_checkable
+class Pollable(Protocol):
+    """A driver with this method has it called about five times a second while no state is being sent."""
+
+    def poll(self) -> bool:
+        """True if the device still holds the last state, False if it has muted itself for want of a poll.
+
+        Raise DriverError if it is gone, has restarted or holds anything else.
+        """
 
 
 @runtime_checkable

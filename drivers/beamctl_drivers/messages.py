@@ -13,12 +13,14 @@ SEQUENCES = 2**32
 
 _IDENTITY = struct.Struct("<HBBB16s")
 _CAN_MEASURE = 0x01
+_HAS_KEEPALIVE = 0x02
 
 
 class Kind(IntEnum):
     HELLO = 1
     STATE = 2
     MEASURE = 3
+    KEEPALIVE = 4
 
 
 class Status(IntEnum):
@@ -66,9 +68,11 @@ class Identity(NamedTuple):
     shape: Shape
     can_measure: bool
     name: str
+    has_keepalive: bool = False
 
     def pack(self) -> bytes:
-        return _IDENTITY.pack(*self.shape, _CAN_MEASURE if self.can_measure else 0, self.name.encode("ascii"))
+        features = _CAN_MEASURE * self.can_measure | _HAS_KEEPALIVE * self.has_keepalive
+        return _IDENTITY.pack(*self.shape, features, self.name.encode("ascii"))
 
     @classmethod
     def unpack(cls, payload: bytes) -> Self:
@@ -76,7 +80,33 @@ class Identity(NamedTuple):
         if len(payload) < _IDENTITY.size:
             raise ValueError(f"has {len(payload)} bytes, not {_IDENTITY.size}")
         *shape, features, name = _IDENTITY.unpack_from(payload)
-        return cls(Shape(*shape), bool(features & _CAN_MEASURE), name.rstrip(b"\0").decode("ascii", "replace"))
+        text = name.rstrip(b"\0").decode("ascii", "replace")
+        return cls(Shape(*shape), bool(features & _CAN_MEASURE), text, bool(features & _HAS_KEEPALIVE))
+
+
+class Health(NamedTuple):
+    """A device's answer to KEEPALIVE."""
+
+    muted_itself: bool
+    #: Of the STATE payload that would give what the device holds now.
+    state_crc: int
+
+    def pack(self) -> bytes:
+        return struct.pack("<BI", *self)
+
+    @classmethod
+    def unpack(cls, payload: bytes) -> Self:
+        muted_itself, state_crc = _unpack("<BI", payload)
+        return cls(bool(muted_itself), state_crc)
+
+
+def pack_hello(keepalive_s: float) -> bytes:
+    return struct.pack("<I", math.ceil(keepalive_s * 1000))
+
+
+def unpack_hello(payload: bytes) -> float:
+    """The keepalive time in seconds, or 0 for none. Further bytes are passed over."""
+    return int.from_bytes(payload[:4], "little") / 1000 if len(payload) >= 4 else 0.0
 
 
 def pack_direction(az_deg: float, el_deg: float) -> bytes:

@@ -6,7 +6,7 @@ import os
 
 import serial
 
-from beamctl_drivers.contract import DriverError
+from beamctl_drivers.contract import DriverError, InUseError
 
 #: How long a read waits for its first byte. It is fixed, because changing a timeout reconfigures the port.
 POLL_S = 0.02
@@ -14,7 +14,6 @@ POLL_S = 0.02
 _ADVICE = {
     errno.ENOENT: "check that the device is plugged in, and that driver.port names it",
     errno.EACCES: "join the group that owns the device, often dialout",
-    errno.EAGAIN: "another program holds the port; stop it",
     errno.EBUSY: "another program holds the port; stop it",
 }
 
@@ -37,6 +36,11 @@ class Port:
             )
         except Exception as error:
             number = getattr(error, "errno", None) or 0
+            if number == errno.EAGAIN:  # The lock. EBUSY may be no more than ModemManager's passing probe.
+                raise InUseError(
+                    f"{self._name} is in use: another program holds its lock, such as a second daemon; "
+                    "stop that, or change driver.port"
+                ) from error
             cause = os.strerror(number) if number in _ADVICE else error
             advice = _ADVICE.get(number, "check driver.port and driver.baud_rate")
             raise DriverError(f"cannot open {self._name}: {cause}; {advice}") from error

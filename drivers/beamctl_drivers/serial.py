@@ -1,22 +1,39 @@
 """The `serial` driver: the host's side of docs/serial-protocol.md."""
 
+import logging
 import secrets
 import struct
 import time
+import zlib
 from collections.abc import Callable
 from typing import Annotated, TypeVar
 
-from pydantic import Field, StrictFloat, StrictInt
+from pydantic import Field, StrictFloat, StrictInt, field_validator
 
 from beamctl_drivers.contract import ArrayDescription, Codes, Driver, DriverError, UnsupportedError
 from beamctl_drivers.frames import VERSION, Frame, FrameReader
-from beamctl_drivers.messages import REPLY, SEQUENCES, Identity, Kind, Shape, Status, pack_direction, unpack_power
+from beamctl_drivers.messages import (
+    REPLY,
+    SEQUENCES,
+    Health,
+    Identity,
+    Kind,
+    Shape,
+    Status,
+    pack_direction,
+    pack_hello,
+    unpack_power,
+)
 from beamctl_drivers.port import Port
 from beamctl_drivers.simulated_array import SimOptions
 from beamctl_drivers.wiring import Wiring, WiringOptions
 
 __all__ = ["SerialDriver", "SerialOptions"]
 
+log = logging.getLogger(__name__)
+
+#: Shorter, and one poll with its retries could let the keepalive lapse.
+MIN_KEEPALIVE_S = 1.5
 BITS_PER_BYTE = 10  # With the start and stop bits of 8N1.
 #: An allowance for a request's header and the whole of its reply.
 OVERHEAD_BYTES = 64
@@ -33,8 +50,19 @@ class SerialOptions(WiringOptions):
     timeout_s: Annotated[StrictFloat, Field(gt=0, le=60)] = 0.8
     #: More time for the handshake, for a board that restarts when its port opens.
     boot_wait_s: Annotated[StrictFloat, Field(ge=0, le=60)] = 0.0
+    #: The name that the device must give, such as its serial number.
+    name: Annotated[str, Field(pattern=r"^[ -~]{1,16}$")] | None = None
+    #: The device mutes itself after this long without a state or a poll. 0 is never.
+    keepalive_s: Annotated[StrictFloat, Field(ge=0, le=3600)] = 2.0
     #: Read by the emulator alone.
     simulator: SimOptions = SimOptions()
+
+    @field_validator("keepalive_s")
+    @classmethod
+    def _outlasts_a_poll(cls, keepalive_s: float) -> float:
+        if 0 < keepalive_s < MIN_KEEPALIVE_S:
+            raise ValueError(f"should be at least {MIN_KEEPALIVE_S}, or 0 for a device that never mutes itself")
+        return keepalive_s
 
 
 class _RestartedError(DriverError):
@@ -48,7 +76,11 @@ class SerialDriver(Driver):
         self._options = options
         self._wiring = Wiring(array, options)
         self._shape = Shape(array.elements, array.phase_bits, array.attenuator_bits)
-        self._port = Port(options.port, options.baud_rate, self._attempt_s(struct.calcsize(self._shape.state_format)))
+        state_attempt_s = self._attempt_s(struct.calcsize(self._shape.state_format))
+        self._port = Port(options.port, options.baud_rate, state_attempt_s)
+        # The device hears nothing whole while a state is on the wire.
+        self._hello = pack_hello(options.keepalive_s and options.keepalive_s + state_attempt_s - options.retry_s)
+        self._state_crc: int | None = None
         self._reader = FrameReader()
         # From a random start, a reply left over from an earlier host matches no request.
         self._sequence = secrets.randbelow(SEQUENCES)
@@ -61,13 +93,25 @@ class SerialDriver(Driver):
 
     def apply(self, codes: Codes) -> None:
         payload = self._shape.pack_state(self._wiring.to_channels(codes))
-        deadline = time.monotonic() + self._options.timeout_s
+        deadline, self._state_crc = time.monotonic() + self._options.timeout_s, None
         try:
             self._exchange(Kind.STATE, payload, deadline)
         except _RestartedError:
             # The frame holds the whole state, so it replaces all that the device forgot.
             self._handshake(deadline)
             self._exchange(Kind.STATE, payload, deadline)
+        self._state_crc = zlib.crc32(payload)
+
+    def poll(self) -> bool:
+        deadline, device = time.monotonic() + self._options.timeout_s, f"the device on {self._options.port}"
+        if self._identity and not self._identity.has_keepalive:
+            if self._exchange(Kind.HELLO, self._hello, deadline).boot_id != self._boot_id:
+                raise _RestartedError(f"{device} has restarted and lost its state")
+            return True
+        health = self._parse(Health.unpack, self._exchange(Kind.KEEPALIVE, b"", deadline))
+        if not health.muted_itself and self._state_crc not in (None, health.state_crc):
+            raise DriverError(f"{device} no longer holds the codes that it acknowledged; check it for interference")
+        return not health.muted_itself
 
     def measure(self, az_deg: float, el_deg: float) -> float:
         if self._identity and not self._identity.can_measure:
@@ -84,16 +128,23 @@ class SerialDriver(Driver):
 
     def _handshake(self, deadline: float) -> None:
         try:
-            reply = self._exchange(Kind.HELLO, b"", deadline)
+            reply = self._exchange(Kind.HELLO, self._hello, deadline)
             identity = self._parse(Identity.unpack, reply)
             if identity.shape != self._shape:
                 raise DriverError(
                     f"the device {identity.name!r} on {self._options.port} has {identity.shape}, but the "
                     f"configuration has {self._shape}; correct [array] and [hardware], or driver.port"
                 )
+            if self._options.name not in (None, identity.name):
+                raise DriverError(
+                    f"the device on {self._options.port} is named {identity.name!r}, not {self._options.name!r}; "
+                    "connect the right one, or correct driver.name or driver.port"
+                )
         except DriverError:
             self.close()
             raise
+        if self._options.keepalive_s and not identity.has_keepalive:
+            log.warning("the device on %s has no keepalive: it will not mute if the daemon dies", self._options.port)
         self._identity, self._boot_id = identity, reply.boot_id
 
     def _exchange(self, kind: Kind, payload: bytes, deadline: float) -> Frame:
@@ -129,7 +180,7 @@ class SerialDriver(Driver):
         if reply.version != VERSION:
             raise DriverError(f"{device} speaks protocol version {reply.version}, not {VERSION}; change its firmware")
         if request.kind != Kind.HELLO and reply.boot_id != request.boot_id:
-            raise _RestartedError(f"{device} has restarted and lost its state; send the beam again")
+            raise _RestartedError(f"{device} has restarted and lost its state")
         if status != Status.OK:
             reason = Status(status).name if status <= max(Status) else f"status {status}"
             raise DriverError(f"{device} refused {Kind(request.kind).name} with {reason}; check it and its firmware")

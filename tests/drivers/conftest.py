@@ -1,4 +1,3 @@
-import threading
 from contextlib import ExitStack, closing
 
 import pytest
@@ -15,17 +14,11 @@ def stack():
 
 @pytest.fixture
 def emulate(tmp_path, stack):
-    """Starts an emulator on a real pty. Its `unplug` ends it early."""
+    """Starts an emulator on a real pty."""
 
     def start(array, **options):
-        running = stack.enter_context(ExitStack())
-        emulator = running.enter_context(Emulator(array, SerialOptions(port="unused", **options), tmp_path / "tty"))
-        thread = threading.Thread(target=emulator.serve_forever, daemon=True)
-        thread.start()
-        running.callback(thread.join)
-        running.callback(emulator.stop)
-        emulator.unplug = running.close
-        return emulator
+        emulator = Emulator(array, SerialOptions(port="unused", **options), tmp_path / "tty")
+        return stack.enter_context(emulator.running())
 
     return start
 

@@ -66,7 +66,7 @@ def test_wide_codes_are_little_endian():
 
 def test_identity_may_grow():
     payload = bytes.fromhex("0401 06 05 fe") + b"bench".ljust(16, b"\0") + b"more"
-    assert Identity.unpack(payload) == (Shape(260, 6, 5), False, "bench")
+    assert Identity.unpack(payload) == (Shape(260, 6, 5), False, "bench", True)
 
 
 def test_documented_example():

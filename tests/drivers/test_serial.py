@@ -172,10 +172,10 @@ def test_unplug_then_reopen(emulate, connect):
         driver.apply(CODES)
     with pytest.raises(DriverError, match="not open"):
         driver.apply(CODES)
-    simulated = emulate(ARRAY).device.simulated
+    emulator.plug_in()
     driver.open()
     driver.apply(CODES)
-    assert simulated.codes == CODES
+    assert emulator.codes == CODES
 
 
 def test_device_without_a_meter(emulate, connect):

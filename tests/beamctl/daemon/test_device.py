@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 from contextlib import ExitStack
 
 import psutil
@@ -27,7 +26,7 @@ SILENT_DB = -5  # One element at full amplitude reads 0 dB.
 def config(tmp_path_factory):
     port = tmp_path_factory.mktemp("serial") / "port"
     wiring = {"channel_map": [(5 * element + 3) % 16 for element in range(16)], "phase_sign": -1}
-    return CONFIG | {"driver": {"kind": "serial", "port": str(port), **wiring}}
+    return CONFIG | {"driver": {"kind": "serial", "port": str(port), "keepalive_s": 0.0, **wiring}}
 
 
 @pytest.fixture(scope="module")
@@ -73,7 +72,7 @@ class TestServing:
             with pytest.raises(DriverUnavailableError):
                 client.steer(20)
             assert [events.receive(PATIENCE_S).event for _ in range(2)] == ["state", "fault"]
-        state = client.state()
+            state = client.state()
         assert (state.sequence, state.muted, state.phase_codes) == (before.sequence, None, None)
         assert state.fault
         assert client.steer(20).phase_codes == client.state().phase_codes
@@ -119,12 +118,10 @@ def test_the_array_is_muted_on_sigterm_in_a_solve_and_again_at_start(config, emu
 def test_measuring_with_no_meter_is_refused_and_the_state_stays_known(tmp_path):
     config = Config(**CONFIG, driver={"kind": "serial", "port": str(tmp_path / "port")})
     with ExitStack() as stack:
-        board = stack.enter_context(Emulator(describe(config), SerialOptions(port="unused"), tmp_path / "port"))
+        board = stack.enter_context(
+            Emulator(describe(config), SerialOptions(port="unused"), tmp_path / "port").running()
+        )
         board.device.identity = board.device.identity._replace(can_measure=False)
-        thread = threading.Thread(target=board.serve_forever, daemon=True)
-        thread.start()
-        stack.callback(thread.join)
-        stack.callback(board.stop)
         client = stack.enter_context(Client(stack.enter_context(spawn(config)).endpoint))
 
         steered = client.steer(10)

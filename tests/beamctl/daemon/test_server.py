@@ -24,12 +24,6 @@ def test_a_fault_at_start_says_what_to_mend(tmp_path, driver, bind, advice):
         serve(Config(**CONFIG, driver=driver), bind=bind, state_dir=tmp_path)
 
 
-def test_a_missing_device_stops_the_start(tmp_path):
-    config = Config(**CONFIG, driver={"kind": "serial", "port": str(tmp_path / "absent")})
-    with pytest.raises(BeamctlError, match=r"could not be muted.*absent"):
-        serve(config, bind=ANY_PORT, state_dir=tmp_path)
-
-
 def test_a_port_in_use_is_refused_and_its_holder_is_unharmed(daemon, client, tmp_path):
     with pytest.raises(BeamctlError, match="in use"):
         serve(Config(**CONFIG), bind=daemon.endpoint, state_dir=tmp_path)
