@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from beamctl.cli import adjust, beams, check, control, demo, emulate, servers, watch
+from beamctl.cli import adjust, beams, check, control, demo, emulate, keys, lease, replay, servers, watch
 from beamctl.cli.terminal import ExitCode, exit_code_of, note
 from beamctl.daemon import logs
 from beamctl.errors import BeamctlError
@@ -20,6 +20,7 @@ app.command()(beams.solve)
 app.command()(check.check)
 app.command()(servers.serve)
 app.command()(emulate.emulate)
+app.command()(replay.replay)
 app.command()(watch.ping)
 app.command()(watch.config)
 app.command()(beams.beam)
@@ -29,6 +30,8 @@ app.command()(control.mute)
 app.command()(watch.state)
 app.command(context_settings=control.NEGATIVE_ARGUMENTS)(control.measure)
 app.command()(watch.events)
+app.add_typer(lease.app, name="lease")
+app.command()(keys.keys)
 
 
 @app.callback(invoke_without_command=True)

@@ -16,25 +16,31 @@ from beamctl.protocol import DEFAULT_ENDPOINT
 
 def ping(
     connect: options.Connect = DEFAULT_ENDPOINT,
+    key: options.Key = None,
+    server_key: options.ServerKey = None,
     timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
     as_json: options.Json = False,
 ) -> None:
     """Check that a daemon answers."""
-    with Client(connect, timeout_s=timeout_s) as client:
+    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key) as client:
         result = client.ping()
     if as_json:
         print_json(result)
     else:
         say(f"beamctl {result.version} at {connect}: {result.elements} elements, driver {result.driver or 'none'}")
+        if result.lease_holder is not None:
+            say(f"Leased to {result.lease_holder}")
 
 
 def config(
     connect: options.Connect = DEFAULT_ENDPOINT,
+    key: options.Key = None,
+    server_key: options.ServerKey = None,
     timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
     as_json: options.Json = False,
 ) -> None:
     """Show the configuration that a daemon is running."""
-    with Client(connect, timeout_s=timeout_s) as client:
+    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key) as client:
         result = client.config()
     if as_json:
         print_json(result, drop_nulls=True)
@@ -47,17 +53,21 @@ def config(
 
 def state(
     connect: options.Connect = DEFAULT_ENDPOINT,
+    key: options.Key = None,
+    server_key: options.ServerKey = None,
     timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
     as_json: options.Json = False,
 ) -> None:
     """Show what the device last acknowledged."""
-    with Client(connect, timeout_s=timeout_s) as client:
+    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key) as client:
         result = client.state()
     if as_json:
         print_json(result)
         return
     show("Array", status(result))
     show("Sequence", str(result.sequence))
+    if result.storage_fault or result.journal_dropped:
+        show("Storage", f"{result.storage_fault or 'working'}; {result.journal_dropped} journal records lost")
     if result.beam is not None:
         show("Designed for", "; ".join(map(describe, result.beam.main)))
     show_codes(result.phase_codes, result.attenuator_codes)
@@ -66,11 +76,16 @@ def state(
 def events(
     count: Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after this many events.")] = None,
     connect: options.Connect = DEFAULT_ENDPOINT,
+    key: options.Key = None,
+    server_key: options.ServerKey = None,
     timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
     as_json: options.Json = False,
 ) -> None:
     """Print the present state, then a line for each change."""
-    with Client(connect, timeout_s=timeout_s) as client, client.events() as subscription:
+    with (
+        Client(connect, timeout_s=timeout_s, key=key, server_key=server_key) as client,
+        client.events() as subscription,
+    ):
         last = None
         for event in islice(subscription, count):
             if last is not None and event.number > last + 1:

@@ -12,34 +12,49 @@ import zmq
 from threadpoolctl import threadpool_limits
 
 from beamctl.daemon import sockets
+from beamctl.daemon.access import LOCAL_ONLY, Access
 from beamctl.daemon.controller import Controller
 from beamctl.daemon.device import Device, DeviceInUseError
 from beamctl.daemon.drivers import build_driver, driver_options
 from beamctl.daemon.events import Publisher
+from beamctl.daemon.gate import Gate
+from beamctl.daemon.lease import Lease
 from beamctl.daemon.listener import Listener
 from beamctl.daemon.loop import Loop
 from beamctl.daemon.metrics import Metrics
 from beamctl.daemon.notify import Notifier
 from beamctl.daemon.operations import Services, dispatch
 from beamctl.daemon.solver import Solver
-from beamctl.errors import BeamctlError, DriverUnavailableError, InvalidRequestError
+from beamctl.errors import BeamctlError, DriverUnavailableError
 from beamctl.models.config import Config
+from beamctl.storage.folder import hold_folder
 
 log = logging.getLogger(__name__)
 
 
-def serve(config: Config, *, bind: str, events: str | None = None, state_dir: Path, metrics: str | None = None) -> None:
+def serve(
+    config: Config,
+    *,
+    bind: str,
+    events: str | None = None,
+    state_dir: Path,
+    metrics: str | None = None,
+    access: Access = LOCAL_ONLY,
+) -> None:
     """Run on the main thread until SIGTERM or SIGINT. Raises BeamctlError if it cannot start or cannot mute."""
+    access.check(bind, events)
     driver_options(config.driver)
     driver = build_driver(config) if config.hardware else None
-    _make_folder(state_dir)
     with contextlib.ExitStack() as stack:
+        stack.enter_context(hold_folder(state_dir))
         stack.enter_context(threadpool_limits(1))
         loop = stack.enter_context(contextlib.closing(Loop()))
         signals = stack.enter_context(loop.catching(*_stop_signals()))
         context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         stack.callback(context.destroy)
+        access.guard(context, loop)
         listener = Listener(context, bind)
+        gate = Gate(listener, loop)
         publisher = Publisher(context, events or sockets.events_beside(listener.endpoint))
         meters = None if metrics is None else stack.enter_context(contextlib.closing(Metrics(metrics)))
         notifier = Notifier(loop)
@@ -59,11 +74,11 @@ def serve(config: Config, *, bind: str, events: str | None = None, state_dir: Pa
         solver.start(warm.reply, warm.fail)
         warm.wait(loop, unless=lambda: signals)
         if not signals:
-            services = Services(config, solver, controller, publisher.endpoint)
+            services = Services(config, solver, controller, publisher.endpoint, Lease(loop, controller))
             loop.watch(publisher.socket, partial(publisher.receive, services.state))
             handle = partial(dispatch, services)
-            loop.watch(listener.socket, partial(listener.receive, meters.meter(listener, handle) if meters else handle))
             gc.freeze()  # or a full collection would stall a request while it walks every imported module
+            gate.open(meters.meter(listener, handle) if meters else handle)
             log.info(
                 "serving %d elements at %s, events at %s", config.array.count, listener.endpoint, publisher.endpoint
             )
@@ -78,15 +93,6 @@ def _stop_signals() -> list[signal.Signals]:
     """A closed terminal must not leave the array radiating, unless nohup has said to carry on."""
     hangup = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
     return [signal.SIGTERM, signal.SIGINT, *hangup]
-
-
-def _make_folder(state_dir: Path) -> None:
-    try:
-        state_dir.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InvalidRequestError(
-            f"cannot use {state_dir} as the state folder: {error.strerror}; choose another"
-        ) from None
 
 
 def _mute(loop: Loop, controller: Controller, reason: str) -> None:

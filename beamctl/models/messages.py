@@ -1,15 +1,18 @@
 """The fields of each operation's request and result, and of events."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import field_validator
+from pydantic import Field, StringConstraints, field_validator
 
 from beamctl.models.adjustment import Adjustment
-from beamctl.models.beam import Beam, DeadlineMs
+from beamctl.models.beam import Beam, DeadlineMs, in_haste
 from beamctl.models.config import Config
 from beamctl.models.region import Angle
 from beamctl.models.result import BeamResult, Output
-from beamctl.models.validation import Flag, Model
+from beamctl.models.validation import Flag, Model, Number
+
+Token = Annotated[str, StringConstraints(strict=True, pattern=r"^[0-9A-Za-z_-]{1,64}$")]
+LeaseSeconds = Annotated[Number, Field(ge=0.1, le=86_400)]
 
 
 class Request(Model):
@@ -18,6 +21,12 @@ class Request(Model):
     v: Literal[1]
     id: Any = None
     op: str
+    #: Unix seconds on the daemon's clock, and milliseconds from arrival. The earlier holds.
+    expires_at: Number | None = None
+    ttl_ms: Annotated[Number, Field(ge=0)] | None = None
+    #: The run of the daemon that the request is meant for, from `ping`.
+    boot_id: Token | None = None
+    lease: Token | None = None
 
 
 class DirectionRequest(Request):
@@ -34,7 +43,8 @@ class DesignRequest(Request):
     @field_validator("beam", mode="before")
     @classmethod
     def _faults_of_one_form_only(cls, beam: Any) -> Beam | str:
-        return beam if isinstance(beam, str) else Beam.model_validate(beam)
+        with in_haste():
+            return beam if isinstance(beam, str) else Beam.model_validate(beam)
 
 
 class SolveRequest(DesignRequest):
@@ -49,11 +59,39 @@ class AdjustRequest(Request, Adjustment):
     best_effort: Flag = False
 
 
+class AcquireRequest(Request):
+    duration_s: LeaseSeconds
+    holder: Annotated[str, StringConstraints(strict=True, min_length=1, max_length=128)] = "another client"
+
+
+class RenewRequest(Request):
+    lease: Token
+    duration_s: LeaseSeconds | None = None
+
+
+class ReleaseRequest(Request):
+    lease: Token
+    mute: Flag = False
+
+
+class LeaseGrant(Output):
+    """`lease` is the token that the holder's commands carry. It lapses `duration_s` after this grant."""
+
+    lease: str
+    holder: str
+    duration_s: float
+
+
 class PingResult(Output):
     version: str
     events: str
     elements: int
     driver: str | None
+    #: Different for each run of the daemon.
+    boot_id: str
+    #: The daemon's clock, in Unix seconds.
+    time: float
+    lease_holder: str | None
 
 
 class ConfigResult(Output):
@@ -109,6 +147,9 @@ class State(Output):
     #: A newer command is on its way to the device, which may hold it already.
     pending: bool = False
     fault: str | None = None
+    #: Why the state folder cannot be written, and how many records the journal has lost since the daemon started.
+    storage_fault: str | None = None
+    journal_dropped: int = 0
 
 
 class Measurement(Output):
