@@ -8,7 +8,10 @@ from beamctl.errors import (
     BusyError,
     DaemonUnreachableError,
     DriverUnavailableError,
+    ExpiredError,
     InvalidRequestError,
+    LeaseHeldError,
+    LeaseLostError,
     MaskNotMetError,
     NoReplyError,
     SupersededError,
@@ -18,7 +21,16 @@ from beamctl.errors import (
 if TYPE_CHECKING:
     from beamctl.client import Client, Subscription
     from beamctl.models.beam import Beam
-    from beamctl.models.messages import AdjustedBeam, AppliedBeam, Event, Measurement, PingResult, State, SteerResult
+    from beamctl.models.messages import (
+        AdjustedBeam,
+        AppliedBeam,
+        Event,
+        LeaseGrant,
+        Measurement,
+        PingResult,
+        State,
+        SteerResult,
+    )
     from beamctl.models.result import BeamResult
 else:
 
@@ -41,7 +53,11 @@ __all__ = [
     "DaemonUnreachableError",
     "DriverUnavailableError",
     "Event",
+    "ExpiredError",
     "InvalidRequestError",
+    "LeaseGrant",
+    "LeaseHeldError",
+    "LeaseLostError",
     "MaskNotMetError",
     "Measurement",
     "NoReplyError",

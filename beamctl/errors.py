@@ -39,6 +39,24 @@ class BusyError(BeamctlError):
     code = "busy"
 
 
+class ExpiredError(BeamctlError):
+    """The request's time ran out, or it was meant for an earlier run of the daemon. Nothing was changed."""
+
+    code = "expired"
+
+
+class LeaseHeldError(BeamctlError):
+    """Another client holds the lease. Nothing was changed."""
+
+    code = "lease_held"
+
+
+class LeaseLostError(BeamctlError):
+    """The request's lease has lapsed or was released. Nothing was changed."""
+
+    code = "lease_lost"
+
+
 class DriverUnavailableError(BeamctlError):
     """The device did not acknowledge, so the array's state is unknown."""
 

@@ -26,6 +26,9 @@ def adjust(
     levels: Levels = None,
     best_effort: Annotated[bool, typer.Option("--best-effort", help="Apply it even if one is missed.")] = False,
     connect: options.Connect = DEFAULT_ENDPOINT,
+    key: options.Key = None,
+    server_key: options.ServerKey = None,
+    lease: options.Lease = None,
     timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
     as_json: options.Json = False,
 ) -> None:
@@ -35,7 +38,7 @@ def adjust(
     """
     if not (nulls or levels):
         raise InvalidRequestError("give a direction, such as --null 35 or --level -20:-30")
-    with Client(connect, timeout_s=timeout_s) as client:
+    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key, lease=lease) as client:
         result = client.adjust(
             nulls=[_point("--null", NULL_FORM, text) for text in nulls or ()],
             levels=[_point("--level", LEVEL_FORM, text) for text in levels or ()],

@@ -40,6 +40,8 @@ def solve(
     connect: Annotated[
         str | None, typer.Option(metavar="ENDPOINT", help="Solve on this daemon's array; give no CONFIG.")
     ] = None,
+    key: options.Key = None,
+    server_key: options.ServerKey = None,
     timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
     as_json: options.Json = False,
 ) -> None:
@@ -65,7 +67,7 @@ def solve(
     elif source is not None:
         raise InvalidRequestError("--connect: the daemon has its own configuration; give only the beam")
     else:
-        with Client(connect, timeout_s=timeout_s) as client:
+        with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key) as client:
             request = _request(client.config(), None if config is None else str(config), sketch, overrides)
             result = client.solve(request)
     _finish(request, result, as_json=as_json)
@@ -85,6 +87,9 @@ def beam(
     deadline_ms: options.DeadlineMs = None,
     best_effort: Annotated[bool, typer.Option("--best-effort", help="Apply it even if the mask is not met.")] = False,
     connect: options.Connect = DEFAULT_ENDPOINT,
+    key: options.Key = None,
+    server_key: options.ServerKey = None,
+    lease: options.Lease = None,
     timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
     as_json: options.Json = False,
 ) -> None:
@@ -100,7 +105,7 @@ def beam(
         "effort": effort,
         "deadline_ms": deadline_ms,
     }
-    with Client(connect, timeout_s=timeout_s) as client:
+    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key, lease=lease) as client:
         request = _request(client.config(), source, sketch, overrides)
         result = client.beam(request, best_effort=best_effort)
     _finish(request, result, as_json=as_json)

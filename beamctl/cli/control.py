@@ -25,6 +25,9 @@ def steer(
     az_flag: AzOption = None,
     el_flag: ElOption = None,
     connect: options.Connect = DEFAULT_ENDPOINT,
+    key: options.Key = None,
+    server_key: options.ServerKey = None,
+    lease: options.Lease = None,
     timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
     as_json: options.Json = False,
 ) -> None:
@@ -33,7 +36,7 @@ def steer(
     This is the fast path: it unmutes the array, and does not check the mask.
     """
     az_deg, el_deg = _angle("az", az, az_flag), _angle("el", el, el_flag, default=0.0)
-    with Client(connect, timeout_s=timeout_s) as client:
+    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key, lease=lease) as client:
         result = client.steer(az_deg, el_deg)
     if as_json:
         print_json(result)
@@ -43,11 +46,13 @@ def steer(
 
 def mute(
     connect: options.Connect = DEFAULT_ENDPOINT,
+    key: options.Key = None,
+    server_key: options.ServerKey = None,
     timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
     as_json: options.Json = False,
 ) -> None:
     """Mute the array until the next beam or steer."""
-    with Client(connect, timeout_s=timeout_s) as client:
+    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key) as client:
         result = client.mute()
     if as_json:
         print_json(result)
@@ -61,12 +66,14 @@ def measure(
     az_flag: AzOption = None,
     el_flag: ElOption = None,
     connect: options.Connect = DEFAULT_ENDPOINT,
+    key: options.Key = None,
+    server_key: options.ServerKey = None,
     timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
     as_json: options.Json = False,
 ) -> None:
     """Read the power received from a direction."""
     az_deg, el_deg = _angle("az", az, az_flag), _angle("el", el, el_flag, default=0.0)
-    with Client(connect, timeout_s=timeout_s) as client:
+    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key) as client:
         result = client.measure(az_deg, el_deg)
     if as_json:
         print_json(result)

@@ -9,6 +9,17 @@ Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
 Connect = Annotated[str, Option(metavar="ENDPOINT", envvar="BEAMCTL_CONNECT", help="The daemon's endpoint.")]
 Timeout = Annotated[float, Option("--timeout", metavar="SECONDS", help="How long to wait for the daemon's reply.")]
 DEFAULT_TIMEOUT_S = 60.0
+Key = Annotated[str | None, Option(metavar="FILE", envvar="BEAMCTL_KEY", help="This client's secret key file.")]
+ServerKey = Annotated[
+    str | None, Option(metavar="FILE", envvar="BEAMCTL_SERVER_KEY", help="The daemon's public key file.")
+]
+Lease = Annotated[str | None, Option(metavar="TOKEN", envvar="BEAMCTL_LEASE", help="From `beamctl lease acquire`.")]
+
+DaemonKey = Annotated[str | None, Option("--key", metavar="FILE", help="The daemon's secret key file. Needs --allow.")]
+Allow = Annotated[
+    list[str] | None, Option(metavar="PATH", help="A client's public key file, or a folder of them. May be repeated.")
+]
+Insecure = Annotated[bool, Option("--insecure", help="Serve other machines with no keys: anyone may take control.")]
 
 ConfigOrDefault = Annotated[
     Path | None,

@@ -20,6 +20,9 @@ def serve(
     metrics: Annotated[
         str | None, typer.Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics. Default host: loopback.")
     ] = None,
+    key: options.DaemonKey = None,
+    allow: options.Allow = None,
+    insecure: options.Insecure = False,
 ) -> None:
     """Run the daemon, until Ctrl-C or SIGTERM."""
     settings = config_or_default(config)
@@ -28,6 +31,15 @@ def serve(
 
     from beamctl import daemon
     from beamctl.daemon import logs
+    from beamctl.daemon.access import Access
 
     logs.configure()
-    daemon.serve(settings, bind=bind, events=events, state_dir=state_dir or user_state_path("beamctl"), metrics=metrics)
+    access = Access.load(key, allow or (), insecure=insecure)
+    daemon.serve(
+        settings,
+        bind=bind,
+        events=events,
+        state_dir=state_dir or user_state_path("beamctl"),
+        metrics=metrics,
+        access=access,
+    )

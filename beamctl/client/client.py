@@ -1,13 +1,28 @@
 """One typed method for each operation."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+import platform
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
 from beamctl.client.connection import Connection
+from beamctl.client.credentials import load_credentials
+from beamctl.client.renewal import renewing
 from beamctl.client.subscription import Subscription
+from beamctl.errors import BeamctlError
+from beamctl.keys import KeySource
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
-from beamctl.models.messages import AdjustedBeam, AppliedBeam, ConfigResult, Measurement, PingResult, State, SteerResult
+from beamctl.models.messages import (
+    AdjustedBeam,
+    AppliedBeam,
+    ConfigResult,
+    LeaseGrant,
+    Measurement,
+    PingResult,
+    State,
+    SteerResult,
+)
 from beamctl.models.region import Level
 from beamctl.models.result import BeamResult
 from beamctl.protocol import DEFAULT_ENDPOINT
@@ -21,12 +36,24 @@ class Client:
 
     A call waits `connect_timeout_s` for a daemon to be there and `timeout_s` in all. Angles are in degrees. A beam is
     a `Beam`, a dict with its keys, or the name of one in the daemon's configuration.
+
+    A daemon that asks for keys needs `key`, this client's secret file, and `server_key`, the daemon's public one.
+    `lease` is the token of a lease that was acquired elsewhere.
     """
 
     def __init__(
-        self, endpoint: str = DEFAULT_ENDPOINT, *, timeout_s: float = 60.0, connect_timeout_s: float = 3.0
+        self,
+        endpoint: str = DEFAULT_ENDPOINT,
+        *,
+        timeout_s: float = 60.0,
+        connect_timeout_s: float = 3.0,
+        key: KeySource | None = None,
+        server_key: KeySource | None = None,
+        lease: str | None = None,
     ) -> None:
-        self._connection = Connection(endpoint, timeout_s, connect_timeout_s)
+        self._connection = Connection(endpoint, timeout_s, connect_timeout_s, load_credentials(key, server_key))
+        self._connection.lease = lease
+        self._key, self._server_key = key, server_key
 
     @property
     def endpoint(self) -> str:
@@ -77,7 +104,47 @@ class Client:
 
     def events(self) -> Subscription:
         """Subscribe. The first event gives the present state, and every change after this call follows it."""
-        return Subscription(_as_seen_from(self.endpoint, self.ping().events), self._connection.timeout_s)
+        endpoint = _as_seen_from(self.endpoint, self.ping().events)
+        return Subscription(endpoint, self._connection.timeout_s, key=self._key, server_key=self._server_key)
+
+    @contextlib.contextmanager
+    def lease(self, duration_s: float = 5.0, *, holder: str | None = None) -> Iterator[LeaseGrant]:
+        """Have sole control within a `with` block. A thread renews the lease.
+
+        The array is muted if the block raises, or within `duration_s` if this program dies or loses its link.
+        """
+        grant = self.acquire(duration_s, holder=holder)
+        try:
+            with renewing(self._connection, grant):
+                yield grant
+        except BaseException:
+            with contextlib.suppress(BeamctlError):  # The lease then lapses, which mutes too.
+                self.release(mute=True)
+            raise
+        if self._connection.lease is not None:
+            self.release()
+
+    def acquire(self, duration_s: float, *, holder: str | None = None) -> LeaseGrant:
+        """Take the lease, or raise LeaseHeldError. Unless it is renewed or released in time, the array is muted."""
+        earlier, self._connection.lease = self._connection.lease, None
+        try:
+            result = self._connection.call("acquire", duration_s=duration_s, holder=holder or platform.node() or "?")
+        finally:
+            self._connection.lease = earlier
+        grant = LeaseGrant.model_validate(result)
+        self._connection.lease = grant.lease
+        return grant
+
+    def renew(self, duration_s: float | None = None) -> LeaseGrant:
+        """Start the lease's time again, or raise LeaseLostError."""
+        return LeaseGrant.model_validate(self._connection.call("renew", duration_s=duration_s))
+
+    def release(self, *, mute: bool = False) -> State:
+        """Give the lease back. Raises LeaseLostError if it had lapsed. Either way this client stops using it."""
+        try:
+            return State.model_validate(self._connection.call("release", mute=mute))
+        finally:
+            self._connection.lease = None
 
     def close(self) -> None:
         self._connection.close()
@@ -96,6 +163,6 @@ def _given(**fields: object) -> dict[str, object]:
 def _as_seen_from(endpoint: str, bound: str) -> str:
     """A socket bound to every interface is reached at the host that the client already uses."""
     host, _, port = bound.rpartition(":")
-    if host == "tcp://0.0.0.0":
+    if host in ("tcp://0.0.0.0", "tcp://[::]"):
         return f"{endpoint.rpartition(':')[0] if endpoint.startswith('tcp://') else 'tcp://127.0.0.1'}:{port}"
     return bound

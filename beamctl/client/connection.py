@@ -9,10 +9,20 @@ import msgpack
 import zmq
 from pydantic import BaseModel
 
-from beamctl.errors import BeamctlError, DaemonUnreachableError, InvalidRequestError, NoReplyError, TooLargeError
+from beamctl.client.credentials import Credentials, new_socket
+from beamctl.errors import (
+    BeamctlError,
+    DaemonUnreachableError,
+    ExpiredError,
+    InvalidRequestError,
+    NoReplyError,
+    TooLargeError,
+)
 from beamctl.protocol import DEFAULT_ENDPOINT, MAX_MESSAGE_BYTES, VERSION, error_from_wire
 
 FIRST_ATTEMPT_S = 0.05
+#: Clocks drift and are set, so the daemon's is read again after this long.
+CLOCK_TRUSTED_S = 10.0
 LONGEST_WAIT_MS = 2**31 - 1
 
 
@@ -21,26 +31,45 @@ class Connection:
 
     Left to reconnect by itself, ZeroMQ would hand a command to a daemon that is still starting, to be applied long
     after the caller gave up. A socket that timed out is thrown away, so its late reply is never read.
+
+    Each request expires when its caller stops waiting. That time is given on the daemon's clock, as a ping last showed
+    it, so the two machines' clocks need not agree.
     """
 
-    def __init__(self, endpoint: str, timeout_s: float, connect_timeout_s: float) -> None:
+    def __init__(
+        self, endpoint: str, timeout_s: float, connect_timeout_s: float, credentials: Credentials | None = None
+    ) -> None:
         for name, seconds in ("timeout_s", timeout_s), ("connect_timeout_s", connect_timeout_s):
             if not 0 < seconds < math.inf:
                 raise InvalidRequestError(f"{name}: should be a number of seconds above 0, not {seconds}")
         self.endpoint = endpoint
         self.timeout_s = timeout_s
+        self.credentials = credentials
+        #: The token that each request carries.
+        self.lease: str | None = None
         self._connect_timeout_s = min(connect_timeout_s, timeout_s)
         self._socket: zmq.Socket[bytes] | None = None
         self._count = 0
+        self._clock_offset_s = 0.0
+        self._clock_trusted_until = -math.inf
 
     def call(self, op: str, **fields: object) -> Any:
         """The result of an operation, or its error raised."""
-        deadline = time.monotonic() + self.timeout_s
+        now = time.monotonic()
+        deadline = now + self.timeout_s
         self._count += 1
-        request = _encode({"v": VERSION, "id": self._count, "op": op, **fields})
+        request = {"v": VERSION, "id": self._count, "op": op, "expires_at": deadline + self._clock_offset_s, **fields}
+        if self.lease is not None and op != "mute":
+            request["lease"] = self.lease
+        encoded = _encode(request)
         try:
-            while (socket := self._socket) is None or not _try_send(socket, request):
-                self._connect(deadline)
+            socket = self._socket
+            clock_is_old = now > self._clock_trusted_until and op != "mute"
+            while socket is None or clock_is_old or not _try_send(socket, encoded):
+                if socket is None or not clock_is_old or not self._greet(socket, deadline):
+                    socket = self._connect(deadline)
+                clock_is_old = False
+                encoded = _encode(request | {"expires_at": deadline + self._clock_offset_s})
             reply = self._receive(socket, deadline)
             if reply is None:
                 raise NoReplyError(
@@ -51,7 +80,10 @@ class Connection:
             self.close()
             raise
         if not reply["ok"]:
-            raise error_from_wire(reply["error"])
+            error = error_from_wire(reply["error"])
+            if isinstance(error, ExpiredError):  # perhaps because the daemon's clock was set
+                self._clock_trusted_until = -math.inf
+            raise error
         return reply["result"]
 
     def close(self) -> None:
@@ -59,27 +91,43 @@ class Connection:
             self._socket.close()
             self._socket = None
 
-    def _connect(self, deadline: float) -> None:
+    def _connect(self, deadline: float) -> zmq.Socket[bytes]:
         give_up = min(deadline, time.monotonic() + self._connect_timeout_s)
         attempt_s = FIRST_ATTEMPT_S
         while time.monotonic() < give_up:
             socket = self._new_socket()
             linked = socket.poll(milliseconds_until(min(give_up, time.monotonic() + attempt_s)), zmq.POLLOUT)
-            if linked and _try_send(socket, _encode({"v": VERSION, "op": "ping"})):
-                if self._receive(socket, deadline) is not None:
-                    return
-                raise DaemonUnreachableError(
-                    f"the daemon at {self.endpoint} did not answer within {self.timeout_s:g} s; "
-                    "it may still be compiling its solvers, so try again shortly"
-                )
+            if linked and self._greet(socket, deadline):
+                return socket
             attempt_s *= 1.5
-        raise DaemonUnreachableError(f"no daemon is listening at {self.endpoint}; start one with `beamctl serve`")
+        if self.credentials is None:
+            advice = "start one with `beamctl serve`, or give keys if it asks for them"
+        else:
+            advice = "or else it does not list this client's key, or the server key is not its own"
+        raise DaemonUnreachableError(f"no daemon is listening at {self.endpoint}; {advice}")
+
+    def _greet(self, socket: zmq.Socket[bytes], deadline: float) -> bool:
+        """Ping, and note the daemon's clock. False if the socket has no link."""
+        if not _try_send(socket, _encode({"v": VERSION, "op": "ping"})):
+            return False
+        reply = self._receive(socket, deadline)
+        if reply is None:
+            raise DaemonUnreachableError(
+                f"the daemon at {self.endpoint} did not answer within {self.timeout_s:g} s; "
+                "it may still be compiling its solvers, so try again shortly"
+            )
+        if not reply["ok"]:
+            raise error_from_wire(reply["error"])
+        # The reading is older than `now`, so a request expires a little early, never late.
+        now = time.monotonic()
+        self._clock_offset_s, self._clock_trusted_until = reply["result"]["time"] - now, now + CLOCK_TRUSTED_S
+        return True
 
     def _new_socket(self) -> zmq.Socket[bytes]:
         self.close()
-        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        socket = new_socket(zmq.DEALER, self.endpoint, self.credentials)
         self._socket = socket
-        socket.linger, socket.immediate, socket.reconnect_ivl = 0, 1, -1
+        socket.immediate, socket.reconnect_ivl = 1, -1
         try:
             socket.connect(self.endpoint)
         except zmq.ZMQError:

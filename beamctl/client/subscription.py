@@ -8,22 +8,25 @@ import msgpack
 import zmq
 
 from beamctl.client.connection import milliseconds_until
+from beamctl.client.credentials import load_credentials, new_socket
 from beamctl.errors import NoReplyError
+from beamctl.keys import KeySource
 from beamctl.models.messages import Event
 
 
 class Subscription:
     """The events of one run of a daemon, in order. Iterate over it, or call `receive`."""
 
-    def __init__(self, endpoint: str, timeout_s: float) -> None:
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
-        self._socket.set(zmq.LINGER, 0)
+    def __init__(
+        self, endpoint: str, timeout_s: float, *, key: KeySource | None = None, server_key: KeySource | None = None
+    ) -> None:
+        self._socket = new_socket(zmq.SUB, endpoint, load_credentials(key, server_key))
         self._socket.subscribe(b"")
         self._socket.connect(endpoint)
         # The daemon greets a subscriber with the state. Until that comes, events could be lost.
         if not self._socket.poll(milliseconds_until(time.monotonic() + timeout_s)):
             self.close()
-            raise NoReplyError(f"no events came from {endpoint} within {timeout_s:g} s; check that it can be reached")
+            raise NoReplyError(f"no events came from {endpoint} within {timeout_s:g} s; check the address and any keys")
 
     def receive(self, timeout_s: float | None = None) -> Event:
         """The next event. Raises NoReplyError if none comes in time; None waits for ever."""

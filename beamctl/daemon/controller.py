@@ -213,7 +213,8 @@ class Controller:
         self._queued.append(command)
         try:
             kind = _JOB_KINDS.get(command.name, "apply")
-            self._device.apply(command.codes, kind, acknowledged, partial(self._failed, command, requester))
+            check = None if command.codes.muted else getattr(requester, "check", None)  # A mute never expires.
+            self._device.apply(command.codes, kind, acknowledged, partial(self._failed, command, requester), check)
         except BeamctlError as refusal:
             self._failed(command, requester, refusal)
         else:

@@ -2,6 +2,8 @@
 
 import math
 import reprlib
+from collections.abc import Iterable, Sized
+from itertools import chain
 from typing import Any
 
 import msgpack
@@ -10,6 +12,13 @@ from beamctl.errors import InvalidRequestError, TooLargeError
 from beamctl.protocol import MAX_MESSAGE_BYTES, VERSION
 
 MAX_ID_LENGTH = 256
+MAX_DEPTH = 16
+#: A beam with every list of regions full has about 12,000.
+MAX_VALUES = 16_384
+
+_CONTAINERS = frozenset((dict, list))
+_TOO_DEEP = f"message: nests lists and maps more than {MAX_DEPTH} deep, which is the limit"
+_TOO_MANY = f"message: has more than {MAX_VALUES} values, which is the limit"
 
 
 class _Extension:
@@ -26,13 +35,42 @@ def decode(frame: bytes) -> dict[Any, Any]:
     if len(frame) > MAX_MESSAGE_BYTES:
         raise TooLargeError(f"message: has {len(frame)} bytes; the limit is {MAX_MESSAGE_BYTES}")
     try:
-        message = msgpack.unpackb(frame, ext_hook=_Extension)
+        message = msgpack.unpackb(frame, ext_hook=_Extension) if len(frame) <= MAX_VALUES else _unpack_counting(frame)
+    except msgpack.StackError:
+        raise TooLargeError(_TOO_DEEP) from None
     except (ValueError, TypeError, OverflowError):
         cause = "looks like JSON" if frame.lstrip()[:1] == b"{" else "cannot be decoded"
         raise InvalidRequestError(f"message: {cause}; send one msgpack map, with text for keys") from None
     if type(message) is not dict:
         raise InvalidRequestError(f"message: should be a msgpack map with v, id and op, not {reprlib.repr(message)}")
     return message
+
+
+def _unpack_counting(frame: bytes) -> Any:
+    """Stops at the limit: a mebibyte can hold a million lists, and building them would hold up a mute."""
+    values = 0
+
+    def count(container: Sized) -> Sized:
+        nonlocal values
+        values += len(container) or 1
+        if values > MAX_VALUES:
+            raise TooLargeError(_TOO_MANY)
+        return container
+
+    def refuse(code: int, data: bytes) -> None:
+        raise ValueError
+
+    return msgpack.unpackb(frame, list_hook=count, object_hook=count, ext_hook=refuse, max_ext_len=0)
+
+
+def check_depth(message: dict[Any, Any]) -> None:
+    values: Iterable[Any] = message.values()
+    for _ in range(MAX_DEPTH):
+        if _CONTAINERS.isdisjoint(map(type, values)):
+            return
+        inner = (each.values() if type(each) is dict else each for each in values if type(each) in _CONTAINERS)
+        values = list(chain.from_iterable(inner))
+    raise TooLargeError(_TOO_DEEP)
 
 
 def request_id(message: dict[Any, Any]) -> object:

@@ -67,7 +67,14 @@ class Device:
         """Whether the device's last word is too old to rely on, as after the daemon was suspended."""
         return self._poll is not None and time.monotonic() - self._confirmed_at > TRUST_S
 
-    def apply(self, codes: Codes, kind: JobKind, acknowledged: Callable[[None], None], failed: Failed) -> None:
+    def apply(
+        self,
+        codes: Codes,
+        kind: JobKind,
+        acknowledged: Callable[[None], None],
+        failed: Failed,
+        check: Callable[[], None] | None = None,
+    ) -> None:
         """Send the whole state. Raises BusyError if too much is waiting."""
         if self._never_waits and self._holds_state and self._running is None:
             try:
@@ -77,7 +84,7 @@ class Device:
             else:
                 acknowledged(None)
         else:
-            self._submit(Job(kind, (codes,), acknowledged, failed))
+            self._submit(Job(kind, (codes,), acknowledged, failed, check))
 
     def measure(self, az_deg: float, el_deg: float, done: Callable[[float], None], failed: Failed) -> None:
         if not isinstance(self._driver, PowerMeter):
@@ -109,6 +116,7 @@ class Device:
         self._lane.submit(work, partial(self._done, job, time.monotonic()), partial(self._ended_badly, job))
 
     def _next_job(self, just_polled: bool) -> Job | None:
+        self._queue.drop_stale()
         is_due, head = time.monotonic() >= self._due_at, self._queue.head
         if not self._is_open:
             return Job("open") if head or is_due else None

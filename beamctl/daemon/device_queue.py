@@ -20,9 +20,12 @@ class Job:
         arguments: tuple[Any, ...] = (),
         done: Callable[[Any], None] | None = None,
         failed: Failed | None = None,
+        check: Callable[[], None] | None = None,
     ) -> None:
         self.kind, self.arguments = kind, arguments
         self.awaiting = [(done, failed)] if done and failed else []
+        #: Raises if the request has expired, or lost its right to the array, while it waited.
+        self.check = check
         self.queued_at = time.monotonic()
 
     def succeed(self, result: object) -> None:
@@ -49,6 +52,21 @@ class DeviceQueue:
 
     def pop(self) -> Job | None:
         return self._jobs.popleft() if self._jobs else None
+
+    def drop_stale(self) -> None:
+        """Fail first jobs that may no longer go out, and the commands behind them that may have been built on them."""
+        while self._jobs and self._jobs[0].check is not None:
+            try:
+                self._jobs[0].check()
+                return
+            except BeamctlError as error:
+                stale = self._jobs.popleft()
+                kinds = {"apply": ("apply", "steer"), "steer": ("apply",)}.get(stale.kind, ())
+                built_on_it = [job for job in self._jobs if job.kind in kinds]
+                self._jobs = deque(job for job in self._jobs if job.kind not in kinds)
+                stale.fail(error)
+            for job in built_on_it:
+                job.fail(SupersededError("a command that this one followed was dropped unapplied; send it again"))
 
     def add(self, job: Job) -> None:
         """Raises BusyError if the queue is full. A mute is never refused or dropped."""

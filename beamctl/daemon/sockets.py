@@ -1,7 +1,7 @@
 """Binding the daemon's sockets, with errors that say what to do."""
 
 import errno
-import logging
+import ipaddress
 import re
 import socket
 from pathlib import Path
@@ -11,17 +11,29 @@ import zmq
 from beamctl.errors import InvalidRequestError
 from beamctl.protocol import DEFAULT_ENDPOINT
 
-log = logging.getLogger(__name__)
-
 # ZeroMQ itself takes port 99999, and wraps it round.
 _ENDPOINT = re.compile(r"ipc://.+|tcp://(?P<host>.+):(\*|(?P<port>[0-9]{1,5}))")
 
 
-def bind(server: zmq.Socket[bytes], endpoint: str) -> str:
-    """Bind, and return the endpoint with any wildcard filled in."""
+def is_local(endpoint: str) -> bool:
+    """Whether only this machine can reach it. A name other than localhost could stand for any address."""
+    host = _host(endpoint)
+    try:
+        return host in (None, "localhost") or ipaddress.ip_address(str(host).strip("[]")).is_loopback
+    except ValueError:
+        return False
+
+
+def _host(endpoint: str) -> str | None:
     parts = _ENDPOINT.fullmatch(endpoint)
     if parts is None or int(parts["port"] or 0) > 65535:
         raise InvalidRequestError(f"{endpoint!r} is not an endpoint; write one like {DEFAULT_ENDPOINT} or ipc://PATH")
+    return parts["host"]
+
+
+def bind(server: zmq.Socket[bytes], endpoint: str) -> str:
+    """Bind, and return the endpoint with any wildcard filled in."""
+    server.ipv6 = ":" in (_host(endpoint) or "")
     if endpoint.startswith("ipc://") and _is_taken(Path(endpoint.removeprefix("ipc://"))):
         raise InvalidRequestError(
             f"cannot listen at {endpoint}: the path is in use by a file or a running program; choose another"
@@ -32,10 +44,7 @@ def bind(server: zmq.Socket[bytes], endpoint: str) -> str:
         in_use = error.errno == errno.EADDRINUSE
         advice = "stop the program that holds it, or choose another" if in_use else "check the address or path"
         raise InvalidRequestError(f"cannot listen at {endpoint}: {zmq.strerror(error.errno or 0)}; {advice}") from None
-    bound = server.get_string(zmq.LAST_ENDPOINT)
-    if not bound.startswith(("ipc://", "tcp://127.")):
-        log.warning("%s is open, with no authentication, to anyone who can reach it", bound)
-    return bound
+    return server.get_string(zmq.LAST_ENDPOINT)
 
 
 def _is_taken(path: Path) -> bool:

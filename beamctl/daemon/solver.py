@@ -6,12 +6,14 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any, NamedTuple
 
 from beamctl.daemon.channel import Channel
 from beamctl.daemon.lane import Failed, ThreadLane
 from beamctl.daemon.loop import Loop
+from beamctl.daemon.rota import Rota
 from beamctl.errors import BeamctlError, BusyError
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
@@ -27,14 +29,22 @@ ONE_BLAS_THREAD = dict.fromkeys(
 )
 
 
+class _Solve(NamedTuple):
+    work: Callable[[], Any]
+    done: Callable[[dict[str, Any]], None]
+    failed: Failed
+
+
 class Solver:
-    """Solves beams in order, in another process, so that no solve can hold the control lane's interpreter lock."""
+    """Solves beams one at a time, in another process, so that none can hold the control lane's interpreter lock."""
 
     def __init__(self, config: Config, loop: Loop) -> None:
         self._config = config.model_dump(mode="json", exclude_none=True)
         self._lane = ThreadLane(loop, "solver")
         self._process: subprocess.Popen[bytes] | None = None
         self._channel: Channel | None = None
+        self._waiting: Rota[_Solve] = Rota()
+        self._is_solving = False
         self._is_warm = False
         self._stopping = False
         self._spawning = threading.Lock()
@@ -49,8 +59,14 @@ class Solver:
         done: Callable[[dict[str, Any]], None],
         failed: Failed,
         unless: Callable[[], None] | None = None,
+        *,
+        client: Hashable = None,
+        in_order: bool = True,
     ) -> None:
-        """`unless` is called on the lane's thread just before the solve, and may raise to spare it."""
+        """`unless` is called on the lane's thread just before the solve, and may raise to spare it.
+
+        Clients take turns, but jobs that are `in_order` keep their order of arrival, as commands must.
+        """
 
         def work() -> Any:
             if unless is not None:
@@ -58,13 +74,26 @@ class Solver:
             self._ensure_running()
             return self._ask({"solve" if isinstance(job, Beam) else "adjust": job.model_dump(exclude_none=True)})
 
-        self._lane.submit(work, done, failed)
+        self._waiting.add(_Solve(work, done, failed), client, in_order=in_order)
+        self._start_next()
+
+    def _start_next(self) -> None:
+        if not self._is_solving and (solve := self._waiting.take()):
+            self._is_solving = True
+            self._lane.submit(solve.work, partial(self._ended, solve.done), partial(self._ended, solve.failed))
+
+    def _ended(self, tell: Callable[[Any], None], outcome: object) -> None:
+        tell(outcome)  # If `done` raises, the lane comes back here with `failed`.
+        self._is_solving = False
+        self._start_next()
 
     def close(self) -> None:
         with self._spawning:
             self._stopping = True
             if self._process is not None:
                 self._process.kill()
+        while solve := self._waiting.take():
+            solve.failed(BusyError(STOPPING))
         self._lane.drop_waiting(BusyError(STOPPING))
         self._lane.close()
         self._reap()

@@ -15,6 +15,7 @@ from beamctl.daemon.lane import reportable
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
+from beamctl.models.validation import validate
 from beamctl.protocol import error_to_wire
 
 NICENESS = 10
@@ -32,7 +33,7 @@ class _Worker:
     def work(self, job: Any) -> dict[str, Any]:
         if "adjust" in job:
             return self._synthesiser.adjust(AdjustmentJob.model_validate(job["adjust"]))
-        return self._synthesiser.solve(Beam.model_validate(job["solve"])).model_dump()
+        return self._synthesiser.solve(validate(Beam, job["solve"], within="beam")).model_dump()
 
 
 def _give_way() -> None:

@@ -1,5 +1,8 @@
 """A beam request."""
 
+import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -8,10 +11,24 @@ from beamctl.models.region import Level, Region, Sidelobe
 from beamctl.models.validation import Flag, Model, Number, PastLimitError
 
 MAX_REGIONS = 512
+#: So many pairs of regions are tested for overlap in a few milliseconds.
+QUICK_PAIRS = 1000
 
 SolverName = Literal["auto", "admm", "phase-only", "sca-drr", "response-control", "penalty", "lagrangian"]
 DeadlineMs = Annotated[Number, Field(gt=0, le=3_600_000)]
 Effort = Literal["fast", "normal", "thorough"]
+
+_in_haste = ContextVar("in_haste", default=False)
+
+
+@contextlib.contextmanager
+def in_haste() -> Iterator[None]:
+    """Leave a long search for overlaps to whoever validates the beam next: the daemon leaves it to its solver."""
+    token = _in_haste.set(True)
+    try:
+        yield
+    finally:
+        _in_haste.reset(token)
 
 
 class Beam(Model):
@@ -39,6 +56,8 @@ class Beam(Model):
     def _main_stands_clear(self) -> Self:
         if not self.main:
             raise ValueError("main is empty; give at least one region, such as {az = 0}")
+        if _in_haste.get() and len(self.main) * (len(self.sidelobes) + len(self.levels)) > QUICK_PAIRS:
+            return self
         below = [(f"sidelobes[{i}]", side) for i, side in enumerate(self.sidelobes) if side.level_db <= 0]
         points = [(f"levels[{i}]", level.region) for i, level in enumerate(self.levels) if level.level_db < 0]
         for index, main in enumerate(self.main):

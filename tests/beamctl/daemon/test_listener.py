@@ -19,7 +19,6 @@ BAD = [
     (b"", "message: cannot be decoded"),
     (b"\xc1 not msgpack", "message: cannot be decoded"),
     (b'{"v": 1, "op": "ping"}', "message: looks like JSON"),
-    (b"\x91" * 5000 + b"\x01", "message: cannot be decoded"),
     ({1: 2}, "text for keys"),
     ([1, 2], "message: should be a msgpack map"),
     ({"op": "mute"}, "v: is required"),

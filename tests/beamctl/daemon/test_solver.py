@@ -4,7 +4,7 @@ import psutil
 import pytest
 
 from beamctl import Client, NoReplyError
-from beamctl.daemon.lane import MAX_WAITING
+from beamctl.daemon.rota import MAX_SOLVES_PER_CLIENT
 from daemons import frozen, solver_of
 
 
@@ -26,7 +26,7 @@ def test_beams_sent_together_are_applied_in_order(wire):
 
 
 def test_the_queue_of_solves_is_bounded(daemon, wire):
-    sent = MAX_WAITING + 10
+    sent = MAX_SOLVES_PER_CLIENT + 10
     with frozen(solver_of(daemon)):
         for _ in range(sent):
             wire.post("beam", beam="wide")
