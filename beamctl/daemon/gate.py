@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from beamctl.daemon.barrier import MuteBarrier
 from beamctl.daemon.lane import reportable
 from beamctl.daemon.listener import Call, Dispatch, Listener
 from beamctl.daemon.loop import Loop
@@ -40,7 +41,7 @@ class Gate:
             if not self._listener.socket.poll(0):
                 break
             self._listener.receive(self._hold)
-        self._loop.watch(self._listener.socket, partial(self._listener.receive, dispatch))
+        self._loop.watch(self._listener.socket, MuteBarrier(self._listener, dispatch).receive)
         held, self._held = self._held, []
         for message, call in held:
             _attempt(partial(dispatch, message, call), call)
