@@ -1,6 +1,5 @@
 """`check`: would this configuration run?"""
 
-import errno
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -90,17 +89,17 @@ def _solve_beams(config: Config) -> dict[str, Finding]:
 
 def _probe(config: Config) -> Finding:
     from beamctl.daemon.drivers import build_driver
-    from beamctl_drivers.contract import DriverError
+    from beamctl_drivers.contract import DriverError, InUseError
 
     if config.hardware is None:
         return Finding(status="skipped", message="there is no [hardware] table, so a daemon would only solve")
     driver = build_driver(config)
     try:
         driver.open()
+    except InUseError:
+        advice = "ask it with `beamctl state`, or stop it and check again"
+        return Finding(status="held", message=f"a daemon or another program holds the device; {advice}")
     except DriverError as error:
-        if getattr(error.__cause__, "errno", None) in (errno.EAGAIN, errno.EBUSY):
-            advice = "ask it with `beamctl state`, or stop it and check again"
-            return Finding(status="held", message=f"a daemon or another program holds the device; {advice}")
         return Finding(status="unavailable", message=str(error))
     except Exception as error:  # a plug-in's bug
         return Finding(status="unavailable", message=f"the driver failed with {error!r}")

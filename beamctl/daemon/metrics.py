@@ -4,18 +4,15 @@ import logging
 import math
 import re
 import time
-from collections.abc import Callable
 from typing import Any
 
 from beamctl.daemon.controller import Change, Controller
-from beamctl.daemon.listener import Call, Listener
+from beamctl.daemon.listener import Call, Dispatch, Listener
 from beamctl.daemon.operations import OPERATIONS
 from beamctl.errors import InvalidRequestError
 from beamctl.extras import require
 
 log = logging.getLogger(__name__)
-
-Dispatch = Callable[[dict[Any, Any], Call], None]
 
 LOOPBACK = "127.0.0.1"
 #: Clients' own words never become labels, or they could fill the daemon's memory.

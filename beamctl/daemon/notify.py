@@ -25,6 +25,7 @@ class Notifier:
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
         self._status = ""
+        self._unsent: list[str] = []
         self._describe: Callable[[], str] = lambda: "loading the solvers"
         if not self._address:
             return
@@ -47,12 +48,14 @@ class Notifier:
 
     def _report(self, *news: str) -> None:
         status = one_line(self._describe())[:MAX_STATUS_LENGTH]
-        if self._address and (news or status != self._status):
-            self._status = status
+        self._unsent += news
+        if self._address and (self._unsent or status != self._status):
             try:
-                self._send(*news, f"STATUS={status}")
-            except OSError as error:
+                self._send(*self._unsent, f"STATUS={status}")
+            except OSError as error:  # the next report tries again
                 log.warning("cannot notify the service manager: %s", error)
+            else:
+                self._status, self._unsent = status, []
 
     def _send(self, *lines: str) -> None:
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
@@ -69,4 +72,4 @@ def _watchdog_timeout_s() -> float | None:
 def _summary(state: dict[str, Any]) -> str:
     if state["muted"] is None:
         return f"the array's state is unknown: {state['fault']}" if state["fault"] else "solving only"
-    return "muted" if state["muted"] else "beam on"
+    return "; ".join(filter(None, ["muted" if state["muted"] else "beam on", state.get("storage_fault")]))
