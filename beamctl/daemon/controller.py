@@ -15,6 +15,7 @@ from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.messages import State
 from beamctl.models.validation import validate
+from beamctl.storage.last_beam import SavedBeam
 from beamctl.synthesis.steering import SteerableBeam, Steering
 from beamctl_drivers.contract import Codes
 
@@ -84,6 +85,9 @@ class Controller:
 
         #: Each is called on the loop after every change, once its requester has been answered. It must not wait.
         self.observers: list[Callable[[Change], None]] = []
+        #: Called with a mute's reason when it is asked for, and again just before it is answered.
+        self.on_mute: Callable[[str], None] = lambda reason: None
+        self._notes: dict[str, Any] = {"storage_fault": None, "journal_dropped": 0}
         self._mute_reason: str | None = "start"
         self._sequence = 0
         #: What the device holds or, during a fault, what it will be sent when it is back.
@@ -138,7 +142,28 @@ class Controller:
         self._send(self.take_turn(), command, requester, self._codes_held)
 
     def mute(self, requester: Requester, reason: str = "request") -> None:
-        self._send(self.take_turn(), _Command("mute", self._safe_codes, None, reason), requester, self.state)
+        def muted() -> dict[str, Any]:
+            self.on_mute(reason)
+            return self.state()
+
+        self._send(self.take_turn(), _Command("mute", self._safe_codes, None, reason), requester, muted)
+        self.on_mute(reason)
+
+    def restore(self, turn: int, saved: SavedBeam, requester: Requester) -> None:
+        self.check_turn(turn)
+        held, solved = saved.held, saved.shape
+        if solved is None:
+            steerable = self._steering.pencil()
+        else:
+            steerable = self._steering.adopt(solved.phase_codes, solved.attenuator_codes, (solved.az, solved.el))
+        shape = _Shape(steerable, saved.beam and saved.beam.model_dump(exclude_none=True))
+        aim = _Aim(shape, held.az, held.el, saved.adjustment)
+        self._send(turn, _Command("restore", Codes(held.phase_codes, held.attenuator_codes), aim), requester, dict)
+
+    def note(self, event: str, **fields: Any) -> None:
+        """Set fields of the state that are not the array's own, and publish them."""
+        self._notes |= fields
+        self._events.publish(event, self.state)
 
     def measure(self, az_deg: float, el_deg: float, requester: Requester) -> None:
         def done(power_db: float) -> None:
@@ -148,7 +173,7 @@ class Controller:
 
     def state(self) -> dict[str, Any]:
         if self._fault is not None or self._device.is_overdue:
-            return NO_ARRAY_STATE | {"sequence": self._sequence, "fault": self._fault or OVERDUE}
+            return NO_ARRAY_STATE | self._notes | {"sequence": self._sequence, "fault": self._fault or OVERDUE}
         shape, az_deg, el_deg, adjustment = self._aim
         pointing = {
             "beam": shape.request,
@@ -157,6 +182,7 @@ class Controller:
             "adjustment": adjustment and adjustment.model_dump(),
             "pending": bool(self._queued),
             "fault": None,
+            **self._notes,
         }
         return {**self._codes_held(), "muted": self._codes.muted, "mute_reason": self._mute_reason, **pointing}
 

@@ -51,14 +51,23 @@ class DaemonProcess:
 
 
 @contextlib.contextmanager
-def spawn(config: Config | Mapping[str, Any], *, bind: str | None = None, wait: bool = True) -> Iterator[DaemonProcess]:
+def spawn(
+    config: Config | Mapping[str, Any], *, bind: str | None = None, wait: bool = True, state_dir: Path | None = None
+) -> Iterator[DaemonProcess]:
     """Run `beamctl serve`, by default on a free loopback port. Yields once it answers, and stops it afterwards."""
     checked = validate(Config, config)
     endpoint = bind or f"tcp://127.0.0.1:{_free_port()}"
     with tempfile.TemporaryDirectory(prefix="beamctl-") as folder:
         config_path, log_path = Path(folder, "config.json"), Path(folder, "daemon.log")
         config_path.write_text(checked.model_dump_json(exclude_none=True), encoding="utf-8")
-        arguments = ["serve", str(config_path), "--bind", endpoint, "--state-dir", str(Path(folder, "state"))]
+        arguments = [
+            "serve",
+            str(config_path),
+            "--bind",
+            endpoint,
+            "--state-dir",
+            str(state_dir or Path(folder, "state")),
+        ]
         with log_path.open("wb") as log:
             command = [sys.executable, "-P", "-m", "beamctl", *arguments]
             child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)

@@ -24,6 +24,7 @@ from beamctl.daemon.loop import Loop
 from beamctl.daemon.metrics import Metrics
 from beamctl.daemon.notify import Notifier
 from beamctl.daemon.operations import Services, dispatch
+from beamctl.daemon.records import Records
 from beamctl.daemon.solver import Solver
 from beamctl.errors import BeamctlError, DriverUnavailableError
 from beamctl.models.config import Config
@@ -60,12 +61,13 @@ def serve(
         notifier = Notifier(loop)
         solver = stack.enter_context(contextlib.closing(Solver(config, loop)))
 
-        controller = None
+        controller = records = None
         if driver is not None:
             device = stack.enter_context(contextlib.closing(Device(driver, loop)))
             controller = Controller(config, device, publisher)
             if meters:
                 meters.follow(controller)
+            records = stack.enter_context(contextlib.closing(Records(config, state_dir, loop, controller)))
             _mute(loop, controller, "start")
             stack.callback(_mute, loop, controller, "stop")
 
@@ -73,6 +75,8 @@ def serve(
         warm = _Outcome()
         solver.start(warm.reply, warm.fail)
         warm.wait(loop, unless=lambda: signals)
+        if records and not signals:
+            records.restore_beam()
         if not signals:
             services = Services(config, solver, controller, publisher.endpoint, Lease(loop, controller))
             loop.watch(publisher.socket, partial(publisher.receive, services.state))
