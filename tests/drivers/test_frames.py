@@ -1,3 +1,4 @@
+import contextlib
 import re
 import struct
 from pathlib import Path
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 
 from beamctl_drivers import Codes
 from beamctl_drivers.frames import MAX_STUFFED_BYTES, Frame, FrameReader, checksum, stuff, unstuff
-from beamctl_drivers.messages import REPLY, Identity, Kind, Shape
+from beamctl_drivers.messages import REPLY, Health, Identity, Kind, Shape, unpack_direction, unpack_hello, unpack_power
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 words = st.integers(0, 2**32 - 1)
@@ -53,6 +54,32 @@ def test_a_changed_byte_loses_that_frame_alone(frame, data):
     received = FrameReader().feed(bytes(damaged) + following.encode())
     assert received[-1] == following
     assert received[:-1] in ([], [frame])  # Zeroing an empty last block only ends the frame a byte sooner.
+
+
+@seeded
+@given(st.lists(st.binary(max_size=300) | st.integers(0, 40_000).map(lambda length: b"\xff" * length), max_size=6))
+def test_any_bytes_leave_the_reader_bounded_and_ready(pieces):
+    reader = FrameReader()
+    for piece in pieces:
+        assert reader.feed(piece) == []
+        assert len(reader._pending) <= MAX_STUFFED_BYTES + 1
+    assert reader.feed(Frame(1, 2, 3).encode()) == [Frame(1, 2, 3)]
+
+
+@seeded
+@given(st.binary(max_size=40))
+def test_any_body_with_a_sound_checksum_decodes_to_itself_or_is_dropped(body):
+    wire = b"\0" + stuff(body + checksum(body)) + b"\0"
+    assert [frame.encode() for frame in FrameReader().feed(wire)] == [wire] * (len(body) >= 10)
+
+
+@seeded
+@given(st.binary(max_size=24))
+def test_any_payload_is_read_or_refused_with_a_value_error(payload):
+    for unpack in Identity.unpack, Health.unpack, Shape(2, 9, 3).unpack_state, unpack_direction, unpack_power:
+        with contextlib.suppress(ValueError):
+            assert unpack(payload) is not None
+    assert 0 <= unpack_hello(payload) < 2**32 / 1000
 
 
 def test_zeros_and_oversize_frames_are_dropped():

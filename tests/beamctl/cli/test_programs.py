@@ -1,3 +1,4 @@
+import json
 import re
 import subprocess
 import sys
@@ -22,16 +23,23 @@ def test_the_demo_measures_what_it_predicts(cli):
 
 def test_emulate_answers_the_serial_driver_and_takes_its_link_away(tmp_path):
     link = tmp_path / "port"
-    command = [sys.executable, "-m", "beamctl", "emulate", "--link", link]
+    command = [sys.executable, "-m", "beamctl", "emulate", "--link", link, "--noise", "1", "--repeat", "1", "--show"]
     driver = SerialDriver(describe(default_config()), SerialOptions(port=str(link)))
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as emulator:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as emulator:
         try:
             assert "Emulating 32 elements" in emulator.stderr.readline()
             driver.open()
             driver.apply(Codes([0] * 32, [0] * 32))
             assert abs(driver.measure(0, 0) - 20 * np.log10(32)) < 0.01
+            assert [json.loads(emulator.stdout.readline())["muted"] for _ in range(2)] == [True, False]
         finally:
             driver.close()
             emulator.terminate()
     assert emulator.returncode == 0
     assert not link.is_symlink()
+
+
+def test_emulate_refuses_a_chance_above_one(cli, tmp_path):
+    run = cli("emulate", "--link", str(tmp_path / "port"), "--lose", "5")
+    assert run.status == 2
+    assert "lose" in run.stderr
