@@ -52,6 +52,4 @@ def _trials(config: Config, count: int) -> tuple[list[float], int]:
                 flooder.socket.recv()
             times_s.append(time_s)
             undone += not muter.timed({"v": 1, "op": "state"})[1]["result"]["muted"]
-            flooder.timed({"v": 1, "op": "steer", "az": 0})  # may still be taken for part of the backlog
-            muter.timed({"v": 1, "op": "ping"})
     return times_s, undone

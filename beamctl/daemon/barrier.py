@@ -8,8 +8,8 @@ from beamctl.errors import SupersededError
 
 #: A flood that never pauses must not lock everyone out for ever.
 LONGEST_S = 5.0
-#: Past this many requests, more may still be in the network's buffers when the socket seems empty.
-DEEP_BACKLOG, REFILL_MS = 200, 10
+#: How long the socket must stay empty, since more of a flood may still be in the network's buffers.
+REFILL_MS = 30
 UNMUTING = ("beam", "steer")
 
 
@@ -23,24 +23,32 @@ class MuteBarrier:
         self._socket, self._receive, self._handle = listener.socket, listener.receive, handle
         self._muter: object = None
         self._ends_at = 0.0
-        self._read = 0
+        self._last_refused: object = None
+        self._is_flood = self._was_screened = False
 
     def receive(self) -> None:
+        self._was_screened = False
         self._receive(self._screen)
-        if self._muter is not None:
-            self._read += 1
-            if not self._socket.poll(REFILL_MS if self._read > DEEP_BACKLOG else 0) or time.monotonic() > self._ends_at:
-                self._muter, self._read = None, 0
+        if self._muter is not None and not self._was_screened and not self._socket.poll(0):
+            self._muter = None  # The backlog ended with a message that could not be decoded.
 
     def _screen(self, message: dict[Any, Any], call: Call) -> None:
         operation = message.get("op")
-        if operation == "mute":
-            # Looked at before the reply goes out, since whatever answers that reply is not earlier.
-            has_backlog = self._socket.poll(0)
-            self._handle(message, call)
-            if has_backlog:
-                self._muter, self._ends_at = call.client, time.monotonic() + LONGEST_S
-        elif self._muter is not None and operation in UNMUTING and call.client != self._muter:
+        if self._muter is None:
+            if operation != "mute":
+                self._handle(message, call)
+                return
+            self._last_refused, self._is_flood = None, False
+        refused = operation in UNMUTING and call.client != self._muter
+        # Two running from one client show that it sends without waiting for replies.
+        self._is_flood |= refused and call.client == self._last_refused
+        self._last_refused, self._was_screened = call.client if refused else None, True
+        # Looked at before the reply goes out, since whatever answers that reply is not earlier.
+        has_backlog = self._socket.poll(REFILL_MS if self._is_flood else 0)
+        if not has_backlog or time.monotonic() > self._ends_at:
+            self._muter = None
+        if refused:
             raise SupersededError("another client muted the array while this request waited to be read")
-        else:
-            self._handle(message, call)
+        self._handle(message, call)
+        if operation == "mute" and has_backlog:
+            self._muter, self._ends_at = call.client, time.monotonic() + LONGEST_S

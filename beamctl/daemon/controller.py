@@ -156,7 +156,7 @@ class Controller:
             steerable = self._steering.pencil()
         else:
             steerable = self._steering.adopt(solved.phase_codes, solved.attenuator_codes, (solved.az, solved.el))
-        shape = _Shape(steerable, saved.beam and saved.beam.model_dump(exclude_none=True))
+        shape = _Shape(steerable, saved.beam.model_dump(exclude_none=True) if saved.beam else None)
         aim = _Aim(shape, held.az, held.el, saved.adjustment)
         self._send(turn, _Command("restore", Codes(held.phase_codes, held.attenuator_codes), aim), requester, dict)
 

@@ -40,6 +40,6 @@ def test_emulate_answers_the_serial_driver_and_takes_its_link_away(tmp_path):
 
 
 def test_emulate_refuses_a_chance_above_one(cli, tmp_path):
-    run = cli("emulate", "--link", str(tmp_path / "port"), "--lose", "5")
+    run = cli(f"emulate --link {tmp_path / 'port'} --lose 5")
     assert run.status == 2
     assert "lose" in run.stderr
