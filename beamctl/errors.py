@@ -64,7 +64,7 @@ class DriverUnavailableError(BeamctlError):
 
 
 class NoReplyError(BeamctlError):
-    """The daemon did not answer in time. It may still carry the request out."""
+    """The daemon did not answer in time. It may have carried the request out."""
 
     code = "no_reply"
 

@@ -60,7 +60,8 @@ def make_keys(folder: str | PathLike[str], *names: str) -> list[tuple[Path, Path
 
 def read_pair(path: KeySource) -> KeyPair:
     if _is_key(str(path)) and not os.path.lexists(path):
-        raise InvalidRequestError(f"key: should be the path of a {SECRET_SUFFIX} file, not the key itself")
+        # Not echoed, in case it is the secret.
+        raise InvalidRequestError(f"key: no such file; give the path of a {SECRET_SUFFIX} file, not the key itself")
     secrets = _entries(path, "secret")
     if len(secrets) != 1:
         raise InvalidRequestError(f"{path}: should hold one secret key; give a {SECRET_SUFFIX} file of `beamctl keys`")
@@ -70,9 +71,7 @@ def read_pair(path: KeySource) -> KeyPair:
 
 
 def read_public(source: KeySource) -> list[bytes]:
-    """The public keys in a file, or in a folder's .key files; or the key itself, given as its 40 characters."""
-    if isinstance(source, str) and _is_key(source) and not os.path.lexists(source):
-        return [source.encode()]
+    """The public keys in a file, or in a folder's .key files."""
     files = sorted(Path(source).glob(f"*{PUBLIC_SUFFIX}")) if os.path.isdir(source) else [Path(source)]  # noqa: PTH112
     if not files:
         raise InvalidRequestError(f"{source}: has no {PUBLIC_SUFFIX} file; copy the public keys into it")

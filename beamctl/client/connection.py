@@ -73,8 +73,8 @@ class Connection:
             reply = self._receive(socket, deadline)
             if reply is None:
                 raise NoReplyError(
-                    f"the daemon at {self.endpoint} did not answer {op} within {self.timeout_s:g} s, and may still "
-                    "carry it out; check its state, or allow more time"
+                    f"the daemon at {self.endpoint} did not answer {op} within {self.timeout_s:g} s, and may have "
+                    "carried it out; check its state, or allow more time"
                 )
         except BaseException:  # Ctrl-C too leaves a reply on its way
             self.close()

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, StringConstraints, field_validator
+from pydantic import Field, StringConstraints, ValidatorFunctionWrapHandler, field_validator
 
 from beamctl.models.adjustment import Adjustment
 from beamctl.models.beam import Beam, DeadlineMs, in_haste
@@ -40,9 +40,9 @@ class DesignRequest(Request):
     beam: Beam | str
     deadline_ms: DeadlineMs | None = None
 
-    @field_validator("beam", mode="before")
+    @field_validator("beam", mode="wrap")
     @classmethod
-    def _faults_of_one_form_only(cls, beam: Any) -> Beam | str:
+    def _faults_of_one_form_only(cls, beam: Any, _: ValidatorFunctionWrapHandler) -> Beam | str:
         with in_haste():
             return beam if isinstance(beam, str) else Beam.model_validate(beam)
 
