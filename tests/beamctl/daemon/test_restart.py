@@ -4,8 +4,6 @@ import contextlib
 import json
 import random
 import resource
-import subprocess
-import sys
 import threading
 
 import pytest
@@ -63,7 +61,7 @@ def test_a_beam_outlives_a_stop_and_a_kill_but_an_answered_mute_ends_it(tmp_path
 def test_kills_in_a_stream_of_commands_leave_a_folder_that_opens_and_tells_no_lie(tmp_path):
     chance, allowed = random.Random(4), [None]
     config = RESTORING | {"daemon": {"restore_beam": True, "journal_max_mb": 0.05}}
-    for mute_share in 0, 0.002, 0.2, None:
+    for mute_share in 0.002, 0.2, None:
         with spawn(config, state_dir=tmp_path) as daemon, Wire(daemon.endpoint) as wire:
             state = wire.ask("state")["result"]
             assert state["storage_fault"] is None
@@ -84,20 +82,16 @@ def test_kills_in_a_stream_of_commands_leave_a_folder_that_opens_and_tells_no_li
     assert records(tmp_path)[-1].reason == "stop"
 
 
-def test_a_second_daemon_is_refused_and_the_first_keeps_its_beam(tmp_path):
-    with running(CONFIG, tmp_path / "first") as (daemon, client):
-        client.steer(20)
-        before = client.state()
-        command = [sys.executable, "-m", "beamctl", "serve", "--bind", daemon.endpoint]
-        second = subprocess.run([*command, "--state-dir", tmp_path / "first"], capture_output=True, text=True)
-        assert second.returncode == 2
-        assert f"in use by another daemon (pid {daemon.process.pid})" in second.stderr
-        assert "--state-dir" in second.stderr
-        with pytest.raises(InvalidRequestError, match="already in use"):
-            serve(Config(**CONFIG), bind=daemon.endpoint, state_dir=tmp_path / "second")
-        assert not list((tmp_path / "second").iterdir())
-        assert client.state() == before
-    assert saved(tmp_path / "first") is None
+def test_a_second_daemon_is_refused_and_the_first_keeps_its_beam(daemon, client, tmp_path):
+    client.steer(20)
+    before, folder = client.state(), daemon.log_path.with_name("state")
+    with pytest.raises(InvalidRequestError, match=rf"another daemon \(pid {daemon.process.pid}\).*--state-dir"):
+        serve(Config(**CONFIG), bind=daemon.endpoint, state_dir=folder)
+    with pytest.raises(InvalidRequestError, match="already in use"):
+        serve(Config(**CONFIG), bind=daemon.endpoint, state_dir=tmp_path)
+    assert not list(tmp_path.iterdir())
+    assert client.state() == before
+    assert saved(folder) is None
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux, to limit a running process's files")

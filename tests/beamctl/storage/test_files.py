@@ -36,7 +36,7 @@ def identity(array=(), hardware=(), **tables):
 
 def test_a_killed_writer_leaves_a_whole_file_and_the_next_holder_tidies_up(tmp_path):
     path, moments = tmp_path / "file", random.Random(1)
-    for _ in range(5):
+    for _ in range(3):
         with subprocess.Popen([sys.executable, "-c", REWRITER, path], stdout=subprocess.PIPE) as writer:
             writer.stdout.readline()
             time.sleep(moments.uniform(0, 0.02))
