@@ -119,5 +119,5 @@ def test_a_disk_that_takes_no_more_is_reported_stops_nothing_and_recovers(tmp_pa
 
         resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, usual)
         next(event for event in events if event.event == "storage" and event.state.storage_fault is None)
-        assert saved(tmp_path)["az"] == 4
-        assert [each.az for each in records(tmp_path)] == [None, 1, 2, 3, None, 4]
+        assert eventually(lambda: saved(tmp_path))["az"] == 4
+    assert [each.az for each in records(tmp_path)] == [None, 1, 2, 3, None, 4, None]
