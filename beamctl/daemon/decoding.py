@@ -15,10 +15,11 @@ MAX_ID_LENGTH = 256
 MAX_DEPTH = 16
 #: A beam with every list of regions full has about 12,000.
 MAX_VALUES = 16_384
+MAX_KEYS = 4096
 
 _CONTAINERS = frozenset((dict, list))
 _TOO_DEEP = f"message: nests lists and maps more than {MAX_DEPTH} deep, which is the limit"
-_TOO_MANY = f"message: has more than {MAX_VALUES} values, which is the limit"
+_TOO_MANY = f"message: has more than {MAX_VALUES} values, or a map of more than {MAX_KEYS} keys, which are the limits"
 
 
 class _Extension:
@@ -60,7 +61,13 @@ def _unpack_counting(frame: bytes) -> Any:
     def refuse(code: int, data: bytes) -> None:
         raise ValueError
 
-    return msgpack.unpackb(frame, list_hook=count, object_hook=count, ext_hook=refuse, max_ext_len=0)
+    limits = {"max_array_len": MAX_VALUES, "max_map_len": MAX_KEYS, "max_ext_len": 0}
+    try:
+        return msgpack.unpackb(frame, list_hook=count, object_hook=count, ext_hook=refuse, **limits)
+    except ValueError as error:
+        if "max_array_len" in str(error) or "max_map_len" in str(error):
+            raise TooLargeError(_TOO_MANY) from None
+        raise
 
 
 def check_depth(message: dict[Any, Any]) -> None:

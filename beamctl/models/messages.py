@@ -4,12 +4,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StringConstraints, ValidatorFunctionWrapHandler, field_validator
 
-from beamctl.models.adjustment import Adjustment
+from beamctl.models.adjustment import MAX_DIRECTIONS, Adjustment
 from beamctl.models.beam import Beam, DeadlineMs, in_haste
 from beamctl.models.config import Config
 from beamctl.models.region import Angle
 from beamctl.models.result import BeamResult, Output
-from beamctl.models.validation import Flag, Model, Number
+from beamctl.models.validation import Flag, Model, Number, PastLimitError
 
 Token = Annotated[str, StringConstraints(strict=True, pattern=r"^[0-9A-Za-z_-]{1,64}$")]
 LeaseSeconds = Annotated[Number, Field(ge=0.1, le=86_400)]
@@ -57,6 +57,13 @@ class BeamRequest(DesignRequest):
 
 class AdjustRequest(Request, Adjustment):
     best_effort: Flag = False
+
+    @field_validator("levels", "nulls", mode="before")
+    @classmethod
+    def _counted_before_each_is_checked(cls, points: Any) -> Any:
+        if isinstance(points, list | tuple) and len(points) > MAX_DIRECTIONS:
+            raise PastLimitError(f"has {len(points)} directions; the limit is {MAX_DIRECTIONS}")
+        return points
 
 
 class AcquireRequest(Request):

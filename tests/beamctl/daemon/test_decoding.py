@@ -96,6 +96,12 @@ def test_too_many_values_are_refused(item):
         read(msgpack.packb({"v": 1, "op": "ping", "id": [item] * (MAX_VALUES + 1)}))
 
 
+def test_too_many_keys_or_directions_are_refused_unexamined():
+    for fields in {f"key{index}": 0 for index in range(decoding.MAX_KEYS)}, {"nulls": ["wrong"] * 65}:
+        with pytest.raises(TooLargeError, match="limit"):
+            read(msgpack.packb({"v": 1, "op": "adjust", **fields}))
+
+
 @pytest.mark.parametrize("header", [b"\xdd", b"\xdf", b"\xdb", b"\xc6", b"\xc9"])
 def test_a_length_that_the_message_cannot_hold_is_refused(header):
     with pytest.raises(InvalidRequestError, match="cannot be decoded"):
