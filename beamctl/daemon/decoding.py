@@ -61,7 +61,7 @@ def _unpack_counting(frame: bytes) -> Any:
     def refuse(code: int, data: bytes) -> None:
         raise ValueError
 
-    limits = {"max_array_len": MAX_VALUES, "max_map_len": MAX_KEYS, "max_ext_len": 0}
+    limits: dict[str, Any] = {"max_array_len": MAX_VALUES, "max_map_len": MAX_KEYS, "max_ext_len": 0}
     try:
         return msgpack.unpackb(frame, list_hook=count, object_hook=count, ext_hook=refuse, **limits)
     except ValueError as error:
