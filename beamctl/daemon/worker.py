@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from beamctl.daemon import logs
 from beamctl.daemon.channel import Channel
 from beamctl.daemon.lane import reportable
 from beamctl.models.adjustment import AdjustmentJob
@@ -56,6 +57,7 @@ def _answer(handler: Callable[[Any], object], message: Any) -> dict[str, object]
 
 
 def main() -> None:
+    logs.configure()
     signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # so that it may log to a terminal from its own process group
     channel = Channel(socket.socket(fileno=sys.stdin.fileno()))
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
