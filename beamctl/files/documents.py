@@ -12,6 +12,7 @@ from beamctl.files.syntax import parse
 from beamctl.files.text import MEBIBYTE, read_text
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
+from beamctl.models.paths import relative_to
 from beamctl.models.validation import validate
 
 __all__ = ["load_beam", "load_config"]
@@ -38,7 +39,8 @@ def _load(model: type[M], path: str | PathLike[str]) -> M:
     try:
         data = respell(model, parse(text, is_json=is_json))
         _refuse_newer(model, data)
-        return validate(model, data)
+        with relative_to(Path(path).parent):
+            return validate(model, data)
     except InvalidRequestError as error:
         raise type(error)(f"{path}: {error}") from None
 

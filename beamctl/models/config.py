@@ -8,6 +8,7 @@ from beamctl.errors import InvalidRequestError
 from beamctl.models.array import ArrayConfig
 from beamctl.models.beam import Beam
 from beamctl.models.daemon import DaemonConfig
+from beamctl.models.paths import absolute
 from beamctl.models.validation import Count, Model, Number, suggest
 
 
@@ -30,6 +31,15 @@ class DriverConfig(Model):
     model_config = ConfigDict(extra="allow")
 
     kind: Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True)] = "sim"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _files_are_absolute(cls, table: Any) -> Any:
+        """An option whose name ends in `_file` is a path."""
+        if not isinstance(table, dict):
+            return table
+        files = (key for key, value in table.items() if str(key).endswith("_file") and isinstance(value, str))
+        return table | {key: absolute(table[key]) for key in files}
 
     @property
     def options(self) -> dict[str, Any]:
