@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from beamctl.cli import adjust, beams, check, control, demo, emulate, keys, lease, replay, servers, watch
+from beamctl.cli import adjust, beams, check, control, demo, emulate, keys, lease, measuring, replay, servers, watch
 from beamctl.cli.terminal import ExitCode, exit_code_of, note
 from beamctl.daemon import logs
 from beamctl.errors import BeamctlError
@@ -29,6 +29,8 @@ app.command()(adjust.adjust)
 app.command()(control.mute)
 app.command()(watch.state)
 app.command(context_settings=control.NEGATIVE_ARGUMENTS)(control.measure)
+app.command()(measuring.calibrate)
+app.command()(measuring.sweep)
 app.command()(watch.events)
 app.add_typer(lease.app, name="lease")
 app.command()(keys.keys)

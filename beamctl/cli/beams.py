@@ -37,6 +37,9 @@ def solve(
     effort: options.Effort = None,
     deadline_ms: options.DeadlineMs = None,
     bound: options.Bound = False,
+    calibration: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Design with this calibration.json, from a state folder.")
+    ] = None,
     connect: Annotated[
         str | None, typer.Option(metavar="ENDPOINT", help="Solve on this daemon's array; give no CONFIG.")
     ] = None,
@@ -62,8 +65,14 @@ def solve(
         settings = config_or_default(config)
         request = _request(settings, source, sketch, overrides)
         synthesiser = checked_synthesiser(settings)
+        if calibration is not None:
+            from beamctl.storage.calibration import load_calibration
+
+            synthesiser = type(synthesiser)(settings, load_calibration(calibration, settings))
         warm_up_solvers()
         result = synthesiser.solve(request)
+    elif calibration is not None:
+        raise InvalidRequestError("--calibration: the daemon uses its own; leave this out, or --connect")
     elif source is not None:
         raise InvalidRequestError("--connect: the daemon has its own configuration; give only the beam")
     else:

@@ -1,21 +1,25 @@
 """One typed method for each operation."""
 
 import contextlib
+import math
 import platform
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 from beamctl.client.connection import Connection
 from beamctl.client.credentials import load_credentials
+from beamctl.client.progress import reporting
 from beamctl.client.renewal import renewing
 from beamctl.client.subscription import Subscription
-from beamctl.errors import BeamctlError
+from beamctl.errors import BeamctlError, InvalidRequestError
 from beamctl.keys import KeySource
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.messages import (
+    ActiveCalibration,
     AdjustedBeam,
     AppliedBeam,
+    CalibrationResult,
     ConfigResult,
     LeaseGrant,
     Measurement,
@@ -26,6 +30,8 @@ from beamctl.models.messages import (
 from beamctl.models.region import Level
 from beamctl.models.result import BeamResult
 from beamctl.protocol import DEFAULT_ENDPOINT
+
+CALIBRATION_TIMEOUT_S = 3600.0
 
 BeamLike = Beam | Mapping[str, Any] | str
 Points = Sequence[Level | Mapping[str, Any]]
@@ -97,6 +103,37 @@ class Client:
     def measure(self, az: float, el: float = 0.0) -> Measurement:
         """Read the power received from a direction."""
         return Measurement.model_validate(self._connection.call("measure", az=az, el=el))
+
+    def calibrate(
+        self,
+        az: float | None = None,
+        el: float | None = None,
+        *,
+        readings_per_element: int | None = None,
+        timeout_s: float = CALIBRATION_TIMEOUT_S,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> CalibrationResult:
+        """Measure each element against a source at (az, el), and correct every later beam. The array ends muted.
+
+        Another thread calls `progress` with the readings taken and their total. Ctrl-C cancels the run.
+        """
+        if not 0 < timeout_s < math.inf:
+            raise InvalidRequestError(f"timeout_s: should be a number of seconds above 0, not {timeout_s}")
+        given = _given(az=az, el=el, readings_per_element=readings_per_element)
+        with reporting(self.events(), progress) if progress else contextlib.nullcontext():
+            usual_s, self._connection.timeout_s = self._connection.timeout_s, timeout_s
+            try:
+                return CalibrationResult.model_validate(self._connection.call("calibrate", **given))
+            except KeyboardInterrupt:
+                self._connection.timeout_s = usual_s
+                self.mute()
+                raise
+            finally:
+                self._connection.timeout_s = usual_s
+
+    def calibration(self) -> CalibrationResult | None:
+        """The calibration in use."""
+        return ActiveCalibration.model_validate(self._connection.call("calibration")).calibration
 
     def config(self) -> Config:
         """The configuration that the daemon is running."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 from beamctl.daemon.device import Device, DeviceMutedError
 from beamctl.daemon.device_queue import Job, JobKind
 from beamctl.daemon.events import Publisher
-from beamctl.errors import BeamctlError, DriverUnavailableError, InvalidRequestError, SupersededError
+from beamctl.errors import BeamctlError, BusyError, DriverUnavailableError, InvalidRequestError, SupersededError
 from beamctl.models.adjustment import Adjustment, AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 
 NO_ARRAY_STATE = State(sequence=0, muted=None, phase_codes=None, attenuator_codes=None).model_dump()
 OVERDUE = "the device has not confirmed its state lately; ask again"
+#: The reason for the mute that ends a calibration.
+CALIBRATION = "calibration"
 _JOB_KINDS: dict[str, JobKind] = {"steer": "steer", "mute": "mute"}
 
 
@@ -88,6 +90,8 @@ class Controller:
         #: Called with a mute's reason when it is asked for, and again just before it is answered.
         self.on_mute: Callable[[str], None] = lambda reason: None
         self._notes: dict[str, Any] = {"storage_fault": None, "journal_dropped": 0}
+        self._notes |= dict.fromkeys(("calibration", "calibration_fault", "calibrating"))
+        self._cancel_calibration: Callable[[], None] | None = None
         self._mute_reason: str | None = "start"
         self._sequence = 0
         #: What the device holds or, during a fault, what it will be sent when it is back.
@@ -110,8 +114,32 @@ class Controller:
         if turn < self._newest_turn_sent:
             raise SupersededError("a newer command reached the array while this beam was being solved; send it again")
 
+    def check_free(self) -> None:
+        if self._cancel_calibration is not None:
+            raise BusyError("the array is being calibrated; wait for that to end, or cancel it with mute")
+
+    def reserve(self, cancel: Callable[[], None]) -> None:
+        """Until `release`, only `probe` and `mute` move the array, and a mute calls `cancel`."""
+        self.check_free()
+        self._cancel_calibration, self._newest_turn_sent = cancel, self.take_turn()
+
+    def release(self) -> None:
+        self._cancel_calibration = self._notes["calibrating"] = None
+
+    def probe(self, codes: Codes, progress: dict[str, int], requester: Requester) -> None:
+        """Send codes that are no beam, for a calibration's reading."""
+        self._notes["calibrating"] = progress
+        aim = _Aim(_Shape(self._steering.pencil(), None), None, None)
+        self._send(self.take_turn(), _Command("calibrate", codes, aim), requester, self._codes_held)
+
+    def use_calibration(self, calibration_id: str, steering: Steering) -> None:
+        """For a muted array. The active beam was solved without it, so a plain pencil takes its place."""
+        self._steering, self._aim = steering, _Aim(_Shape(steering.pencil(), None), None, None)
+        self.note("calibration", calibration=calibration_id, calibration_fault=None)
+
     def apply_beam(self, turn: int, beam: Beam, solved: dict[str, Any], requester: Requester) -> None:
         self.check_turn(turn)
+        self.check_free()
         codes, centre_deg = Codes(solved["phase_codes"], solved["attenuator_codes"]), beam.centre_deg
         steerable = self._steering.adopt(codes.phase, codes.attenuator, centre_deg)
         command = _Command("beam", codes, _Aim(_Shape(steerable, beam.model_dump(exclude_none=True)), *centre_deg))
@@ -137,6 +165,7 @@ class Controller:
         self._send(turn, command, requester, lambda: {**solved, "sequence": self._sequence})
 
     def steer(self, az_deg: float, el_deg: float, requester: Requester) -> None:
+        self.check_free()
         shape = self._newest_aim().shape
         command = _Command("steer", Codes(*shape.steerable.codes(az_deg, el_deg)), _Aim(shape, az_deg, el_deg))
         self._send(self.take_turn(), command, requester, self._codes_held)
@@ -148,6 +177,8 @@ class Controller:
 
         self._send(self.take_turn(), _Command("mute", self._safe_codes, None, reason), requester, muted)
         self.on_mute(reason)
+        if self._cancel_calibration is not None and reason != CALIBRATION:
+            self._cancel_calibration()
 
     def restore(self, turn: int, saved: SavedBeam, requester: Requester) -> None:
         self.check_turn(turn)

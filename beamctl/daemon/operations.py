@@ -10,10 +10,11 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
+from beamctl.daemon.calibrating import Calibrator
 from beamctl.daemon.controller import NO_ARRAY_STATE, Controller
 from beamctl.daemon.lease import Lease
 from beamctl.daemon.listener import Call
-from beamctl.daemon.redaction import without_secrets
+from beamctl.daemon.redaction import _hide, without_secrets
 from beamctl.daemon.solver import Solver
 from beamctl.errors import ExpiredError, InvalidRequestError, MaskNotMetError
 from beamctl.models import messages
@@ -38,6 +39,7 @@ class Services:
     controller: Controller | None
     events_endpoint: str
     lease: Lease
+    calibrator: Calibrator | None = None
     boot_id: str = field(default_factory=lambda: secrets.token_hex(8))
 
     @property
@@ -48,6 +50,13 @@ class Services:
                 "add one, with phase_bits, to drive an array"
             )
         return self.controller
+
+    @property
+    def bench(self) -> Calibrator:
+        """Raises as `array` does, and BusyError during a calibration."""
+        self.array.check_free()
+        assert self.calibrator is not None
+        return self.calibrator
 
     def state(self) -> dict[str, Any]:
         return self.controller.state() if self.controller else NO_ARRAY_STATE
@@ -69,12 +78,14 @@ def _ping(services: Services, request: messages.Request, call: Call) -> None:
             "boot_id": services.boot_id,
             "time": time.time(),
             "lease_holder": services.lease.holder,
+            "calibration": services.state()["calibration"],
         }
     )
 
 
 def _config(services: Services, request: messages.Request, call: Call) -> None:
-    call.reply({"config": without_secrets(services.config)})
+    tables = without_secrets(services.config)
+    call.reply({"config": tables | ({"meter": _hide(tables["meter"])} if "meter" in tables else {})})
 
 
 def _solve(services: Services, request: messages.SolveRequest, call: Call) -> None:
@@ -89,6 +100,7 @@ def _check_command(array: Controller, turn: int, call: Call) -> None:
 
 def _beam(services: Services, request: messages.BeamRequest, call: Call) -> None:
     array, beam = services.array, services.beam_named_in(request)
+    array.check_free()
     turn = array.take_turn()
 
     def solved(result: dict[str, Any]) -> None:
@@ -104,6 +116,7 @@ def _beam(services: Services, request: messages.BeamRequest, call: Call) -> None
 
 def _adjust(services: Services, request: messages.AdjustRequest, call: Call) -> None:
     array = services.array
+    array.check_free()
     turn = array.take_turn()
     check = partial(_check_command, array, turn, call)
 
@@ -160,11 +173,20 @@ def _state(services: Services, request: messages.Request, call: Call) -> None:
 
 
 def _measure(services: Services, request: messages.DirectionRequest, call: Call) -> None:
-    services.array.measure(request.az, request.el, call)
+    services.bench.measure(request.az, request.el, call)
+
+
+def _calibrate(services: Services, request: messages.CalibrateRequest, call: Call) -> None:
+    services.bench.calibrate(request, call)
+
+
+def _calibration(services: Services, request: messages.Request, call: Call) -> None:
+    active = services.calibrator.active if services.calibrator else None
+    call.reply({"calibration": active.model_dump() if active else None})
 
 
 def _acquire(services: Services, request: messages.AcquireRequest, call: Call) -> None:
-    _ = services.array  # There is nothing to lease without one.
+    services.array.check_free()
     call.reply(services.lease.acquire(request.holder, request.duration_s))
 
 
@@ -211,6 +233,8 @@ OPERATIONS = {
     "mute": Operation(messages.Request, messages.State, _mute, Effect.MAKES_SAFE),
     "state": Operation(messages.Request, messages.State, _state, Effect.READS),
     "measure": Operation(messages.DirectionRequest, messages.Measurement, _measure, Effect.READS),
+    "calibrate": Operation(messages.CalibrateRequest, messages.CalibrationResult, _calibrate),
+    "calibration": Operation(messages.Request, messages.ActiveCalibration, _calibration, Effect.READS),
     "acquire": Operation(messages.AcquireRequest, messages.LeaseGrant, _acquire),
     "renew": Operation(messages.RenewRequest, messages.LeaseGrant, _renew),
     "release": Operation(messages.ReleaseRequest, messages.State, _release),

@@ -10,8 +10,8 @@ from beamctl.daemon.loop import Loop
 from beamctl.daemon.restoring import BeamKeeper
 from beamctl.daemon.scribe import Scribe
 from beamctl.models.config import Config
+from beamctl.storage.calibration import CalibratedBeamFile
 from beamctl.storage.journal import JournalFiles
-from beamctl.storage.last_beam import BeamFile
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ class Records:
         self._dropped = 0
         self._scribe = Scribe(loop, self._report)
 
-        self._keeper = BeamKeeper(BeamFile(state_dir, config), self._scribe.wake)
+        self._keeper = BeamKeeper(CalibratedBeamFile(state_dir, config), self._scribe.wake)
         if config.daemon.restore_beam:
             self._keeper.follow(controller)
         else:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from beamctl.daemon.controller import Change, Controller
 from beamctl.daemon.loop import Loop
 from beamctl.errors import BeamctlError, DriverUnavailableError
-from beamctl.storage.last_beam import BeamFile, SavedBeam
+from beamctl.storage.calibration import CalibratedBeamFile
+from beamctl.storage.last_beam import SavedBeam
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +30,7 @@ class _Wanted(NamedTuple):
 class BeamKeeper:
     """Beams reach the file a moment late, through `write`. A mute removes it at once, before it is answered."""
 
-    def __init__(self, file: BeamFile, wake_writer: Callable[[], None]) -> None:
+    def __init__(self, file: CalibratedBeamFile, wake_writer: Callable[[], None]) -> None:
         self._file = file
         self._wake_writer = wake_writer
         self._wanted = self._written = _Wanted(file.removals, None)
@@ -47,6 +48,7 @@ class BeamKeeper:
         self._controller = controller
         controller.observers.append(self._observe)
         controller.on_mute = self._muting
+        self._file.tie_to(controller.state()["calibration"])
         try:
             self._waiting = self._file.load()
         except BeamctlError as error:
@@ -114,6 +116,12 @@ class BeamKeeper:
             if self._wanted.change is not None and (change.fault or change.mute_reason not in _ROUTINE_MUTES):
                 self.forget()
             return
+        if change.az_deg is None:  # A calibration's codes are no beam.
+            if self._wanted.change is not None or self._waiting is not None:
+                self.forget()
+            return
+        if self._wanted.change is None and self._controller is not None:  # A calibration may have come between.
+            self._file.tie_to(self._controller.state()["calibration"])
         if change.name == "beam":
             self._shape = change.beam, _pointed(change)
         elif change.name == "restore" and self._restored and self._restored.shape:

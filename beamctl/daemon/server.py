@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from beamctl.daemon import sockets
 from beamctl.daemon.access import LOCAL_ONLY, Access
+from beamctl.daemon.calibrating import Calibrator
 from beamctl.daemon.controller import Controller
 from beamctl.daemon.device import Device, DeviceInUseError
 from beamctl.daemon.drivers import build_driver, driver_options
@@ -24,9 +25,11 @@ from beamctl.daemon.loop import Loop
 from beamctl.daemon.metrics import Metrics
 from beamctl.daemon.notify import Notifier
 from beamctl.daemon.operations import Services, dispatch
+from beamctl.daemon.readings import MeterReadings
 from beamctl.daemon.records import Records
 from beamctl.daemon.solver import Solver
 from beamctl.errors import BeamctlError, DriverUnavailableError
+from beamctl.meters.registry import build_meter
 from beamctl.models.config import Config
 from beamctl.storage.folder import hold_folder
 
@@ -46,6 +49,7 @@ def serve(
     access.check(bind, events)
     driver_options(config.driver)
     driver = build_driver(config) if config.hardware else None
+    meter = build_meter(config.meter) if config.meter else None
     with contextlib.ExitStack() as stack:
         stack.enter_context(hold_folder(state_dir))
         stack.enter_context(threadpool_limits(1))
@@ -61,12 +65,18 @@ def serve(
         notifier = Notifier(loop)
         solver = stack.enter_context(contextlib.closing(Solver(config, loop)))
 
-        controller = records = None
+        controller = records = calibrator = None
         if driver is not None:
             device = stack.enter_context(contextlib.closing(Device(driver, loop)))
             controller = Controller(config, device, publisher)
             if meters:
                 meters.follow(controller)
+            measure = controller.measure
+            if meter and config.meter:
+                measure = stack.enter_context(
+                    contextlib.closing(MeterReadings(meter, config.meter, controller, loop))
+                ).measure
+            calibrator = Calibrator(config, state_dir, loop, controller, solver, measure)
             records = stack.enter_context(contextlib.closing(Records(config, state_dir, loop, controller)))
             _mute(loop, controller, "start")
             stack.callback(_mute, loop, controller, "stop")
@@ -78,7 +88,7 @@ def serve(
         if records and not signals:
             records.restore_beam()
         if not signals:
-            services = Services(config, solver, controller, publisher.endpoint, Lease(loop, controller))
+            services = Services(config, solver, controller, publisher.endpoint, Lease(loop, controller), calibrator)
             loop.watch(publisher.socket, partial(publisher.receive, services.state))
             handle = partial(dispatch, services)
             gc.freeze()  # or a full collection would stall a request while it walks every imported module

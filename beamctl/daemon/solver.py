@@ -17,6 +17,7 @@ from beamctl.daemon.rota import Rota
 from beamctl.errors import BeamctlError, BusyError
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
+from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
 from beamctl.protocol import error_from_wire
 
@@ -44,6 +45,9 @@ class Solver:
         self._process: subprocess.Popen[bytes] | None = None
         self._channel: Channel | None = None
         self._waiting: Rota[_Solve] = Rota()
+        #: Every solve that begins from now on is corrected by this.
+        self.calibration: Calibration | None = None
+        self._calibration_sent: Calibration | None = None
         self._is_solving = False
         self._is_warm = False
         self._stopping = False
@@ -72,6 +76,9 @@ class Solver:
             if unless is not None:
                 unless()
             self._ensure_running()
+            if (calibration := self.calibration) is not None and calibration is not self._calibration_sent:
+                self._ask({"calibration": calibration.model_dump()})
+                self._calibration_sent = calibration
             return self._ask({"solve" if isinstance(job, Beam) else "adjust": job.model_dump(exclude_none=True)})
 
         self._waiting.add(_Solve(work, done, failed), client, in_order=in_order)
@@ -107,7 +114,7 @@ class Solver:
     def _ensure_running(self) -> None:
         if self._process is not None and self._process.poll() is None:
             return
-        self._is_warm = False
+        self._is_warm, self._calibration_sent = False, None
         self._spawn()
         try:
             self._ask(self._config)

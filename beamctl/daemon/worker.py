@@ -15,6 +15,7 @@ from beamctl.daemon.channel import Channel
 from beamctl.daemon.lane import reportable
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
+from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
 from beamctl.models.validation import validate
 from beamctl.protocol import error_to_wire
@@ -27,11 +28,15 @@ class _Worker:
         # Imported here, once the thread that watches for the daemon's death is running.
         from beamctl.synthesis.synthesiser import Synthesiser, warm_up
 
-        self._synthesiser = Synthesiser(Config.model_validate(config))
+        self._config = Config.model_validate(config)
+        self._synthesiser = Synthesiser(self._config)
         warm_up()
         _give_way()
 
     def work(self, job: Any) -> dict[str, Any]:
+        if "calibration" in job:  # A new synthesiser, so that no result outlives the calibration it was solved for.
+            self._synthesiser = type(self._synthesiser)(self._config, Calibration.model_validate(job["calibration"]))
+            return {}
         if "adjust" in job:
             return self._synthesiser.adjust(AdjustmentJob.model_validate(job["adjust"]))
         return self._synthesiser.solve(validate(Beam, job["solve"], within="beam")).model_dump()

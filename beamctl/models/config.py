@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field, StringConstraints, model_validator
 from beamctl.errors import InvalidRequestError
 from beamctl.models.array import ArrayConfig
 from beamctl.models.beam import Beam
+from beamctl.models.calibration import MeterConfig
 from beamctl.models.daemon import DaemonConfig
 from beamctl.models.paths import absolute
 from beamctl.models.validation import Count, Model, Number, suggest
@@ -51,6 +52,7 @@ class Config(Model):
     array: ArrayConfig
     hardware: HardwareConfig | None = None
     driver: DriverConfig = DriverConfig()
+    meter: MeterConfig | None = None
     daemon: DaemonConfig = DaemonConfig()
     beams: dict[str, Beam] = Field(default_factory=dict)
 

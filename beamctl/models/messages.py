@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, StringConstraints, ValidatorFunctionWrapHandler, field_validator
+from pydantic import ConfigDict, Field, StringConstraints, ValidatorFunctionWrapHandler, field_validator
 
 from beamctl.models.adjustment import MAX_DIRECTIONS, Adjustment
 from beamctl.models.beam import Beam, DeadlineMs, in_haste
+from beamctl.models.calibration import Calibration, ReadingsPerElement
 from beamctl.models.config import Config
 from beamctl.models.region import Angle
 from beamctl.models.result import BeamResult, Output
@@ -66,6 +67,14 @@ class AdjustRequest(Request, Adjustment):
         return points
 
 
+class CalibrateRequest(Request):
+    """Where the source is, and how many readings to take. Each defaults to the `[meter]` table's."""
+
+    az: Angle | None = None
+    el: Angle | None = None
+    readings_per_element: ReadingsPerElement | None = None
+
+
 class AcquireRequest(Request):
     duration_s: LeaseSeconds
     holder: Annotated[str, StringConstraints(strict=True, min_length=1, max_length=128)] = "another client"
@@ -99,6 +108,23 @@ class PingResult(Output):
     #: The daemon's clock, in Unix seconds.
     time: float
     lease_holder: str | None
+    #: The id of the calibration in use.
+    calibration: str | None = None
+
+
+class CalibrationResult(Calibration, Output):
+    """A calibration as a client gets it: keys that a later daemon adds are passed over."""
+
+    model_config = ConfigDict(extra="ignore")
+
+
+class ActiveCalibration(Output):
+    calibration: CalibrationResult | None
+
+
+class CalibrationProgress(Output):
+    readings: int
+    total: int
 
 
 class ConfigResult(Output):
@@ -157,6 +183,10 @@ class State(Output):
     #: Why the state folder cannot be written, and how many records the journal has lost since the daemon started.
     storage_fault: str | None = None
     journal_dropped: int = 0
+    #: The id of the calibration in use, why the stored one was refused, and how far a new one has come.
+    calibration: str | None = None
+    calibration_fault: str | None = None
+    calibrating: CalibrationProgress | None = None
 
 
 class Measurement(Output):

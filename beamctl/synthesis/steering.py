@@ -8,6 +8,8 @@ from beamctl.array.assembly import array_model
 from beamctl.array.channels import channel_tables
 from beamctl.array.directions import phasors
 from beamctl.array.failures import all_codes
+from beamctl.calibration.correction import corrected
+from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
 from beamctl.models.region import unit_vector
 from beamctl_solvers.arrays import Reals
@@ -20,8 +22,8 @@ SECTORS = 1 << 14
 class Steering:
     """Makes steerable beams for one array."""
 
-    def __init__(self, config: Config) -> None:
-        self._model = array_model(config.array)
+    def __init__(self, config: Config, calibration: Calibration | None = None) -> None:
+        self._model = corrected(array_model(config.array), calibration)
         self._channels = channel_tables(config)
         self._lookup = self._channels.phase_lookup(SECTORS).astype(np.int16).ravel()
         self._table_starts = self._channels.table * SECTORS if len(self._channels.phase) > 1 else None

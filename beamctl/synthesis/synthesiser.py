@@ -12,8 +12,10 @@ from threadpoolctl import ThreadpoolController
 from beamctl.array.assembly import array_model
 from beamctl.array.channels import channel_tables
 from beamctl.array.failures import all_codes, all_weights
+from beamctl.calibration.correction import corrected
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
+from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
 from beamctl.models.result import BeamResult
 from beamctl.synthesis import adjusting, bound, control, search
@@ -38,9 +40,9 @@ MAX_CACHED_WEIGHTS = 1 << 16
 class Synthesiser:
     """Solves beams for one array."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, calibration: Calibration | None = None) -> None:
         self._config = config
-        self._model = replace(array_model(config.array), plane_waves=plane_waves)
+        self._model = replace(corrected(array_model(config.array), calibration), plane_waves=plane_waves)
         self._channels = channel_tables(config) if config.hardware else None
         self._threads = ThreadpoolController()
         self._results: LRUCache[str, BeamResult] = LRUCache(min(MAX_RESULTS, MAX_CACHED_WEIGHTS // config.array.count))

@@ -1,0 +1,1 @@
+"""Finding each channel's complex gain from power readings, and using it."""

@@ -1,0 +1,71 @@
+"""A pattern cut with no turntable: steer the active beam past a fixed source."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from beamctl.client import Client
+from beamctl.errors import BeamctlError, SupersededError
+from beamctl.models.calibration import MeterConfig
+from beamctl.synthesis.prediction import Predictor
+
+__all__ = ["Sweep", "measure_sweep"]
+
+
+class Sweep(NamedTuple):
+    """For each direction steered to, the power from the source: read, and predicted for the codes that were sent."""
+
+    steer_deg: list[tuple[float, float]]
+    measured_db: list[float]
+    predicted_db: list[float]
+    source_deg: tuple[float, float]
+    calibration: str | None
+
+    def csv(self) -> str:
+        lines = ["steer_az_deg,steer_el_deg,measured_db,predicted_db,measured_from_peak_db,predicted_from_peak_db"]
+        measured_peak_db, predicted_peak_db = max(self.measured_db), max(self.predicted_db)
+        for angles, measured, predicted in zip(self.steer_deg, self.measured_db, self.predicted_db, strict=True):
+            row = *angles, measured, predicted, measured - measured_peak_db, predicted - predicted_peak_db
+            lines.append(",".join(f"{value:.4f}" for value in row))
+        return "\n".join(lines) + "\n"
+
+
+def measure_sweep(
+    client: Client,
+    steer_deg: Sequence[tuple[float, float]],
+    source_az_deg: float | None = None,
+    source_el_deg: float | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Sweep:
+    """Steer to each (az, el) and read the power. The source defaults to `[meter]`'s. The array ends muted."""
+    config, calibration = client.config(), client.calibration()
+    meter, predictor = config.meter or MeterConfig(), Predictor(config, calibration)
+    source_deg = (
+        meter.source_az_deg if source_az_deg is None else source_az_deg,
+        meter.source_el_deg if source_el_deg is None else source_el_deg,
+    )
+    sweep = Sweep(list(steer_deg), [], [], source_deg, calibration.id if calibration else None)
+    sequence = client.measure(*source_deg).sequence  # A missing meter or a busy daemon shows before anything moves.
+    try:
+        for done, direction in enumerate(steer_deg, 1):
+            codes = client.steer(*direction)
+            sequence = _expect(codes.sequence, sequence + 1)
+            reading = client.measure(*source_deg)
+            predicted_db = predictor.power_db(codes.phase_codes, codes.attenuator_codes, source_deg[:1], source_deg[1:])
+            sweep.measured_db.append(reading.power_db)
+            sweep.predicted_db.append(float(predicted_db[0]))
+            progress(done, len(steer_deg))
+            state = client.state()  # Last of all, since the next steer would undo a mute.
+            _expect(state.sequence + state.pending, sequence)
+    except BaseException:
+        with contextlib.suppress(BeamctlError):
+            client.mute()
+        raise
+    client.mute()
+    return sweep
+
+
+def _expect(sequence: int, expected: int) -> int:
+    if sequence != expected:
+        raise SupersededError("another command reached the array during the sweep, which was stopped; run it again")
+    return sequence

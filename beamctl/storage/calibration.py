@@ -1,0 +1,54 @@
+"""The file that holds a calibration."""
+
+import os
+from pathlib import Path
+
+from beamctl.errors import InvalidRequestError
+from beamctl.models.calibration import Calibration
+from beamctl.models.config import Config
+from beamctl.storage.formats import Format
+from beamctl.storage.identity import array_identity
+from beamctl.storage.last_beam import FORMAT as BEAM_FORMAT
+from beamctl.storage.last_beam import BeamFile, SavedBeam
+
+__all__ = ["FILE_NAME", "FORMAT", "CalibratedBeamFile", "load_calibration"]
+
+FILE_NAME = "calibration.json"
+FORMAT = Format("beamctl-calibration", 1)
+
+
+def load_calibration(path: Path, config: Config) -> Calibration:
+    """Raises InvalidRequestError if it is damaged, or is another array's."""
+    saved, array = FORMAT.read(path, Calibration), config.array
+    if len(saved.gains) != array.count:
+        reason = f"it has {len(saved.gains)} elements, and this one has {array.count}"
+    elif round(saved.frequency_hz or 0) != round(array.frequency_hz or 0):
+        reason = (
+            f"its frequency is {_frequency(saved.frequency_hz)}, and this one's is {_frequency(array.frequency_hz)}"
+        )
+    elif saved.array_id != array_identity(config):
+        reason = "its positions, patterns, coupling, failed elements or [hardware] differ"
+    else:
+        return saved
+    raise InvalidRequestError(
+        f"{path}: was measured on another array: {reason}; "
+        "run `beamctl calibrate` on this one, or go back to the configuration that it was measured with"
+    )
+
+
+def _frequency(frequency_hz: float | None) -> str:
+    return f"{frequency_hz / 1e6:.12g} MHz" if frequency_hz else "not stated"
+
+
+class CalibratedBeamFile(BeamFile):
+    """Codes make the same beam only under the same calibration, so its id joins the array's."""
+
+    def tie_to(self, calibration_id: str | None) -> None:
+        self._array_id = "+".join(filter(None, (self._array_id.partition("+")[0], calibration_id)))
+
+    def load(self) -> SavedBeam | None:
+        if os.path.exists(self.path):  # noqa: PTH110 - Path.exists raises for a folder that cannot be searched
+            saved_id = BEAM_FORMAT.read(self.path, SavedBeam).array_id
+            if saved_id.partition("+")[2] != self._array_id.partition("+")[2]:
+                raise InvalidRequestError(f"{self.path}: was saved under another calibration")
+        return super().load()
