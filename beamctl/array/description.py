@@ -1,11 +1,12 @@
 """From a configuration to what a driver is told."""
 
-from beamctl.array.channels import required_hardware
+from beamctl.array.channels import measured_gains, required_hardware
 from beamctl.array.coupling import coupling_matrix
+from beamctl.array.embedded import embedded
 from beamctl.array.layout import orientations_deg, positions_wl
 from beamctl.models.array import ArrayConfig
 from beamctl.models.config import Config
-from beamctl_drivers.contract import ArrayDescription, Radiator
+from beamctl_drivers.contract import ArrayDescription, PatternTable, Radiator
 
 
 def describe(config: Config) -> ArrayDescription:
@@ -16,9 +17,25 @@ def describe(config: Config) -> ArrayDescription:
         phase_bits=hardware.phase_bits,
         attenuator_bits=hardware.attenuator_bits,
         attenuator_step_db=hardware.attenuator_step_db,
+        phase_states=measured_gains(hardware.phase_states).tolist() if hardware.phase_states else None,
+        attenuator_states=measured_gains(hardware.attenuator_states).tolist() if hardware.attenuator_states else None,
         radiators=_radiators(config.array),
+        patterns=_patterns(config.array),
         coupling=None if coupling is None else coupling.tolist(),
         failed=sorted(set(config.array.failed)),
+    )
+
+
+def _patterns(array: ArrayConfig) -> PatternTable | None:
+    if (found := embedded(array)) is None:
+        return None
+    return PatternTable(
+        theta_deg=found.patterns.theta_deg.tolist(),
+        phi_deg=found.patterns.phi_deg.tolist(),
+        fields=found.patterns.fields,
+        polarisation=found.table.polarisation,
+        held_wl=found.held_wl.tolist(),
+        centre_wl=found.centre_wl.tolist(),
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
+from beamctl.array.channels import quietest_codes
 from beamctl.daemon.device import Device, DeviceMutedError
 from beamctl.daemon.device_queue import Job, JobKind
 from beamctl.daemon.events import Publisher
@@ -82,8 +83,7 @@ class Controller:
         self._device = device
         self._events = events
         self._steering = Steering(config)
-        count, greatest_loss = config.array.count, 2**config.hardware.attenuator_bits - 1
-        self._safe_codes = Codes([0] * count, [greatest_loss] * count, muted=True)
+        self._safe_codes = Codes(*quietest_codes(config), muted=True)
 
         #: Each is called on the loop after every change, once its requester has been answered. It must not wait.
         self.observers: list[Callable[[Change], None]] = []

@@ -40,9 +40,19 @@ def _load(model: type[M], path: str | PathLike[str]) -> M:
         data = respell(model, parse(text, is_json=is_json))
         _refuse_newer(model, data)
         with relative_to(Path(path).parent):
+            if model is Config and isinstance(data, dict):
+                _read_measurements(data.get("array"), data.get("hardware"))
             return validate(model, data)
     except InvalidRequestError as error:
         raise type(error)(f"{path}: {error}") from None
+
+
+def _read_measurements(array: Any, hardware: Any) -> None:
+    hardware = hardware if isinstance(hardware, dict) else {}
+    if isinstance(array, dict) and any(key.endswith("_file") for key in (*array, *hardware)):
+        from beamctl.files.measurements import read_measurements  # brings NumPy, which most commands do without
+
+        read_measurements(array, hardware)
 
 
 def _refuse_newer(model: type[BaseModel], data: Any) -> None:

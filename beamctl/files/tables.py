@@ -108,7 +108,7 @@ class Table:
 
 def read_table(path: str | PathLike[str], *, max_bytes: int = MAX_TABLE_BYTES) -> Table:
     """Read a table with at least one row, or raise InvalidRequestError naming the file, the line and the cause."""
-    lines, comments = _lines(path, read_text(path, max_bytes=max_bytes))
+    lines, comments = _lines(path, read_text(path, max_bytes=max_bytes, or_latin_1=True))
     separator = _separator([line for _, line in lines[-20:]])
     rows = [(number, _cells(line, separator)) for number, line in lines]
     start = _first_data_row([cells for _, cells in rows])

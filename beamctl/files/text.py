@@ -27,8 +27,11 @@ _ZEROS = {
 _DOS_END_OF_FILE = "\x1a"
 
 
-def read_text(path: str | PathLike[str], *, max_bytes: int) -> str:
-    """A file's text, with no byte-order mark and with "\\n" ending each line. Errors start with the path."""
+def read_text(path: str | PathLike[str], *, max_bytes: int, or_latin_1: bool = False) -> str:
+    """A file's text, with no byte-order mark and with "\\n" ending each line. Errors start with the path.
+
+    `or_latin_1` is for files of numbers, which read the same in every code page.
+    """
     try:
         with Path(path).open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -40,6 +43,8 @@ def read_text(path: str | PathLike[str], *, max_bytes: int) -> str:
     try:
         text = _plain_lines(data.decode(encoding))
     except UnicodeDecodeError as error:
+        if or_latin_1 and encoding == "utf-8" and b"\0" not in data:
+            return _plain_lines(data.removeprefix(codecs.BOM_UTF8).decode("latin-1"))
         before = _plain_lines(data[: error.start].decode(encoding))
         raise InvalidRequestError(
             f"{path}: line {line_at(before, len(before))}: byte 0x{data[error.start]:02X} is not "

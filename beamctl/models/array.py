@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, TypeAdapter, WrapValidator, field_validator, model_validator
 
 from beamctl.models.element import Lengths, Orientation, Pattern, PatternKind, Positive
+from beamctl.models.element_patterns import ElementPatterns, with_index_positions
 from beamctl.models.validation import Count, Number, PastLimitError
 
 MAX_ELEMENTS = 4096
@@ -70,13 +71,25 @@ class ArrayConfig(Lengths):
     positions_wl: Positions | None = None
     positions_m: Positions | None = None
     positions_mm: Positions | None = None
+    #: `load_config` replaces these, and the three below `coupling`, by what the files hold.
+    positions_file: str | None = None
+    positions_unit: Literal["m", "cm", "mm", "in", "wl"] | None = None
     element: Patterns = Pattern(kind="isotropic")
+    element_patterns: ElementPatterns | None = None
     orientations: Annotated[Orientation | tuple[Orientation, ...] | None, _one_or_list(Orientation)] = None
     efficiencies: Annotated[Efficiency | tuple[Efficiency, ...] | None, _one_or_list(Efficiency)] = None
     coupling: tuple[tuple[Share, ...], ...] | None = None
+    coupling_file: str | None = None
+    coupling_model: Literal["current", "voltage"] | None = None
+    coupling_reference_ohm: Positive | None = None
     coupling_db: Annotated[Number, Field(ge=-200, lt=0)] | None = None
     coupling_phase_deg: Annotated[Number, Field(ge=-360, le=360)] | None = None
     failed: tuple[Annotated[Count, Field(ge=0)], ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _positions_from_index(cls, table: Any) -> Any:
+        return with_index_positions(table)
 
     @field_validator("elements", mode="wrap")
     @classmethod
@@ -88,6 +101,7 @@ class ArrayConfig(Lengths):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        self._check_files_are_read()
         self._check_count()
         self._check_sizes()
         self._check_elements()
@@ -124,10 +138,17 @@ class ArrayConfig(Lengths):
             raise ValueError(f"{name} in {unit} needs frequency_hz, such as frequency_hz = 10.5e9")
         return self.frequency_hz / SPEED_OF_LIGHT_M_S / (1000 if unit == "mm" else 1)
 
+    def _check_files_are_read(self) -> None:
+        if self.positions_file is not None or self.coupling_file is not None:
+            raise ValueError("positions_file and coupling_file are read only by load_config; use that")
+        for key in ("positions_unit", "coupling_model", "coupling_reference_ohm"):
+            if getattr(self, key) is not None:
+                raise ValueError(f"{key} needs {key.partition('_')[0]}_file; add that, or remove it")
+
     def _check_count(self) -> None:
         if self.geometry == "custom":
             if not self.count:
-                raise ValueError("a custom array needs positions_wl, positions_m or positions_mm")
+                raise ValueError("a custom array needs positions_wl, positions_m or positions_mm, or positions_file")
             if self.elements not in (None, self.count):
                 raise ValueError(f"elements is {self.elements} but there are {self.count} positions; remove elements")
         elif not isinstance(self.elements, tuple if self.geometry in GRIDS else int):
@@ -160,6 +181,9 @@ class ArrayConfig(Lengths):
                     f"{name} lists {len(values)} but there are {self.count} elements; "
                     "give one for each, or one for all without [ ]"
                 )
+        is_ideal = self.orientations or self.efficiencies or any(each.kind != "isotropic" for each in self.patterns)
+        if self.element_patterns and is_ideal:
+            raise ValueError("element_patterns take the place of element, orientations and efficiencies; remove those")
         shortest, longest = DIPOLE_LENGTHS_WL
         for number, pattern in enumerate(self.patterns):
             if pattern.kind == "dipole" and not shortest <= (length_wl := self.dipole_length_wl(pattern)) <= longest:

@@ -9,21 +9,9 @@ from beamctl.models.array import ArrayConfig
 from beamctl.models.beam import Beam
 from beamctl.models.calibration import MeterConfig
 from beamctl.models.daemon import DaemonConfig
+from beamctl.models.hardware import HardwareConfig as HardwareConfig
 from beamctl.models.paths import absolute
-from beamctl.models.validation import Count, Model, Number, suggest
-
-
-class HardwareConfig(Model):
-    phase_bits: Annotated[Count, Field(ge=1, le=12)]
-    attenuator_bits: Annotated[Count, Field(ge=0, le=12)] = 0
-    attenuator_step_db: Annotated[Number, Field(ge=0, le=60)] = 0.0
-    max_drr: Annotated[Number, Field(ge=1)] | None = None
-
-    @model_validator(mode="after")
-    def _attenuator_has_a_step(self) -> Self:
-        if self.attenuator_bits and not self.attenuator_step_db:
-            raise ValueError("an attenuator needs attenuator_step_db above 0, such as 0.5")
-        return self
+from beamctl.models.validation import Model, suggest
 
 
 class DriverConfig(Model):
@@ -55,6 +43,12 @@ class Config(Model):
     meter: MeterConfig | None = None
     daemon: DaemonConfig = DaemonConfig()
     beams: dict[str, Beam] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _parts_fit_the_array(self) -> Self:
+        if self.hardware:
+            self.hardware.check_fits(self.array.count)
+        return self
 
     def named_beam(self, name: str) -> Beam:
         if name not in self.beams:

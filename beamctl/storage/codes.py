@@ -11,9 +11,9 @@ __all__ = ["check_codes"]
 
 def check_codes(config: Config, phase_codes: Sequence[int], attenuator_codes: Sequence[int]) -> None:
     hardware, count = required_hardware(config), config.array.count
-    for name, codes, bits in (
-        ("phase_codes", phase_codes, hardware.phase_bits),
-        ("attenuator_codes", attenuator_codes, hardware.attenuator_bits),
+    for name, codes, states in (
+        ("phase_codes", phase_codes, hardware.phase_code_count),
+        ("attenuator_codes", attenuator_codes, hardware.attenuator_code_count),
     ):
-        if len(codes) != count or min(codes) < 0 or max(codes) >= 2**bits:
-            raise InvalidRequestError(f"{name}: should be {count} codes, each from 0 to {2**bits - 1}")
+        if len(codes) != count or min(codes) < 0 or max(codes) >= states:
+            raise InvalidRequestError(f"{name}: should be {count} codes, each from 0 to {states - 1}")

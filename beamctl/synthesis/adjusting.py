@@ -73,8 +73,7 @@ def _asked(job: AdjustmentJob, beam: Beam) -> Beam:
                 "or send a beam that leaves it out"
             )
     nulls = tuple(Sidelobe(az=it.az, el=it.el, level_db=it.level_db) for it in job.adjustment.nulls)
-    max_drr = 1.0 if beam.solver == "phase-only" else beam.max_drr
-    return Beam(main=beam.main, sidelobes=nulls, levels=job.adjustment.levels, max_drr=max_drr)
+    return Beam(main=beam.main, sidelobes=nulls, levels=job.adjustment.levels, max_drr=beam.max_drr)
 
 
 def _plain(beam: Beam) -> Beam:

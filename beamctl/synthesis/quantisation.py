@@ -174,11 +174,11 @@ class _Search:
         states, task = self._states, self._task
         weights = self._ideal.weights / max(np.abs(self._ideal.weights).max(), 1e-300)
         found: list[_Choice] = []
-        turns = task.random.random()
+        turns, max_drr = task.random.random(), task.max_code_drr or task.max_drr
         for top in states.tops(ROUNDINGS):
             if found and (task.deadline.passed or len(found) == ROUNDINGS):
                 break
-            window = states.window(top, task.max_drr)
+            window = states.window(top, max_drr)
             # The gain only ever rises from `top`, so that the strongest channel takes the least loss.
             turns += GOLDEN_TURN
             common = np.exp(task.random.random() * min(states.attenuator_step, 0.3) + 2j * np.pi * turns)
@@ -186,7 +186,7 @@ class _Search:
                 found.append(_Choice(ranks, window))
         if not found:
             raise InvalidRequestError(
-                f"max_drr: the channels have no states whose amplitudes are within a ratio of {task.max_drr:g} "
+                f"max_drr: the channels have no states whose amplitudes are within a ratio of {max_drr:g} "
                 "of each other; raise max_drr"
             )
         return found if task.deadline.passed else sorted(found, key=self._cost)

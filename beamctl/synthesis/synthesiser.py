@@ -1,8 +1,8 @@
 """One way through: a request becomes weights, then codes, and the dense check's figures for them."""
 
-import math
 import time
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
 from beamctl.models.result import BeamResult
 from beamctl.synthesis import adjusting, bound, control, search
+from beamctl.synthesis.allowances import Allowances
 from beamctl.synthesis.check import DenseCheck
 from beamctl.synthesis.mask import Mask
 from beamctl.synthesis.methods import METHODS
@@ -29,8 +30,6 @@ from beamctl_solvers.channels import Codes
 from beamctl_solvers.problem import Deadline, StopReason
 from beamctl_solvers.waves import plane_waves
 
-#: No array is exact. Designing for errors of 3 degrees or 0.4 dB rms costs a well-spaced array nothing.
-BASE_ERROR_VARIANCE = 0.0025
 #: Of the time to a deadline, what the continuous design may take before the search over codes.
 DESIGN_SHARE_OF_TIME = 0.55
 MAX_RESULTS = 128
@@ -44,6 +43,7 @@ class Synthesiser:
         self._config = config
         self._model = replace(corrected(array_model(config.array), calibration), plane_waves=plane_waves)
         self._channels = channel_tables(config) if config.hardware else None
+        self._allowances = Allowances.of(config)
         self._threads = ThreadpoolController()
         self._results: LRUCache[str, BeamResult] = LRUCache(min(MAX_RESULTS, MAX_CACHED_WEIGHTS // config.array.count))
 
@@ -63,7 +63,8 @@ class Synthesiser:
         assert self._channels is not None
         began_s = time.perf_counter()
         with self._threads.limit(limits=1):
-            task, design, codes, figures = adjusting.adjust(job, self._channels, self._task)
+            task_for = partial(self._task, phase_only=job.beam.solver == "phase-only")
+            task, design, codes, figures = adjusting.adjust(job, self._channels, task_for)
         return self._result(task, design, codes, began_s).model_dump() | figures
 
     def _solved(self, beam: Beam) -> BeamResult:
@@ -82,19 +83,14 @@ class Synthesiser:
             design = design._replace(stop_reason=StopReason.DEADLINE)
         return self._result(task, design, codes, began_s).model_copy(update={"upper_bound_dbi": bound_dbi})
 
-    def _task(self, beam: Beam) -> Task:
+    def _task(self, beam: Beam, *, phase_only: bool = False) -> Task:
         deadline = Deadline.after_ms(beam.deadline_ms)
-        limits, variance = [beam.max_drr or math.inf], BASE_ERROR_VARIANCE
-        if hardware := self._config.hardware:
-            assert self._channels is not None
-            amplitudes = np.abs(self._channels.attenuator)
-            limits += [hardware.max_drr or math.inf, amplitudes.max() / max(amplitudes.min(), 1e-9)]
-            variance += (2 * math.pi / self._channels.phase.shape[1]) ** 2 / 12
-        max_drr = float(min(limits))
+        max_drr = 1.0 if phase_only else self._allowances.design_drr(beam.max_drr)
         if method := METHODS.get(beam.solver):
             max_drr = method.drr_limit(beam, max_drr)
         check = DenseCheck(self._model, Mask(beam))
-        return Task(beam, check, max_drr, variance, deadline, np.random.default_rng(0))
+        variance, code_drr = self._allowances.error_variance, self._allowances.code_drr(beam.max_drr, max_drr)
+        return Task(beam, check, max_drr, variance, deadline, np.random.default_rng(0), code_drr)
 
     def _result(self, task: Task, design: Design, codes: Codes | None, began_s: float) -> BeamResult:
         verdict = design.verdict

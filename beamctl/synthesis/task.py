@@ -21,6 +21,8 @@ class Task:
     deadline: Deadline
     #: Seeded alike for every request, so that the same request gives the same answer.
     random: np.random.Generator
+    #: The limit for codes, if not `max_drr`: measured parts spread the amplitudes of even a phase-only design.
+    max_code_drr: float | None = None
 
 
 class Design(NamedTuple):

@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 
@@ -41,6 +43,21 @@ class Radiator:
     efficiency: float = 1.0
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PatternTable:
+    """Simulated or measured element patterns, as docs/patterns.md defines them."""
+
+    theta_deg: Sequence[float]
+    phi_deg: Sequence[float]
+    #: The theta and phi components: shape (theta, phi, elements or 1, 2).
+    fields: NDArray[np.complex128]
+    polarisation: str
+    #: For each element, or one for all, the position whose phase `fields` holds: the origin if it holds none.
+    held_wl: Sequence[Sequence[float]]
+    #: A point whose phase all the patterns share. Taking that out makes them easier to interpolate.
+    centre_wl: Sequence[float] = field(default=(0.0, 0.0, 0.0), compare=False)
+
+
 @dataclass(frozen=True, kw_only=True)
 class ArrayDescription:
     """The array as configured. A driver that only sends codes needs just `elements` and the bits."""
@@ -51,14 +68,28 @@ class ArrayDescription:
     attenuator_step_db: float = 0.0
     #: One for each element, or none if all are isotropic and lossless.
     radiators: Sequence[Radiator] = ()
+    #: If given, they take the place of `radiators`.
+    patterns: PatternTable | None = None
     #: Entry [m][n] is what reaches element m for unit drive at channel n.
     coupling: Sequence[Sequence[complex]] | None = None
     #: Elements whose channels pass nothing. Every state still has codes for them.
     failed: Sequence[int] = ()
+    #: A measured part's complex gain by code: one row for all elements, or one for each. None for an ideal part.
+    phase_states: Sequence[Sequence[complex]] | None = None
+    attenuator_states: Sequence[Sequence[complex]] | None = None
 
     @property
     def elements(self) -> int:
         return len(self.positions_wl)
+
+    @property
+    def phase_code_count(self) -> int:
+        """Codes run from 0 to one less than this. A measured part may not fill its bits."""
+        return len(self.phase_states[0]) if self.phase_states else 1 << self.phase_bits
+
+    @property
+    def attenuator_code_count(self) -> int:
+        return len(self.attenuator_states[0]) if self.attenuator_states else 1 << self.attenuator_bits
 
 
 class Codes(NamedTuple):

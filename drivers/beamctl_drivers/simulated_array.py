@@ -4,6 +4,7 @@ It shares no code with the solvers: a sign error common to both would cancel out
 """
 
 import math
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -12,6 +13,7 @@ from pydantic import Field, StrictFloat, StrictInt
 
 from beamctl_drivers.contract import ArrayDescription, Codes, DriverOptions, Radiator
 from beamctl_drivers.simulated_radiators import SimulatedRadiators
+from beamctl_drivers.simulated_tables import SimulatedTables
 
 __all__ = ["SimOptions", "SimulatedArray"]
 
@@ -46,7 +48,9 @@ class SimulatedArray:
         count = array.elements
         if max(options.dead_elements, default=0) >= count:
             raise ValueError(f"dead_elements: there is no element {max(options.dead_elements)}; use 0 to {count - 1}")
-        self._radiators = SimulatedRadiators(array.radiators or [Radiator()])
+        self._radiators = (
+            SimulatedTables(array.patterns) if array.patterns else SimulatedRadiators(array.radiators or [Radiator()])
+        )
         self._known_coupling = None if array.coupling is None else np.array(array.coupling, dtype=np.complex128)
         self.codes = Codes(phase=(0,) * count, attenuator=(0,) * count, muted=True)
         self._array = array
@@ -57,8 +61,10 @@ class SimulatedArray:
         per_element, per_state, self._noise = np.random.default_rng(options.seed).spawn(3)
         self._element_gains = _random_gains(per_element, count, options.gain_error_db, options.phase_error_deg)
         self._element_gains[[*options.dead_elements, *array.failed]] = 0
-        states = 2**array.phase_bits
-        self._shifter_gains = np.exp(2j * np.pi * np.arange(states) / states) * _random_gains(
+        states = array.phase_code_count
+        shifter = np.array(array.phase_states or [np.exp(2j * np.pi * np.arange(states) / states)])
+        self._attenuator_gains = np.array(array.attenuator_states) if array.attenuator_states else None
+        self._shifter_gains = shifter * _random_gains(
             per_state, states, options.state_gain_error_db, options.state_phase_error_deg
         )
         self._coupling = None if options.coupling_db is None else _Coupling(self._positions_wl, options.coupling_db)
@@ -77,8 +83,12 @@ class SimulatedArray:
         return complex(np.sum(self._excitations() * self._radiators.fields(direction) * leads))
 
     def _excitations(self) -> NDArray[np.complex128]:
-        fed = self._element_gains * self._shifter_gains[np.asarray(self.codes.phase)]
-        if self._array.attenuator_bits:
+        fed = self._element_gains * _selected(self._shifter_gains, self.codes.phase)
+        if self._attenuator_gains is not None:
+            passed = _selected(self._attenuator_gains, self.codes.attenuator)
+            loss_db = 20 * np.log10(np.abs(self._attenuator_gains).max(axis=1) / np.abs(passed))
+            fed *= passed * np.exp(1j * np.radians(self._options.attenuator_phase_deg_per_db * loss_db))
+        elif self._array.attenuator_bits:
             loss_db = self._array.attenuator_step_db * np.asarray(self.codes.attenuator, dtype=float)
             fed *= _gains(-loss_db, self._options.attenuator_phase_deg_per_db * loss_db)
         if self._known_coupling is not None:
@@ -104,6 +114,11 @@ class _Coupling:
         radiated = fed.copy()
         np.add.at(radiated, self._targets, self._shares * fed[self._sources])
         return radiated
+
+
+def _selected(tables: NDArray[np.complex128], codes: Sequence[int]) -> NDArray[np.complex128]:
+    """Each element's gain, from its own table or from the only one."""
+    return np.asarray(tables[np.arange(len(codes)) % len(tables), np.asarray(codes)])
 
 
 def _gains(gain_db: NDArray[np.float64], phase_deg: NDArray[np.float64]) -> NDArray[np.complex128]:

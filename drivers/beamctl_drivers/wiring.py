@@ -34,6 +34,8 @@ class Wiring:
             raise ValueError(f"channel_map: has {len(channels)} entries for {count} elements; give one for each")
         if unused := set(range(count)) - set(channels):
             raise ValueError(f"channel_map: channel {min(unused)} is missing; use each of 0 to {count - 1} once")
+        if array.phase_states and options.phase_sign != 1:
+            raise ValueError("phase_sign: measured phase states already say what each code does; remove phase_sign")
         self._array = array
         self._sign = options.phase_sign
         self._channel_of_element = np.array(channels)
@@ -48,14 +50,14 @@ class Wiring:
 
     def _reorder(self, codes: Codes, order: NDArray[np.intp]) -> Codes:
         array = self._array
-        phase = self._sign * self._checked("phase", codes.phase, array.phase_bits)[order] % 2**array.phase_bits
+        phase = self._sign * self._checked("phase", codes.phase, array.phase_code_count)[order] % 2**array.phase_bits
         attenuator = np.zeros_like(phase)
         if array.attenuator_bits:
-            attenuator = self._checked("attenuator", codes.attenuator, array.attenuator_bits)[order]
+            attenuator = self._checked("attenuator", codes.attenuator, array.attenuator_code_count)[order]
         return Codes(phase.tolist(), attenuator.tolist(), codes.muted)
 
-    def _checked(self, name: str, codes: Sequence[int], bits: int) -> NDArray[np.int64]:
+    def _checked(self, name: str, codes: Sequence[int], states: int) -> NDArray[np.int64]:
         count, values = self._array.elements, np.asarray(codes)
-        if values.shape != (count,) or values.dtype.kind not in "iu" or values.min() < 0 or values.max() >= 2**bits:
-            raise DriverError(f"the {name} codes were not sent: give {count} whole numbers from 0 to {2**bits - 1}")
+        if values.shape != (count,) or values.dtype.kind not in "iu" or values.min() < 0 or values.max() >= states:
+            raise DriverError(f"the {name} codes were not sent: give {count} whole numbers from 0 to {states - 1}")
         return values.astype(np.int64)

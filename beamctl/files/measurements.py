@@ -1,0 +1,123 @@
+"""Puts what a configuration's files of positions, coupling and states hold into the configuration itself.
+
+Each is read once. The daemon, its solver, its clients and its journal then share the same numbers, whatever becomes
+of the files.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from beamctl.errors import InvalidRequestError, TooLargeError
+from beamctl.files.positions import read_positions
+from beamctl.files.state_files import names_state_files, read_state_files
+from beamctl.files.states import read_states
+from beamctl.files.touchstone import read_scattering
+from beamctl.models.array import MAX_COUPLED_ELEMENTS, MAX_ELEMENTS, ArrayConfig
+from beamctl.models.element import Positive
+from beamctl.models.hardware import MAX_TABLES
+from beamctl.models.paths import FilePath
+from beamctl.models.validation import Model, validate
+
+__all__ = ["read_measurements"]
+
+#: A passive port gives back no more than it gets. This leaves room for an analyser's errors.
+MAX_SCATTERING = 1.1
+
+Paths = Annotated[
+    tuple[FilePath, ...],
+    Field(min_length=1, max_length=MAX_TABLES),
+    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+]
+
+
+class _Positions(Model):
+    positions_file: FilePath
+    positions_unit: Literal["m", "cm", "mm", "in", "wl"] | None = None
+
+
+class _Coupling(Model):
+    coupling_file: FilePath
+    coupling_model: Literal["current", "voltage"] = "current"
+    coupling_reference_ohm: Positive = 50.0
+
+
+class _States(Model):
+    phase_states_file: Paths | None = None
+    attenuator_states_file: Paths | None = None
+
+
+def read_measurements(array: dict[str, Any], hardware: dict[str, Any]) -> None:
+    """Replace the keys that name files, in the two tables as parsed."""
+    if array.get("positions_file") is not None:
+        _positions(array, validate(_Positions, _take(array, _Positions), within="array"))
+    coupling = _take(array, _Coupling) if array.get("coupling_file") is not None else None
+    described = validate(ArrayConfig, array, within="array")
+    if coupling:
+        _refuse_both(array, "coupling_file", "coupling", "coupling_db")
+        array["coupling"] = _coupling(described, validate(_Coupling, coupling, within="array"))
+    files = validate(_States, _take(hardware, _States), within="hardware")
+    for part, paths in ("phase", files.phase_states_file), ("attenuator", files.attenuator_states_file):
+        if paths:
+            _refuse_both(hardware, f"{part}_states_file", f"{part}_states")
+            with _named(f"hardware.{part}_states_file"):
+                hardware[f"{part}_states"] = [table for path in paths for table in _states(path, part, described)]
+
+
+def _positions(array: dict[str, Any], keys: _Positions) -> None:
+    _refuse_both(array, "positions_file", "positions_wl", "positions_m", "positions_mm")
+    with _named("array.positions_file"):
+        positions, unit = read_positions(keys.positions_file, keys.positions_unit)
+        if len(positions) > MAX_ELEMENTS:
+            raise TooLargeError(f"has {len(positions)} elements; the limit is {MAX_ELEMENTS}")
+    array.setdefault("geometry", "custom")
+    array[f"positions_{unit}"] = positions.tolist()
+
+
+def _coupling(array: ArrayConfig, keys: _Coupling) -> Any:
+    """For incident waves a, the ports' currents go as (I - S) a and their voltages as (I + S) a."""
+    with _named("array.coupling_file"):
+        if array.count > MAX_COUPLED_ELEMENTS:
+            raise TooLargeError(f"with coupling the limit is {MAX_COUPLED_ELEMENTS} elements")
+        path, ohms = keys.coupling_file, keys.coupling_reference_ohm
+        s = read_scattering(path, ports=array.count, frequency_hz=_frequency_hz(array), reference_ohm=ohms)
+        if np.abs(s).max() > MAX_SCATTERING:
+            raise InvalidRequestError(
+                f"{path}: has an S parameter of magnitude {np.abs(s).max():.3g}, but antennas are passive; "
+                "check that its # line has the right one of DB, MA and RI"
+            )
+    matrix = np.eye(array.count) + (s if keys.coupling_model == "voltage" else -s)
+    return np.stack([matrix.real, matrix.imag], axis=-1).tolist()
+
+
+def _states(path: str, part: str, array: ArrayConfig) -> Any:
+    if names_state_files(path):
+        return read_state_files(path, _frequency_hz(array)).tolist()
+    return read_states(path, part, array.frequency_hz).tolist()
+
+
+def _frequency_hz(array: ArrayConfig) -> float:
+    if array.frequency_hz is None:
+        raise InvalidRequestError("a Touchstone file needs frequency_hz in [array], such as frequency_hz = 5.8e9")
+    return array.frequency_hz
+
+
+def _take(table: dict[str, Any], keys: type[Model]) -> dict[str, Any]:
+    return {key: value for key in keys.model_fields if (value := table.pop(key, None)) is not None}
+
+
+def _refuse_both(table: dict[str, Any], key: str, *others: str) -> None:
+    for other in others:
+        if table.get(other) is not None:
+            raise InvalidRequestError(f"{key} and {other} are both given; keep one")
+
+
+@contextmanager
+def _named(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InvalidRequestError as error:
+        raise type(error)(f"{key}: {error}") from None

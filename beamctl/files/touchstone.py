@@ -1,0 +1,136 @@
+"""S parameters at one frequency, from a Touchstone file of version 1 or 2."""
+
+import io
+import math
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamctl.errors import InvalidRequestError
+from beamctl.extras import require
+from beamctl.files.text import MEBIBYTE, read_text
+
+__all__ = ["read_scattering"]
+
+MAX_TOUCHSTONE_BYTES = 64 * MEBIBYTE
+#: Covers the rounding of a frequency as files print it.
+FREQUENCY_TOLERANCE = 1e-6
+
+_OPTIONS = (("ghz", "hz", "khz", "mhz"), ("s", "z"), ("ma", "db", "ri"))
+_KEYWORDS = (
+    *("version", "number of ports", "two-port data order", "number of frequencies", "number of noise frequencies"),
+    *("reference", "matrix format", "network data", "noise data", "end"),
+)
+
+
+def read_scattering(
+    path: str, *, ports: int, frequency_hz: float, reference_ohm: float | None = None
+) -> NDArray[np.complex128]:
+    """Entry (m, n) is the wave out of port m + 1 for one into port n + 1, at the file's own reference unless told."""
+    data = _parse(path, ports)
+    low, high, share = _neighbours(path, data.f, frequency_hz)
+    s, z0 = data.s[[low, high]], np.asarray(data.z0[[low, high]], np.complex128)
+    if reference_ohm is not None and not np.allclose(z0, reference_ohm):
+        if not (z0.real > 0).all():
+            raise InvalidRequestError(f"{path}: a port's reference has no resistance; export it renormalised to 50 ohm")
+        s = require("skrf.network", "rf").renormalize_s(s, z0, reference_ohm, "power", data.s_def or "power")
+    if not np.isfinite(s).all():
+        raise InvalidRequestError(f"{path}: its values near {frequency_hz:g} Hz are too large to be S parameters")
+    # In magnitude and angle, since a straight line between two turned values would cut the corner.
+    angle = np.angle(s[0]) + share * np.angle(s[1] * s[0].conj())
+    return np.asarray(((1 - share) * np.abs(s[0]) + share * np.abs(s[1])) * np.exp(1j * angle))
+
+
+def _parse(path: str, ports: int) -> Any:
+    # Never skrf.Network(path), which tries to unpickle the file first.
+    reader = require("skrf.io.touchstone", "rf").Touchstone
+    text, last_line = _tidied(path, read_text(path, max_bytes=MAX_TOUCHSTONE_BYTES, or_latin_1=True))
+    stated = re.search(r"^\[number of ports\] (\d{1,9})\b", text, re.MULTILINE)
+    stated = stated or re.fullmatch(r"\.[sz](\d{1,9})p", Path(path).suffix.lower())
+    if not stated:
+        raise InvalidRequestError(f"{path}: does not state its ports; end its name with .s{ports}p")
+    if int(stated[1]) != ports:
+        raise InvalidRequestError(f"{path}: has {int(stated[1])} ports, but {ports} are needed")
+    stream = io.StringIO(text)
+    stream.name = f"data.s{ports}p"
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            data = reader(stream)
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InvalidRequestError(
+            f"{path}: line {last_line}: the data ends here without making whole records of {ports} ports; "
+            f"look for a missing value or keyword ({str(error)[:100]})"
+        ) from None
+    if not len(data.f):
+        raise InvalidRequestError(f"{path}: has no rows of numbers")
+    if data.frequency_nb not in (None, len(data.f)) or len(data.z0) != len(data.f):
+        raise InvalidRequestError(f"{path}: line {last_line}: ends after {len(data.f)} frequencies, not as it states")
+    return data
+
+
+def _tidied(path: str, text: str) -> tuple[str, int]:
+    """The text as scikit-rf needs it, and the last line of numbers. Its own errors name no line."""
+    text = re.sub(
+        r"(?ims)^\[begin information\].*?(?:^\[end information\]|\Z)", lambda it: "\n" * it[0].count("\n"), text
+    )
+    lines, last_line = [], 1
+    for number, line in enumerate(text.replace("\u2212", "-").split("\n"), 1):
+        content = " ".join(line.partition("!")[0].lower().split())
+        try:
+            if content.startswith("#"):
+                content = _option_line(content)
+            elif content.startswith("["):
+                content = _keyword_line(content)
+            elif content:
+                content, last_line = " ".join(map(_number, content.split())), number
+        except ValueError as error:
+            raise InvalidRequestError(f"{path}: line {number}: {error}") from None
+        lines.append(content or line.strip())
+    text = "\n".join(lines) + "\n"
+    # A triangle is symmetric, and scikit-rf fills that of a two-port rightly only in this order.
+    return re.sub(r"(?m)^\[matrix format\] (lower|upper)$", r"\g<0>\n[two-port data order] 12_21", text), last_line
+
+
+def _option_line(content: str) -> str:
+    """Options may come in any order, and each may be left out."""
+    options, _, rest = f" {content[1:]} ".partition(" r ")
+    ohms, *after = rest.split() or ["50"]
+    words = options.split() + after
+    if unknown := [word for word in words if not any(word in choices for choices in _OPTIONS)]:
+        raise ValueError(f"the option {unknown[0][:32]!r} is not taken; export S parameters, as in # GHz S MA R 50")
+    chosen = (next((word for word in words if word in choices), choices[0]) for choices in _OPTIONS)
+    return f"# {' '.join(chosen)} r {_number(ohms)}"
+
+
+def _keyword_line(content: str) -> str:
+    keyword, _, value = content[1:].partition("]")
+    if keyword not in _KEYWORDS:
+        raise ValueError(f"the keyword [{keyword[:32]}] is not taken; export single-ended S parameters")
+    return f"[{keyword}] {value.strip()}".strip()
+
+
+def _number(word: str) -> str:
+    plain = word.replace(",", ".")
+    try:
+        if math.isfinite(float(plain)):
+            return plain
+    except ValueError:
+        pass
+    raise ValueError(f"{word[:32]!r} is not a finite number; put spaces between numbers, and ! before a comment")
+
+
+def _neighbours(path: str, frequencies_hz: NDArray[np.float64], wanted_hz: float) -> tuple[int, int, float]:
+    """The records on either side of a frequency, and how far it is from the first to the second."""
+    for record in np.flatnonzero(np.diff(frequencies_hz) < 0)[:1]:
+        raise InvalidRequestError(f"{path}: the frequency falls after {frequencies_hz[record]:g} Hz; it must rise")
+    first, last = frequencies_hz[[0, -1]]
+    if not first * (1 - FREQUENCY_TOLERANCE) <= wanted_hz <= last * (1 + FREQUENCY_TOLERANCE):
+        raise InvalidRequestError(
+            f"{path}: covers {first / 1e9:g} to {last / 1e9:g} GHz, but frequency_hz is {wanted_hz / 1e9:g} GHz"
+        )
+    place = float(np.interp(wanted_hz, frequencies_hz, np.arange(frequencies_hz.size)))
+    return math.floor(place), math.ceil(place), place % 1
