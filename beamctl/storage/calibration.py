@@ -23,9 +23,7 @@ def load_calibration(path: Path, config: Config) -> Calibration:
     if len(saved.gains) != array.count:
         reason = f"it has {len(saved.gains)} elements, and this one has {array.count}"
     elif round(saved.frequency_hz or 0) != round(array.frequency_hz or 0):
-        reason = (
-            f"its frequency is {_frequency(saved.frequency_hz)}, and this one's is {_frequency(array.frequency_hz)}"
-        )
+        reason = f"its frequency is {_frequency(saved.frequency_hz)}, not {_frequency(array.frequency_hz)}"
     elif saved.array_id != array_identity(config):
         reason = "its positions, patterns, coupling, failed elements or [hardware] differ"
     else:
