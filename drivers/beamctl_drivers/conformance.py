@@ -166,10 +166,11 @@ def _fails(bench: Bench, method: Callable[..., object], *arguments: object) -> N
     try:
         _call(bench, method, *arguments)
     except DriverError as error:
-        assert not isinstance(error, UnsupportedError), "UnsupportedError says that the state is still known"
-        assert str(error), "a DriverError should give the cause and the fix"
+        failure = error
     else:
         raise AssertionError(f"`{method.__name__}` should raise DriverError while the device cannot be reached")
+    assert not isinstance(failure, UnsupportedError), "UnsupportedError says that the state is still known"
+    assert str(failure), "a DriverError should give the cause and the fix"
     _call(bench, bench.driver.close)
 
 

@@ -86,6 +86,8 @@ class EmulatedDevice:
             self._keepalive_s = unpack_hello(request.payload) if self.identity.has_keepalive else 0.0
             return self.identity.pack()
         if request.kind == Kind.KEEPALIVE:
+            if request.payload:
+                raise ValueError("KEEPALIVE has no payload")
             held = self.identity.shape.pack_state(self._wiring.to_channels(self.simulated.codes))
             return Health(self._muted_itself, zlib.crc32(held)).pack()
         if self._latency_s:
