@@ -4,6 +4,7 @@ import numpy as np
 
 from beamctl.array.coupling import coupling_matrix
 from beamctl.array.elements import Cosine, Elements, Isotropic, Oriented
+from beamctl.array.embedded import embedded
 from beamctl.array.layout import orientations_deg, positions_wl
 from beamctl.array.model import ArrayModel
 from beamctl.models.array import ArrayConfig
@@ -22,6 +23,8 @@ def array_model(array: ArrayConfig) -> ArrayModel:
 
 def _elements(array: ArrayConfig) -> Elements:
     """The simplest kind that serves, since like elements have closed forms."""
+    if tables := embedded(array):
+        return tables.elements
     patterns, orientations = array.patterns, orientations_deg(array)
     kinds = [pattern.kind for pattern in patterns]
     exponents = np.array([pattern.exponent or 1.0 for pattern in patterns])

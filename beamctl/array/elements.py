@@ -1,7 +1,7 @@
 """How single elements radiate. A pattern leaves out the phase that an element's position gives it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import hyp0f1, j1
@@ -15,6 +15,10 @@ class Elements(ABC):
     shifts_phase = True
     #: The normals of the planes, other than the horizon, at which a pattern ends. The field has a cusp on each.
     edges: Reals = np.zeros((0, 3))
+    #: The pattern in the other polarisation, if any. It takes its share of the power, and adds nothing to the beam.
+    cross_pattern: Callable[[Reals], Complexes] | None = None
+    #: Whether |pattern|^2 is an element's realised gain, and not only proportional to it.
+    is_realised = False
 
     @abstractmethod
     def pattern(self, directions: Reals) -> Reals | Complexes:

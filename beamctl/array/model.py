@@ -75,11 +75,17 @@ class ArrayModel:
 
     @cached_property
     def power_matrix(self) -> Complexes:
-        """R such that w^H R w is the mean of |field|^2 over the sphere."""
+        """R such that w^H R w is the mean of |field|^2 over the sphere, in both polarisations."""
         if isinstance(self.elements, AlikeElements) and (self.is_flat or not self.elements.needs_plane):
             mutual = self.elements.mutual_power(cdist(self.positions_wl, self.positions_wl)).astype(np.complex128)
         else:
             mutual = integrated_power(self._element_fields, self.extent_wl, len(self.positions_wl))
+        if cross := self.elements.cross_pattern:
+            mutual += integrated_power(
+                lambda directions: self.plane_waves(directions, self.positions_wl) * cross(directions),
+                self.extent_wl,
+                len(self.positions_wl),
+            )
         return self._from_channels(self._from_channels(mutual).conj().T)
 
     @cached_property
@@ -98,6 +104,10 @@ class ArrayModel:
             spectrum = fft2(self.lattice.laid_out(weights * self.gains), self._smallest_density.shape)
             return float(np.sum(self._smallest_density * np.abs(spectrum) ** 2))
         return float(np.vdot(weights, self.power_matrix @ weights).real)
+
+    def incident_power(self, weights: Complexes) -> float | None:
+        """What `mean_power` would be if all that reaches the elements' ports were radiated. None if not known."""
+        return float(np.sum(np.abs(weights * self.gains) ** 2)) if self.elements.is_realised else None
 
     def power_density(self, size_x: int, size_y: int) -> Reals:
         """The power matrix of a lattice, made diagonal by an FFT of at least twice the lattice's size less one."""

@@ -30,11 +30,16 @@ class Finding(Output):
     message: str
 
 
+class DeviceFinding(Finding):
+    round_trip_ms: float | None = None
+
+
 class Report(Output):
     ok: bool
     configuration: Finding
-    device: Finding
+    device: DeviceFinding
     beams: dict[str, Finding]
+    warnings: list[str] = []
 
 
 def check(
@@ -47,7 +52,9 @@ def check(
     The device is asked who it is, and is sent no codes. Exits with 0 if all is well, 2 on a bad configuration, 5 if
     the device does not answer as configured, 1 if another program holds it, and 3 if a named beam misses its mask.
     """
-    device, beams = Finding(status="skipped", message="not probed"), {}
+    from beamctl.array.embedded import pattern_warnings
+
+    device, beams, warnings = DeviceFinding(status="skipped", message="not probed"), {}, []
     try:
         settings = load_config(config)
         beams = _solve_beams(settings)
@@ -57,6 +64,7 @@ def check(
         configuration = Finding(status="invalid", message=str(error))
     else:
         configuration = Finding(status="ok", message=f"{settings.array.count} elements, {settings.array.geometry}")
+        warnings = pattern_warnings(settings.array)
         if probe:
             device = _probe(settings)
 
@@ -64,7 +72,7 @@ def check(
     found = {each.status for each in rows.values()}
     exit_code = next((code for status, code in _EXIT_CODES.items() if status in found), 0)
     if as_json:
-        print_json(Report(ok=not exit_code, configuration=configuration, device=device, beams=beams))
+        print_json(Report(ok=not exit_code, configuration=configuration, device=device, beams=beams, warnings=warnings))
     else:
         for label, each in rows.items():
             verdict = each.status.replace("_", " ")
@@ -87,22 +95,29 @@ def _solve_beams(config: Config) -> dict[str, Finding]:
     return findings
 
 
-def _probe(config: Config) -> Finding:
+def _probe(config: Config) -> DeviceFinding:
     from beamctl.daemon.drivers import build_driver
     from beamctl_drivers.contract import DriverError, InUseError
+    from beamctl_drivers.serial import SerialDriver
 
     if config.hardware is None:
-        return Finding(status="skipped", message="there is no [hardware] table, so a daemon would only solve")
+        return DeviceFinding(status="skipped", message="there is no [hardware] table, so a daemon would only solve")
     driver = build_driver(config)
     try:
         driver.open()
+        trip = driver.time_round_trip() if isinstance(driver, SerialDriver) else None
     except InUseError:
         advice = "ask it with `beamctl state`, or stop it and check again"
-        return Finding(status="held", message=f"a daemon or another program holds the device; {advice}")
+        return DeviceFinding(status="held", message=f"a daemon or another program holds the device; {advice}")
     except DriverError as error:
-        return Finding(status="unavailable", message=str(error))
+        return DeviceFinding(status="unavailable", message=str(error))
     except Exception as error:  # a plug-in's bug
-        return Finding(status="unavailable", message=f"the driver failed with {error!r}")
+        return DeviceFinding(status="unavailable", message=f"the driver failed with {error!r}")
     finally:
         driver.close()
-    return Finding(status="ok", message=f"the {config.driver.kind} device answers, and matches the configuration")
+    message = f"the {config.driver.kind} device answers, and matches the configuration"
+    if trip is None:
+        return DeviceFinding(status="ok", message=message)
+    round_trip_ms = trip.median_s * 1000
+    message += f"; round trip {round_trip_ms:.1f} ms" + (f": {trip.advice}" if trip.advice else "")
+    return DeviceFinding(status="ok", message=message, round_trip_ms=round_trip_ms)

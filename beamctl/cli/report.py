@@ -46,6 +46,8 @@ def show_figures(request: Beam, result: BeamResult) -> None:
     for fault in result.violations[:MAX_REGIONS_SHOWN]:
         show("", f"{fault.region}: {fault.excess_db:.2f} dB over, at az {fault.az:.1f}, el {fault.el:.1f}")
     show("Gain", f"{metrics.gain_dbi:.2f} dBi, ripple {metrics.ripple_db:.2f} dB, DRR {metrics.drr:.2f}")
+    if metrics.realised_gain_dbi is not None:
+        show("Realised gain", f"{metrics.realised_gain_dbi:.2f} dBi, of the power incident on the elements")
     if request.upper_bound:
         show("Upper bound", _bound(result))
     cut_short = ", stopped by the deadline" if result.stop_reason == "deadline" else ""

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 def checked_synthesiser(config: Config) -> "Synthesiser":
     """Checks the driver's table too, so that a file which `solve` takes is one that `serve` takes."""
+    from beamctl.array.embedded import pattern_warnings
     from beamctl.daemon.drivers import build_driver, driver_options
     from beamctl.synthesis.synthesiser import Synthesiser
 
@@ -18,6 +19,8 @@ def checked_synthesiser(config: Config) -> "Synthesiser":
         driver_options(config.driver)
     else:
         build_driver(config)
+    for warning in pattern_warnings(config.array):
+        note(f"Warning: {warning}")
     return Synthesiser(config)
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import zmq
 from threadpoolctl import threadpool_limits
 
+from beamctl.array.embedded import pattern_warnings
 from beamctl.daemon import sockets
 from beamctl.daemon.access import LOCAL_ONLY, Access
 from beamctl.daemon.calibrating import Calibrator
@@ -48,6 +49,8 @@ def serve(
     """Run on the main thread until SIGTERM or SIGINT. Raises BeamctlError if it cannot start or cannot mute."""
     access.check(bind, events)
     driver_options(config.driver)
+    for warning in pattern_warnings(config.array):
+        log.warning("%s", warning)
     driver = build_driver(config) if config.hardware else None
     meter = build_meter(config.meter) if config.meter else None
     with contextlib.ExitStack() as stack:

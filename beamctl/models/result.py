@@ -1,6 +1,8 @@
 """A solved beam. Every figure is of the weights that the hardware really applies."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, model_serializer
 
 #: The lowest `upper_bound_dbi`, which says that the mask provably cannot be met.
 INFEASIBLE_DBI = -60.0
@@ -17,6 +19,12 @@ class Metrics(Output):
     mask_excess_db: float
     ripple_db: float
     drr: float
+    #: The mainlobe's lowest gain over the power incident on the elements' ports. Only if pattern files give it.
+    realised_gain_dbi: float | None = None
+
+    @model_serializer(mode="wrap")
+    def _without_unknowns(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {name: value for name, value in dump(self).items() if value is not None}
 
 
 class Violation(Output):

@@ -5,6 +5,8 @@ import hashlib
 import json
 from collections.abc import Sequence
 
+import numpy as np
+
 from beamctl.array.description import describe
 from beamctl.models.config import Config, HardwareConfig
 from beamctl_drivers.contract import Radiator
@@ -36,6 +38,9 @@ def array_identity(config: Config) -> str:
 
 def _canonical(value: object) -> object:
     """Plain data. A field at its default is left out, so that adding a field changes no identity."""
+    if isinstance(value, np.ndarray):
+        steps = np.rint(np.stack([value.real, value.imag]) * _STEPS).astype("<i8")
+        return hashlib.sha256(steps.tobytes()).hexdigest()
     if isinstance(value, complex):
         return [round(value.real * _STEPS), round(value.imag * _STEPS)]
     if isinstance(value, int | float):
@@ -43,6 +48,8 @@ def _canonical(value: object) -> object:
     if isinstance(value, Sequence) and not isinstance(value, str):
         return [_canonical(item) for item in value]
     if dataclasses.is_dataclass(value):
-        pairs = ((field, _canonical(getattr(value, field.name))) for field in dataclasses.fields(value))
+        pairs = (
+            (field, _canonical(getattr(value, field.name))) for field in dataclasses.fields(value) if field.compare
+        )
         return {field.name: plain for field, plain in pairs if plain != _canonical(field.default)}
     return value

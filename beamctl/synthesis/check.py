@@ -29,6 +29,7 @@ class Verdict:
     #: At each extreme: its level from the mainlobe's lowest point, and how far it is outside its bounds.
     levels_db: Reals
     excesses_db: Reals
+    realised_gain_dbi: float | None = None
 
     @property
     def excess_db(self) -> float:
@@ -45,7 +46,13 @@ class Verdict:
     def metrics(self) -> Metrics:
         amplitudes = np.abs(self.weights)
         drr = amplitudes.max() / max(amplitudes.min(), 1e-15 * amplitudes.max())
-        return Metrics(gain_dbi=self.gain_dbi, mask_excess_db=self.excess_db, ripple_db=self.ripple_db, drr=drr)
+        return Metrics(
+            gain_dbi=self.gain_dbi,
+            mask_excess_db=self.excess_db,
+            ripple_db=self.ripple_db,
+            drr=drr,
+            realised_gain_dbi=self.realised_gain_dbi,
+        )
 
     def violations(self, mask: Mask) -> list[Violation]:
         """The worst point of each region that fails, worst first."""
@@ -88,6 +95,7 @@ class DenseCheck:
         lowest_db = float(power_db[bounds.main].min())
         levels_db = power_db - lowest_db
         over_db = levels_db - 20 * np.log10(bounds.upper)
+        incident = self.model.incident_power(weights)
         return Verdict(
             weights=weights,
             gain_dbi=lowest_db - 10 * float(np.log10(max(self.model.mean_power(weights), MIN_POWER))),
@@ -95,4 +103,5 @@ class DenseCheck:
             extremes=extremes,
             levels_db=levels_db,
             excesses_db=np.where((bounds.lower > 0) & ~bounds.main, np.abs(over_db), over_db),
+            realised_gain_dbi=lowest_db - 10 * float(np.log10(incident)) if incident else None,
         )
