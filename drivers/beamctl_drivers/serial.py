@@ -25,6 +25,7 @@ from beamctl_drivers.messages import (
     unpack_power,
 )
 from beamctl_drivers.port import Port
+from beamctl_drivers.round_trip import RoundTrip, median_time_s
 from beamctl_drivers.simulated_array import SimOptions
 from beamctl_drivers.wiring import Wiring, WiringOptions
 
@@ -37,6 +38,8 @@ MIN_KEEPALIVE_S = 1.5
 BITS_PER_BYTE = 10  # With the start and stop bits of 8N1.
 #: An allowance for a request's header and the whole of its reply.
 OVERHEAD_BYTES = 64
+#: HELLO and its reply, on the wire.
+HELLO_BYTES = 21 + 39
 
 T = TypeVar("T")
 
@@ -121,6 +124,12 @@ class SerialDriver(Driver):
             )
         deadline = time.monotonic() + self._options.timeout_s
         return self._parse(unpack_power, self._exchange(Kind.MEASURE, pack_direction(az_deg, el_deg), deadline))
+
+    def time_round_trip(self) -> RoundTrip:
+        """Times HELLO, which changes no output and does not restart the keepalive timer."""
+        options = self._options
+        median_s = median_time_s(lambda: self._exchange(Kind.HELLO, self._hello, time.monotonic() + options.timeout_s))
+        return RoundTrip(median_s, HELLO_BYTES * BITS_PER_BYTE / options.baud_rate)
 
     def close(self) -> None:
         self._port.close()
