@@ -1,5 +1,8 @@
 """Reading a journal back, with every record checked against the array in its file's header."""
 
+import codecs
+import contextlib
+import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -16,6 +19,8 @@ from beamctl.storage.codes import check_codes
 from beamctl.storage.journal import FORMAT, JOURNAL_FOLDER, MAX_FILE_BYTES, numbered_files
 
 __all__ = ["Entry", "Header", "Record", "read_journal"]
+
+MAX_READ_BYTES = 2 * MAX_FILE_BYTES
 
 
 class Header(Model):
@@ -70,7 +75,8 @@ def _files_of(source: Path) -> list[Path]:
 
 
 def _read_file(path: Path, warn: Callable[[str], None]) -> Iterator[Entry]:
-    lines = read_text(path, max_bytes=2 * MAX_FILE_BYTES).split("\n")
+    text, ends_in_zeros = _read_up_to_cut(path)
+    lines = text.split("\n")
     header = None
     for number, line in enumerate(lines, start=1):
         if not line.strip():
@@ -84,9 +90,32 @@ def _read_file(path: Path, warn: Callable[[str], None]) -> Iterator[Entry]:
             problem = str(error).removeprefix("line 1: ")
             if header is None or number < len(lines) or _is_json(line):
                 raise type(error)(f"{path}: line {number}: {problem}") from None
-            warn(f"{path}: line {number} is unfinished, as a kill leaves it, and was passed over")
+            if not ends_in_zeros:
+                warn(f"{path}: line {number} is unfinished, as a kill leaves it, and was passed over")
     if header is None:
         raise InvalidRequestError(f"{path}: is empty, and a journal starts with a header line")
+    if ends_in_zeros:
+        warn(f"{path}: line {len(lines)} ends in zeros, as a power cut leaves it; what they replaced is lost")
+
+
+def _read_up_to_cut(path: Path) -> tuple[str, bool]:
+    """The text, less any last half of a character, and whether zeros followed it.
+
+    After a power cut a file can have its new length without its new data, which then reads as zeros.
+    """
+    with contextlib.suppress(OSError, UnicodeDecodeError):  # read_text names these faults.
+        if path.is_file() and path.stat().st_size <= MAX_READ_BYTES and not 0 < _last_byte(path) < 0x80:
+            data = path.read_bytes()
+            kept = data.rstrip(b"\0")
+            if kept and b"\0" not in kept:  # Other zeros mean UTF-16, or other damage.
+                return codecs.getincrementaldecoder("utf-8-sig")().decode(kept), len(kept) < len(data)
+    return read_text(path, max_bytes=MAX_READ_BYTES), False
+
+
+def _last_byte(path: Path) -> int:
+    with path.open("rb") as file:
+        file.seek(-1, os.SEEK_END)
+        return int.from_bytes(file.read(1))
 
 
 def _record(line: str, header: Header) -> Record:
