@@ -39,7 +39,7 @@ class Report(Output):
     configuration: Finding
     device: DeviceFinding
     beams: dict[str, Finding]
-    warnings: list[str] = []
+    warnings: list[str]
 
 
 def check(

@@ -49,7 +49,7 @@ def polar(magnitude: Reals, phase_deg: Reals) -> Complexes:
 
 def gridded(far: FarField) -> Grid:
     _refuse_repeats(far)
-    theta, phi = np.round((far.theta_deg + 180) % 360 - 180, 3), far.phi_deg
+    theta, phi = np.round(180 - (180 - far.theta_deg) % 360, 3), far.phi_deg
     # Past a pole, a direction is that on the opposite meridian, where both unit vectors are reversed.
     past, poles = theta < 0, np.abs(theta) % 180 == 0
     theta, phi, fields = np.abs(theta), phi + 180 * past, np.where(past[:, None], -far.fields, far.fields)
