@@ -211,7 +211,8 @@ def _check_held(bench: Bench, codes: Codes) -> None:
 
 def _scattered(bench: Bench, seed: int) -> Codes:
     draw, array = random.Random(seed).getrandbits, bench.array
-    return Codes(*([draw(bits) for _ in range(array.elements)] for bits in (array.phase_bits, array.attenuator_bits)))
+    elements = range(array.elements)
+    return Codes([draw(array.phase_bits) for _ in elements], [draw(array.attenuator_bits) for _ in elements])
 
 
 def _muted(bench: Bench) -> Codes:
