@@ -10,6 +10,8 @@ from beamctl_drivers.contract import DriverError, InUseError
 
 #: How long a read waits for its first byte. It is fixed, because changing a timeout reconfigures the port.
 POLL_S = 0.02
+#: So that a device that never stops talking cannot hold a call.
+MAX_WAITING_BYTES = 4096
 
 _ADVICE = {
     errno.ENOENT: "check that the device is plugged in, and that driver.port names it",
@@ -59,6 +61,16 @@ class Port:
             return port.read(port.in_waiting or 1)
         except Exception as error:
             raise self._lost(error) from error
+
+    def read_waiting(self) -> bytes:
+        """Whatever has arrived, at once. A socket counts only one byte at a time as waiting."""
+        port, data = self._opened(), b""
+        try:
+            while len(data) < MAX_WAITING_BYTES and (count := port.in_waiting):
+                data += port.read(count)
+        except Exception as error:
+            raise self._lost(error) from error
+        return data
 
     def close(self) -> None:
         port, self._serial = self._serial, None

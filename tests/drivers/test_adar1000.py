@@ -1,0 +1,194 @@
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from beamctl.client import Client
+from beamctl.daemon.process import spawn
+from beamctl.files.documents import load_config
+from beamctl_drivers import ArrayDescription, Codes, DriverError
+from beamctl_drivers.adar1000 import Adar1000Driver, Adar1000Options
+from beamctl_drivers.conformance import Bench, DriverConformance
+from daemons import eventually
+from iiod import Iiod, needs_libiio
+
+EXAMPLE = Path(__file__).parents[2] / "deploy/examples/phaser/phaser.toml"
+POSITIONS = [[0.5 * n, 0, 0] for n in range(8)]
+GAINS = [[0.98**code for code in range(256)]]
+ARRAY = ArrayDescription(positions_wl=POSITIONS, phase_bits=7, attenuator_bits=8, attenuator_states=GAINS)
+CODES = Codes([0, 1, 17, 40, 64, 90, 126, 127], [0, 3, 20, 64, 127, 128, 200, 255])
+# The board's element numbers, from 1, on each chip's channels.
+BOARD = {"BEAM0": [7, 8, 5, 6], "BEAM1": [3, 4, 1, 2]}
+
+
+@pytest.fixture
+def board():
+    needs_libiio()
+    with Iiod(["BEAM1", "BEAM0"]).running() as board:
+        yield board
+
+
+@pytest.fixture
+def build(board, stack):
+    def build(array=ARRAY, **options):
+        options = Adar1000Options(**{"uri": board.uri, "preset": "phaser"} | options)
+        return stack.enter_context(closing(Adar1000Driver(array, options)))
+
+    return build
+
+
+def outputs(board, mode="rx"):
+    found = {
+        element: board.chips[label].output(channel, mode)
+        for label, elements in BOARD.items()
+        for channel, element in enumerate(elements)
+    }
+    return [found[element] for element in range(1, 9)]
+
+
+def held(board, mode="rx"):
+    if not any(found := outputs(board, mode)):
+        return Codes([], [], muted=True)
+    return Codes([deg / 2.8125 for deg, _, _ in found], [127 - gain + 128 * step for _, gain, step in found])
+
+
+def driving(driver):
+    driver.open()
+    driver.apply(CODES)
+    return driver
+
+
+class TestConformance(DriverConformance):
+    @pytest.fixture
+    def bench(self, board, build):
+        return Bench(array=ARRAY, driver=build(), held=lambda: held(board), outage=board.switched_off)
+
+
+def test_codes_become_degrees_gains_and_the_step_attenuator(board, build):
+    driving(build(phase_sign=-1))
+    degrees, gains, steps = zip(*outputs(board), strict=True)
+    assert degrees == (0, 357.1875, 312.1875, 247.5, 180, 106.875, 5.625, 2.8125)
+    assert gains == (127, 124, 107, 63, 0, 127, 55, 0)
+    assert steps == (False,) * 5 + (True,) * 3
+
+
+def test_fewer_bits_use_a_coarser_grid_at_full_gain(board, build):
+    driver = build(ArrayDescription(positions_wl=POSITIONS, phase_bits=3))
+    driver.open()
+    driver.apply(Codes(range(8), []))
+    assert outputs(board) == [(45 * n, 127, False) for n in range(8)]
+
+
+@pytest.mark.parametrize("mode", ["rx", "tx"])
+def test_no_amplifier_bias_is_touched_and_power_comes_after_the_latch(board, build, mode):
+    driving(build(preset=None, mode=mode, chips=["BEAM0", "BEAM1"], channel_map=[6, 7, 4, 5, 2, 3, 0, 1]))
+    assert held(board, mode) == CODES
+    assert not [name for name, _ in board.written if "bias" in name or name == "reset"]
+    assert board.written[-10:] == [(f"{mode}_load_spi", "1")] * 2 + [("powerdown", "0")] * 8
+
+
+def test_opening_and_polling_write_nothing(board, build):
+    driver = build()
+    driver.open()
+    assert driver.poll()
+    assert board.written == []
+
+
+def test_a_refused_latch_is_no_acknowledgement(board, build):
+    driver = driving(build())
+    board.refused.add("rx_load_spi")
+    with pytest.raises(DriverError, match="did not confirm latch_rx_settings"):
+        driver.apply(Codes([5] * 8, [5] * 8))
+    assert held(board) == CODES
+
+
+def test_a_connection_that_timed_out_is_never_used_again(board, build):
+    driver = driving(build(timeout_s=0.4))
+    with board.stalled():
+        with pytest.raises(DriverError, match="did not confirm"):
+            driver.poll()
+        with pytest.raises(DriverError, match=r"did not answer within 0\.4 s"):
+            driver.open()
+    with pytest.raises(DriverError, match="is not open"):
+        driver.poll()
+    assert driving(driver).poll()
+    assert held(board) == CODES
+    driver.close()
+    eventually(lambda: not board.sessions)
+
+
+@pytest.mark.parametrize(
+    ("where", "name", "value"),
+    [((), "beam_mem_enable", 1), (("INPUT", "voltage2"), "hardwaregain", 9), (("INPUT", "voltage3"), "powerdown", 1)],
+)
+def test_a_poll_finds_another_programs_change(board, build, where, name, value):
+    driver = driving(build())
+    board.chips["BEAM1"].write(where, name, value)
+    with pytest.raises(DriverError, match="does not hold what was sent"):
+        driver.poll()
+    driver.apply(CODES)
+    assert held(board) == CODES
+
+
+def test_a_wrong_label_names_the_right_ones(build):
+    with pytest.raises(DriverError, match=r"no chip labelled 'BEAM2' \(it has BEAM., BEAM.\)"):
+        build(chips=["BEAM0", "BEAM2"]).open()
+
+
+@pytest.mark.parametrize("uri", ["", " ", "ip:", "ip::30431", "usb:", "phaser", "xml:board.xml"])
+def test_a_uri_must_name_one_device(uri):
+    with pytest.raises(ValueError, match="should name one device"):
+        Adar1000Options(uri=uri)
+
+
+@pytest.mark.parametrize(
+    ("hardware", "options", "message"),
+    [
+        ({"phase_bits": 8}, {}, "7 phase bits"),
+        ({"phase_bits": 7, "attenuator_bits": 6, "attenuator_step_db": 0.5}, {}, "not equal steps in dB"),
+        ({"phase_bits": 7}, {"chips": ["BEAM0"]}, "4 channels, but the array has 8"),
+        ({"phase_bits": 7}, {"chips": ["BEAM0", "beam0"]}, "appears twice"),
+        ({"phase_bits": 7}, {"mode": "tx"}, "only as it receives"),
+    ],
+)
+def test_what_the_chips_cannot_do_is_refused(build, hardware, options, message):
+    with pytest.raises(ValueError, match=message):
+        build(ArrayDescription(positions_wl=POSITIONS, **hardware), **options)
+
+
+@pytest.mark.parametrize(
+    ("failure", "fix"),
+    [("ModuleNotFoundError('iio')", '".[adar1000]"'), ("AttributeError('undefined symbol')", "'pylibiio<1'")],
+)
+def test_a_missing_or_mismatched_library_names_the_fix(tmp_path, failure, fix):
+    (tmp_path / "iio.py").write_text(f"raise {failure}")
+    script = "from beamctl_drivers.iio_link import IioLink; IioLink('ip:127.0.0.1', [], 1)"
+    run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert fix in run.stderr.splitlines()[-1]
+
+
+def test_the_example_makes_its_beam_through_a_daemon_and_again_after_a_power_cut(board):
+    config = load_config(EXAMPLE).model_dump(exclude_none=True)
+    config["driver"]["uri"] = board.uri
+    with spawn(config) as daemon, Client(daemon.endpoint) as client:
+        result = client.beam("right")
+        latched = outputs(board)
+        assert len(set(latched)) == 8
+        weights = np.array([(gain / 127) ** 0.68 * np.exp(1j * np.radians(deg)) for deg, gain, _ in latched])
+        ratios = weights / np.array([complex(*pair) for pair in result.weights])
+        assert ratios == pytest.approx(ratios[0], rel=2e-4)
+
+        az = np.arange(-899, 900) / 10
+        turns = np.outer(np.sin(np.radians(az)), np.arange(8) * 0.014 * 10.525e9 / 299_792_458)
+        level_db = 10 * np.log10(abs(np.exp(2j * np.pi * turns) @ weights) ** 2 * np.cos(np.radians(az)))
+        assert az[level_db.argmax()] == pytest.approx(20, abs=2)
+        assert level_db[(az <= -2) | (az >= 45)].max() - level_db[az == 20] <= -19.9
+
+        with board.switched_off():
+            eventually(lambda: client.state().phase_codes is None)
+        eventually(lambda: outputs(board) == latched)
+        client.mute()
+        assert held(board).muted
