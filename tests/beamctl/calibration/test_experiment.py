@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from beamctl.array.description import describe
 from beamctl.calibration.experiment import Experiment
@@ -13,6 +14,12 @@ from beamctl_drivers.contract import Codes
 from beamctl_drivers.simulated_array import SimOptions, SimulatedArray
 
 MASK = {"main": [{"az": 20}], "sidelobes": [{"az": [-90, 13], "level_db": -25}, {"az": [27, 90], "level_db": -25}]}
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _one_thread_as_in_the_daemon():
+    with threadpool_limits(1):
+        yield
 
 
 def line(count, phase_bits=6, attenuator_bits=6, **array):
