@@ -63,7 +63,7 @@ class Synthesiser:
         assert self._channels is not None
         began_s = time.perf_counter()
         with self._threads.limit(limits=1):
-            task_for = partial(self._task, phase_only=job.beam.solver == "phase-only")
+            task_for = partial(self._task, phase_only=job.beam is not None and job.beam.solver == "phase-only")
             task, design, codes, figures = adjusting.adjust(job, self._channels, task_for)
         return self._result(task, design, codes, began_s).model_dump() | figures
 
