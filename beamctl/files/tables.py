@@ -120,14 +120,14 @@ def read_table(path: str | PathLike[str], *, max_bytes: int = MAX_TABLE_BYTES) -
     # NumPy and many instruments write the header as a comment.
     above = rows[start - 1 : start] if start else []
     commented = [(number, _cells(line, separator)) for number, line in comments if number < first_line][-1:]
-    commented = [(number, cells) for number, cells in commented if len(cells) == len(first) and _names_only(cells)]
+    commented = [(number, cells) for number, cells in commented if len(cells) == len(first) and _is_header(cells)]
     header_line, header = next(iter(above or commented), (first_line, []))
     if len(header) == 1 < len(first):  # a title, unless it is a header with another separator
         others = (_cells(lines[start - 1][1], other) for other in SEPARATORS[:-1])
         header = next((cells for cells in others if len(cells) == len(first)), [])
     if start > 1 and _are_units(header) and len(names := rows[start - 2][1]) >= len(header):
         units = [unit.strip("[]()-") for unit in header] + [""] * len(names)
-        header = [f"{name} [{unit}]" for name, unit in zip(names, units, strict=False)]
+        header = [_with_unit(name, unit) for name, unit in zip(names, units, strict=False)]
     table = Table(
         str(path),
         tuple(map(_heading, header)),
@@ -147,7 +147,7 @@ def _lines(path: str | PathLike[str], text: str) -> tuple[list[tuple[int, str]],
             raise TooLargeError(f"{path}: line {number}: is longer than the limit of {MAX_LINE_LENGTH} characters")
         if mark := _COMMENT.match(line.lstrip()):
             comments.append((number, line.lstrip()[mark.end() :]))
-        elif line.strip(' \t,;"-=') and not line.lower().startswith("sep="):
+        elif line.strip(' \t,;"-=`') and not line.lower().startswith("sep="):
             lines.append((number, _REMARK.sub("", line)))
     return lines, comments
 
@@ -186,6 +186,18 @@ def _are_units(cells: list[str]) -> bool:
     return any(bare) and all(not cell or cell in _UNITS for cell in bare)
 
 
+def _with_unit(name: str, unit: str) -> str:
+    """Two units that disagree leave a name that no reader knows."""
+    joined = f"{name} [{unit}]"
+    return name if not unit or _heading(name).unit == _heading(joined).unit else joined
+
+
+def _is_header(cells: list[str]) -> bool:
+    """Tells a commented header from a remark that happens to have as many words."""
+    headings = map(_heading, cells)
+    return _names_only(cells) and any(each.unit or each.name in ("x", "theta", "az", "re") for each in headings)
+
+
 def _first_data_row(rows: list[list[str]]) -> int | None:
     """The first row with a number, unless that is part of a title: a header and a row like the last come after it."""
     start = next((row for row, cells in enumerate(rows) if not _names_only(cells)), None)
@@ -219,4 +231,6 @@ def _square(table: Table, separator: str) -> None:
             hint = "; with decimal commas, put semicolons between the columns" if separator == "," else ""
             like = "the header" if table.headings else "the first row"
             raise table.error(f"has {len(cells)} values but {like} has {width}{hint}", row)
+        if cells and cells[0].casefold().rstrip(":") in ("total", "sum", "mean", "average"):
+            raise table.error(f"{cells[0]!r} starts a summary, not data; remove the row", row)
         cells += [""] * (width - len(cells))

@@ -4,7 +4,7 @@ import secrets
 import time
 import zlib
 
-from beamctl_drivers.contract import ArrayDescription
+from beamctl_drivers.contract import ArrayDescription, DriverError
 from beamctl_drivers.frames import VERSION, Frame, FrameReader
 from beamctl_drivers.messages import (
     REPLY,
@@ -65,7 +65,7 @@ class EmulatedDevice:
                 self._last_request, self._last_result = request, result
                 if request.kind in (Kind.STATE, Kind.KEEPALIVE):
                     self._heard_at = time.monotonic()
-            except ValueError:
+            except (ValueError, DriverError):  # the second for a code past a measured table
                 status = Status.BAD_PAYLOAD
         return Frame(request.kind | REPLY, request.sequence, self.boot_id, bytes([status]) + result)
 
