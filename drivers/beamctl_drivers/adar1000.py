@@ -18,7 +18,7 @@ MAX_ATTENUATOR_BITS = 8
 #: BEAM0 feeds the board's elements 7, 8, 5, 6, and BEAM1 feeds 3, 4, 1, 2.
 PHASER = {"chips": ("BEAM0", "BEAM1"), "channel_map": (6, 7, 4, 5, 2, 3, 0, 1)}
 #: libiio searches for a device when a URI has no address.
-_ADDRESSED_URI = re.compile(r"ip:[\w\[][!-~]*|usb:\d+\.\d+(\.\d+)?|serial:[\w/][!-~]*|local:", re.ASCII)
+_ADDRESSED_URI = re.compile(r"ip:(\w|\[[\w:])[!-~]*|usb:\d+\.\d+(\.\d+)?|serial:[\w/][!-~]*|local:", re.ASCII)
 
 
 class Adar1000Options(WiringOptions):

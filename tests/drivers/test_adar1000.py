@@ -138,7 +138,7 @@ def test_a_wrong_label_names_the_right_ones(build):
         build(chips=["BEAM0", "BEAM2"]).open()
 
 
-@pytest.mark.parametrize("uri", ["", " ", "ip:", "ip::30431", "usb:", "phaser", "xml:board.xml"])
+@pytest.mark.parametrize("uri", ["", " ", "ip:", "ip::30431", "ip:[]:30431", "usb:", "phaser", "xml:board.xml"])
 def test_a_uri_must_name_one_device(uri):
     with pytest.raises(ValueError, match="should name one device"):
         Adar1000Options(uri=uri)
