@@ -62,7 +62,8 @@ class SimulatedArray:
         self._element_gains = _random_gains(per_element, count, options.gain_error_db, options.phase_error_deg)
         self._element_gains[[*options.dead_elements, *array.failed]] = 0
         states = array.phase_code_count
-        shifter = np.array(array.phase_states or [np.exp(2j * np.pi * np.arange(states) / states)])
+        ideal = np.exp(2j * np.pi * np.arange(states) / states)[None]
+        shifter = np.array(array.phase_states) if array.phase_states else ideal
         self._attenuator_gains = np.array(array.attenuator_states) if array.attenuator_states else None
         self._shifter_gains = shifter * _random_gains(
             per_state, states, options.state_gain_error_db, options.state_phase_error_deg
