@@ -19,7 +19,7 @@ _NUMBER = re.compile(r"(-?)(\d+(?:[.,]\d+)?)")
 
 
 def names_state_files(path: str) -> bool:
-    return Path(path).is_dir() or path.lower().endswith(".s2p") or "*" in Path(path).name
+    return _is_folder(Path(path)) or path.lower().endswith(".s2p") or "*" in Path(path).name
 
 
 def read_state_files(path: str, frequency_hz: float) -> NDArray[np.float64]:
@@ -33,7 +33,7 @@ def read_state_files(path: str, frequency_hz: float) -> NDArray[np.float64]:
 
 
 def _files(path: Path) -> list[Path]:
-    folder, pattern = (path, "*.s2p") if path.is_dir() else (path.parent, path.name.lower().replace("[", "[[]"))
+    folder, pattern = (path, "*.s2p") if _is_folder(path) else (path.parent, path.name.lower().replace("[", "[[]"))
     try:
         files = [file for file in folder.iterdir() if fnmatchcase(file.name.lower(), pattern) and file.name[0] != "."]
     except OSError as error:
@@ -79,3 +79,10 @@ def _values(numbers: tuple[tuple[str, str], ...]) -> list[float]:
     """A hyphen that every name has is a separator, not a sign."""
     is_signed = not all(sign for sign, _ in numbers)
     return [float(sign * is_signed + digits.replace(",", ".")) for sign, digits in numbers]
+
+
+def _is_folder(path: Path) -> bool:
+    try:
+        return path.is_dir()
+    except OSError:  # reading it will say why
+        return False
