@@ -5,6 +5,8 @@ from beamctl.array.assembly import array_model
 from beamctl.array.description import describe
 from beamctl.array.directions import angles_deg, unit_vectors
 from beamctl.array.embedded import pattern_warnings
+from beamctl.client import Client
+from beamctl.daemon.process import spawn
 from beamctl.errors import InvalidRequestError
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
@@ -100,6 +102,16 @@ def test_a_wrong_position_phase_is_warned_of(tmp_path, held, stated):
     texts = [ff.ffd(n, origin_wl=(0, 0, 0) if held else ff.POSITIONS_WL[n]) for n in range(4)]
     warnings = pattern_warnings(config_of(tmp_path, texts, position_phase=stated).array)
     assert [f"set it to {held}".lower() in each for each in warnings] == [True] * (held != stated)
+
+
+def test_the_daemon_logs_the_warning_and_measures_what_it_reports(tmp_path, texts):
+    with spawn(config_of(tmp_path, texts, position_phase=False)) as daemon, Client(daemon.endpoint) as client:
+        applied = client.beam({"main": [{"az": 20}], "effort": "fast"})
+        incident_db = 10 * np.log10(np.square(applied.weights).sum())
+        assert client.measure(20, 0).power_db - incident_db == pytest.approx(
+            applied.metrics.realised_gain_dbi, abs=0.05
+        )
+        assert "set it to true" in daemon.log
 
 
 def test_a_wrong_reference_power_is_warned_of(tmp_path):

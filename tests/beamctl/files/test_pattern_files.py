@@ -31,6 +31,16 @@ def test_every_format_gives_the_same_realised_field(tmp_path, suffix, saved):
     assert found.fields[:, :, 0] == pytest.approx(expected * np.sqrt(2 * np.pi / ff.OHMS), abs=1e-6)
 
 
+def test_a_csv_may_give_levels_and_several_frequencies(tmp_path):
+    t, p = ff.grid()
+    theta, phi = ff.volts(2, t, p)
+    columns = t, p, 20 * np.log10(np.abs(theta) + 1e-12), np.angle(theta, deg=True), phi.real, phi.imag
+    text = "theta_deg,phi_deg,etheta_db,etheta_phase_deg,ephi_re,ephi_im,frequency_ghz\n"
+    text += ff.rows(t, p, t, t, t, t, 0 * t + 2, separator=",") + ff.rows(*columns, 0 * t + 3, separator=",")
+    found = read(tmp_path, text, ".csv", incident_power_w=1.0)
+    assert found.fields == pytest.approx(read(tmp_path, ff.ffd(2), ".ffd").fields, abs=1e-6)
+
+
 def test_without_a_reference_power_there_is_no_realised_gain(tmp_path):
     assert not read(tmp_path, ff.cst(0, "Dir."), ".txt").is_realised
     assert not read(tmp_path, ff.csv(0), ".csv").is_realised
