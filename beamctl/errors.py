@@ -63,6 +63,12 @@ class DriverUnavailableError(BeamctlError):
     code = "driver_unavailable"
 
 
+class MeasurementError(BeamctlError):
+    """The meter gave no reading, or its readings cannot be trusted."""
+
+    code = "measurement_failed"
+
+
 class NoReplyError(BeamctlError):
     """The daemon did not answer in time. It may have carried the request out."""
 

@@ -15,8 +15,8 @@ from beamctl.array.channels import channel_tables
 from beamctl.array.directions import unit_vectors
 from beamctl.array.failures import all_codes, all_weights
 from beamctl.calibration.retrieval import retrieve
-from beamctl.errors import InvalidRequestError, TooLargeError
-from beamctl.models.calibration import Calibration, MeasurementError
+from beamctl.errors import InvalidRequestError, MeasurementError, TooLargeError
+from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
 from beamctl.storage.identity import array_identity
 from beamctl_solvers.arrays import Complexes

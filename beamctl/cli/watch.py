@@ -66,6 +66,8 @@ def state(
         return
     show("Array", status(result))
     show("Sequence", str(result.sequence))
+    if result.calibration or result.calibration_fault:
+        show("Calibration", str(result.calibration or f"none: {result.calibration_fault}"))
     if result.storage_fault or result.journal_dropped:
         show("Storage", f"{result.storage_fault or 'working'}; {result.journal_dropped} journal records lost")
     if result.beam is not None:

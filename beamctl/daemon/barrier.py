@@ -4,13 +4,14 @@ import time
 from typing import Any
 
 from beamctl.daemon.listener import Call, Dispatch, Listener
+from beamctl.daemon.operations import OPERATIONS, Effect
 from beamctl.errors import SupersededError
 
 #: A flood that never pauses must not lock everyone out for ever.
 LONGEST_S = 5.0
 #: How long the socket must stay empty, since more of a flood may still be in the network's buffers.
 REFILL_MS = 30
-UNMUTING = ("beam", "steer")
+UNMUTING = tuple(name for name, operation in OPERATIONS.items() if operation.effect is Effect.RADIATES)
 
 
 class MuteBarrier:

@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from beamctl.calibration.experiment import Experiment
-from beamctl.daemon.controller import CALIBRATION, Controller, Requester
+from beamctl.daemon.commands import Requester
+from beamctl.daemon.controller import CALIBRATION, Controller
 from beamctl.daemon.lane import reportable
 from beamctl.daemon.listener import Call
 from beamctl.daemon.loop import Loop
 from beamctl.daemon.solver import Solver
-from beamctl.errors import BeamctlError, ExpiredError, InvalidRequestError, SupersededError
-from beamctl.models.calibration import Calibration, MeasurementError, MeterConfig
+from beamctl.errors import BeamctlError, ExpiredError, InvalidRequestError, MeasurementError, SupersededError
+from beamctl.models.calibration import Calibration, MeterConfig
 from beamctl.models.config import Config
 from beamctl.models.messages import CalibrateRequest
 from beamctl.storage.atomic import staged, sync_folder

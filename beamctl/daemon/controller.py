@@ -4,9 +4,10 @@ import logging
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 from beamctl.array.channels import quietest_codes
+from beamctl.daemon.commands import Aim, Change, Command, Requester, Shape
 from beamctl.daemon.device import Device, DeviceMutedError
 from beamctl.daemon.device_queue import Job, JobKind
 from beamctl.daemon.events import Publisher
@@ -17,7 +18,7 @@ from beamctl.models.config import Config
 from beamctl.models.messages import State
 from beamctl.models.validation import validate
 from beamctl.storage.last_beam import SavedBeam
-from beamctl.synthesis.steering import SteerableBeam, Steering
+from beamctl.synthesis.steering import Steering
 from beamctl_drivers.contract import Codes
 
 log = logging.getLogger(__name__)
@@ -27,52 +28,6 @@ OVERDUE = "the device has not confirmed its state lately; ask again"
 #: The reason for the mute that ends a calibration.
 CALIBRATION = "calibration"
 _JOB_KINDS: dict[str, JobKind] = {"steer": "steer", "mute": "mute"}
-
-
-class Requester(Protocol):
-    """Whoever awaits a command's outcome: a client's call, or a part of the daemon."""
-
-    def reply(self, result: dict[str, Any]) -> None: ...
-
-    def fail(self, error: BeamctlError) -> None: ...
-
-
-class _Shape(NamedTuple):
-    """A beam that can be steered, and the request that it came from."""
-
-    steerable: SteerableBeam
-    request: dict[str, Any] | None
-
-
-class _Aim(NamedTuple):
-    shape: _Shape
-    az_deg: float | None
-    el_deg: float | None
-    #: What the codes hold beyond the shape. The next `steer` starts from the shape alone.
-    adjustment: Adjustment | None = None
-
-
-class _Command(NamedTuple):
-    name: str
-    codes: Codes
-    aim: _Aim | None  # None leaves the active beam as it is
-    mute_reason: str | None = None
-
-
-class Change(NamedTuple):
-    """What an observer is told: a command that the device acknowledged, or a `fault` or `recovery`."""
-
-    name: str
-    sequence: int
-    #: None after a fault, when they are unknown.
-    codes: Codes | None
-    #: The request behind the active beam, None for a plain pencil; then where its centre is, and what `adjust` set.
-    beam: dict[str, Any] | None
-    az_deg: float | None
-    el_deg: float | None
-    adjustment: Adjustment | None
-    mute_reason: str | None
-    fault: str | None
 
 
 class Controller:
@@ -96,9 +51,9 @@ class Controller:
         self._sequence = 0
         #: What the device holds or, during a fault, what it will be sent when it is back.
         self._codes = self._safe_codes
-        self._aim = _Aim(_Shape(self._steering.pencil(), None), None, None)
+        self._aim = Aim(Shape(self._steering.pencil(), None), None, None)
         self._fault: str | None = "the device has not been set yet"
-        self._queued: list[_Command] = []
+        self._queued: list[Command] = []
         self._turns_given = 0
         self._newest_turn_sent = 0
         self._lost_at = time.monotonic()
@@ -129,12 +84,12 @@ class Controller:
     def probe(self, codes: Codes, progress: dict[str, int], requester: Requester) -> None:
         """Send codes that are no beam, for a calibration's reading."""
         self._notes["calibrating"] = progress
-        aim = _Aim(_Shape(self._steering.pencil(), None), None, None)
-        self._send(self.take_turn(), _Command("calibrate", codes, aim), requester, self._codes_held)
+        aim = Aim(Shape(self._steering.pencil(), None), None, None)
+        self._send(self.take_turn(), Command("calibrate", codes, aim), requester, self._codes_held)
 
     def use_calibration(self, calibration_id: str, steering: Steering) -> None:
         """For a muted array. The active beam was solved without it, so a plain pencil takes its place."""
-        self._steering, self._aim = steering, _Aim(_Shape(steering.pencil(), None), None, None)
+        self._steering, self._aim = steering, Aim(Shape(steering.pencil(), None), None, None)
         self.note("calibration", calibration=calibration_id, calibration_fault=None)
 
     def apply_beam(self, turn: int, beam: Beam, solved: dict[str, Any], requester: Requester) -> None:
@@ -142,7 +97,7 @@ class Controller:
         self.check_free()
         codes, centre_deg = Codes(solved["phase_codes"], solved["attenuator_codes"]), beam.centre_deg
         steerable = self._steering.adopt(codes.phase, codes.attenuator, centre_deg)
-        command = _Command("beam", codes, _Aim(_Shape(steerable, beam.model_dump(exclude_none=True)), *centre_deg))
+        command = Command("beam", codes, Aim(Shape(steerable, beam.model_dump(exclude_none=True)), *centre_deg))
         self._send(turn, command, requester, lambda: {**solved, "sequence": self._sequence})
 
     def adjustment_job(self, wanted: Adjustment) -> AdjustmentJob:
@@ -161,13 +116,13 @@ class Controller:
     def apply_adjustment(self, turn: int, adjustment: Adjustment, solved: dict[str, Any], requester: Requester) -> None:
         self.check_turn(turn)
         codes = Codes(solved["phase_codes"], solved["attenuator_codes"])
-        command = _Command("adjust", codes, self._newest_aim()._replace(adjustment=adjustment))
+        command = Command("adjust", codes, self._newest_aim()._replace(adjustment=adjustment))
         self._send(turn, command, requester, lambda: {**solved, "sequence": self._sequence})
 
     def steer(self, az_deg: float, el_deg: float, requester: Requester) -> None:
         self.check_free()
         shape = self._newest_aim().shape
-        command = _Command("steer", Codes(*shape.steerable.codes(az_deg, el_deg)), _Aim(shape, az_deg, el_deg))
+        command = Command("steer", Codes(*shape.steerable.codes(az_deg, el_deg)), Aim(shape, az_deg, el_deg))
         self._send(self.take_turn(), command, requester, self._codes_held)
 
     def mute(self, requester: Requester, reason: str = "request") -> None:
@@ -175,7 +130,7 @@ class Controller:
             self.on_mute(reason)
             return self.state()
 
-        self._send(self.take_turn(), _Command("mute", self._safe_codes, None, reason), requester, muted)
+        self._send(self.take_turn(), Command("mute", self._safe_codes, None, reason), requester, muted)
         self.on_mute(reason)
         if self._cancel_calibration is not None and reason != CALIBRATION:
             self._cancel_calibration()
@@ -187,9 +142,9 @@ class Controller:
             steerable = self._steering.pencil()
         else:
             steerable = self._steering.adopt(solved.phase_codes, solved.attenuator_codes, (solved.az, solved.el))
-        shape = _Shape(steerable, saved.beam.model_dump(exclude_none=True) if saved.beam else None)
-        aim = _Aim(shape, held.az, held.el, saved.adjustment)
-        self._send(turn, _Command("restore", Codes(held.phase_codes, held.attenuator_codes), aim), requester, dict)
+        shape = Shape(steerable, saved.beam.model_dump(exclude_none=True) if saved.beam else None)
+        aim = Aim(shape, held.az, held.el, saved.adjustment)
+        self._send(turn, Command("restore", Codes(held.phase_codes, held.attenuator_codes), aim), requester, dict)
 
     def note(self, event: str, **fields: Any) -> None:
         """Set fields of the state that are not the array's own, and publish them."""
@@ -231,7 +186,7 @@ class Controller:
         """The last state acknowledged, unless the array has since been told to mute or has been gone too long."""
         if not self._codes.muted and time.monotonic() - self._lost_at >= self._resume_within_s:
             self._codes, self._mute_reason = self._safe_codes, "outage"
-        command = _Command("recovery", self._codes, None, self._mute_reason)
+        command = Command("recovery", self._codes, None, self._mute_reason)
 
         def acknowledged(_: None) -> None:
             self._commit(command)
@@ -253,14 +208,14 @@ class Controller:
         codes = self._codes
         return {"sequence": self._sequence, "phase_codes": codes.phase, "attenuator_codes": codes.attenuator}
 
-    def _newest_aim(self) -> _Aim:
+    def _newest_aim(self) -> Aim:
         """The beam that will be active when the device has caught up."""
-        aim: _Aim = self._aim
+        aim: Aim = self._aim
         for command in self._queued:
             aim = command.aim or aim
         return aim
 
-    def _send(self, turn: int, command: _Command, requester: Requester, result: Callable[[], dict[str, Any]]) -> None:
+    def _send(self, turn: int, command: Command, requester: Requester, result: Callable[[], dict[str, Any]]) -> None:
         def acknowledged(_: None) -> None:
             self._dequeue(command)
             self._commit(command)
@@ -277,17 +232,17 @@ class Controller:
         else:
             self._newest_turn_sent = turn
 
-    def _commit(self, command: _Command) -> None:
+    def _commit(self, command: Command) -> None:
         if self._fault is not None and self._sequence:
             log.info("the array's state is known again")
         self._sequence += 1
         self._codes, self._aim, self._fault = command.codes, command.aim or self._aim, None
         self._mute_reason = command.mute_reason
 
-    def _dequeue(self, command: _Command) -> None:
+    def _dequeue(self, command: Command) -> None:
         self._queued = [other for other in self._queued if other is not command]
 
-    def _failed(self, command: _Command, requester: Requester, error: BeamctlError) -> None:
+    def _failed(self, command: Command, requester: Requester, error: BeamctlError) -> None:
         self._dequeue(command)
         requester.fail(error)
         if command.codes.muted and not self._codes.muted:

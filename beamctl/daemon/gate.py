@@ -50,7 +50,7 @@ class Gate:
         self._margin_has_passed = True
 
     def _hold(self, message: dict[Any, Any], call: Call) -> None:
-        if operation_named_in(message).effect is Effect.CHANGES:
+        if operation_named_in(message).effect in (Effect.CHANGES, Effect.RADIATES):
             raise ExpiredError(
                 "the request was sent before this daemon was ready, so it may be stale and was not applied; "
                 "wait for the reply to a ping, then send it again"

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from beamctl.daemon.controller import Change
+from beamctl.daemon.commands import Change
 from beamctl.storage.journal import JournalFiles
 
 #: The queue holds this many codes, about 10 MB, within these bounds on its records. Past that the oldest go.

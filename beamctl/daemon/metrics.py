@@ -6,7 +6,8 @@ import re
 import time
 from typing import Any
 
-from beamctl.daemon.controller import Change, Controller
+from beamctl.daemon.commands import Change
+from beamctl.daemon.controller import Controller
 from beamctl.daemon.listener import Call, Dispatch, Listener
 from beamctl.daemon.operations import OPERATIONS
 from beamctl.errors import InvalidRequestError

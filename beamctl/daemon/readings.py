@@ -7,12 +7,13 @@ from collections import deque
 from functools import partial
 from typing import NamedTuple
 
-from beamctl.daemon.controller import Controller, Requester
+from beamctl.daemon.commands import Requester
+from beamctl.daemon.controller import Controller
 from beamctl.daemon.lane import MAX_WAITING, ThreadLane
 from beamctl.daemon.loop import Loop
-from beamctl.errors import BeamctlError, BusyError, DriverUnavailableError, SupersededError
+from beamctl.errors import BeamctlError, BusyError, DriverUnavailableError, MeasurementError, SupersededError
 from beamctl.meters.contract import Meter
-from beamctl.models.calibration import MeasurementError, MeterConfig
+from beamctl.models.calibration import MeterConfig
 
 log = logging.getLogger(__name__)
 

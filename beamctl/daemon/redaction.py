@@ -1,4 +1,4 @@
-"""The configuration as clients may see it. A driver's options are its own, and could hold a password."""
+"""The configuration as clients may see it. A driver's or meter's options are its own, and could hold a password."""
 
 import re
 from typing import Any
@@ -13,7 +13,7 @@ _URL_LOGIN = re.compile(r"(?<=://)[^/\s]+(?=@)")
 
 def without_secrets(config: Config) -> dict[str, Any]:
     tables = config.model_dump(mode="json", exclude_none=True)
-    return tables | {"driver": _hide(tables["driver"])}
+    return tables | {name: _hide(tables[name]) for name in ("driver", "meter") if name in tables}
 
 
 def _hide(value: Any) -> Any:

@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from beamctl.daemon.controller import Change, Controller
+from beamctl.daemon.commands import Change
+from beamctl.daemon.controller import Controller
 from beamctl.daemon.loop import Loop
 from beamctl.errors import BeamctlError, DriverUnavailableError
 from beamctl.storage.calibration import CalibratedBeamFile

@@ -25,9 +25,10 @@ from beamctl.daemon.listener import Listener
 from beamctl.daemon.loop import Loop
 from beamctl.daemon.metrics import Metrics
 from beamctl.daemon.notify import Notifier
-from beamctl.daemon.operations import Services, dispatch
+from beamctl.daemon.operations import dispatch
 from beamctl.daemon.readings import MeterReadings
 from beamctl.daemon.records import Records
+from beamctl.daemon.services import Services
 from beamctl.daemon.solver import Solver
 from beamctl.errors import BeamctlError, DriverUnavailableError
 from beamctl.meters.registry import build_meter

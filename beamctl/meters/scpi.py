@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, StringConstraints
 
+from beamctl.errors import MeasurementError
 from beamctl.extras import require
 from beamctl.meters.contract import Meter, MeterOptions
-from beamctl.models.calibration import MeasurementError
 
 #: SCPI sends 9.9e37 for infinity and 9.91e37 for "not a number".
 OUT_OF_RANGE = 9e37

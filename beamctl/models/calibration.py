@@ -1,21 +1,14 @@
-"""A calibration, the `[meter]` table that says where its readings come from, and how measuring fails."""
+"""A calibration, and the `[meter]` table that says where its readings come from."""
 
 from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, StringConstraints, model_validator
 
-from beamctl.errors import BeamctlError
 from beamctl.models.region import Angle
 from beamctl.models.validation import Count, Model, Number
 
 ReadingsPerElement = Annotated[Count, Field(ge=6, le=1024)]
 _Part = Annotated[Number, Field(ge=-1e3, le=1e3)]
-
-
-class MeasurementError(BeamctlError):
-    """The meter gave no reading, or its readings cannot be trusted."""
-
-    code = "measurement_failed"
 
 
 class MeterConfig(Model):

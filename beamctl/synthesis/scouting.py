@@ -77,7 +77,8 @@ class Scouting:
 
     def _survives(self, run: Run) -> bool:
         for rounds, promises_db in zip(self._budget.stages, self._promises_db, strict=True):
-            for _ in range(rounds):
+            # A named solver has done the descent, and one round ranks its work.
+            for _ in range(1 if self._method else rounds):
                 if self._problem.deadline.passed:
                     return not self._leaders
                 run.advance(ITERATIONS, PENCIL_TOLERANCE if self._task.check.mask.is_pencil else TOLERANCE)

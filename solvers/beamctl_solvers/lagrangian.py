@@ -76,7 +76,7 @@ class Run:
         while max_iterations > MIN_ITERATIONS and problem.deadline.comes_within(max_iterations * problem.iteration_s):
             max_iterations //= 2
         min_power_per_norm = problem.element_power / problem.max_superdirectivity
-        terms = Terms(problem.max_drr, min_power_per_norm, problem.loading, self._stretch_price)
+        terms = Terms(float(problem.max_drr), min_power_per_norm, problem.loading, self._stretch_price)
         state = self._raw, self._top, self._multipliers, self._stiffness
         self._raw, self._top, self._multipliers, stretch, log_power = _round(
             problem.fields, problem.bounds.lower, problem.bounds.upper, terms, *state, max_iterations, tolerance

@@ -19,14 +19,15 @@ import math
 import numpy as np
 
 from beamctl_solvers.arrays import Complexes, Reals
+from beamctl_solvers.fields import add_adjoint
 from beamctl_solvers.jit import kernel, power_of
 from beamctl_solvers.problem import Problem, Solution, StopReason
 from beamctl_solvers.splitting import TINY, TOLERANCE, balanced, rms, update_copy
 
 #: A pencil has no ripple to settle, and needs fewer.
-STAGES, PENCIL_STAGES = 40, 12
+STAGES, PENCIL_STAGES = 40, 8
 ITERATIONS_PER_STAGE = 30
-DESCENT_STEPS = 2
+DESCENT_STEPS = 1
 #: The tangent's slope over rho, in units of the mainlobe's summed field. It falls, so that the mask holds at the end.
 FIRST_REWARD, LAST_REWARD = 0.4, 0.006
 ARMIJO_FRACTION = 0.1
@@ -35,8 +36,7 @@ MAX_HALVINGS = 20
 
 def solve(problem: Problem, start: Complexes) -> Solution:
     rows, lower, upper = balanced(problem)
-    backward = np.ascontiguousarray(rows.conj().T)
-    gram = backward @ rows
+    gram = rows.conj().T @ rows
     weights = np.exp(1j * np.angle(start))
     main = rows[problem.bounds.main]
     level = rms(main @ np.exp(1j * np.angle(main.conj().T @ (main @ weights))))
@@ -50,7 +50,7 @@ def solve(problem: Problem, start: Complexes) -> Solution:
         if problem.deadline.passed:
             return Solution(weights, StopReason.DEADLINE)
         level, moved = _iterate(
-            rows, backward, gram, lower, upper, weights, duals, targets, reward, level, step, ITERATIONS_PER_STAGE
+            rows, gram, lower, upper, weights, duals, targets, reward, level, step, ITERATIONS_PER_STAGE
         )
         if moved < TOLERANCE * level:
             return Solution(weights, StopReason.CONVERGED)
@@ -62,7 +62,6 @@ def solve(problem: Problem, start: Complexes) -> Solution:
 @kernel
 def _iterate(
     rows: Complexes,
-    backward: Complexes,
     gram: Complexes,
     lower: Reals,
     upper: Reals,
@@ -74,20 +73,29 @@ def _iterate(
     step: float,
     iterations: int,
 ) -> tuple[float, float]:
-    fields, b, moved = np.empty_like(duals), np.empty_like(weights), math.inf
+    fields, pull, moved = np.empty_like(duals), np.dot(gram, weights), math.inf
+    longest = step
     for _ in range(iterations):
         np.dot(rows, weights, fields)
         level, moved = update_copy(fields, duals, targets, lower, upper, reward, level)
-        np.dot(backward, targets, b)
-        descend(gram, b, weights, step, DESCENT_STEPS)
+        # b = A^H targets = G w + A^H (targets - fields), and few targets differ from their fields.
+        for i in range(fields.size):
+            miss = targets[i] - fields[i]
+            fields[i] = miss if power_of(miss) > 1e-24 * level * level else 0j
+        b = pull.copy()
+        add_adjoint(rows, fields, b)
+        # Trying a little more than last time spares most of the halvings.
+        step = min(longest, 1.05 * descend(gram, b, weights, pull, step, DESCENT_STEPS))
     return level, moved
 
 
 @kernel
-def descend(gram: Complexes, b: Complexes, weights: Complexes, step: float, count: int) -> None:
-    """Move unit `weights` down w^H G w / 2 - Re b^H w, by `count` Riemannian gradient steps of at most `step`."""
-    pull, trial, trial_pull = np.empty_like(b), np.empty_like(b), np.empty_like(b)
-    np.dot(gram, weights, pull)
+def descend(gram: Complexes, b: Complexes, weights: Complexes, pull: Complexes, step: float, count: int) -> float:
+    """Move unit `weights` down w^H G w / 2 - Re b^H w, by `count` Riemannian gradient steps of at most `step`.
+
+    `pull` is G w, and is kept so. Returns the last step taken.
+    """
+    trial, trial_pull = np.empty_like(b), np.empty_like(b)
     for _ in range(count):
         for _ in range(MAX_HALVINGS):
             promised, gained = 0.0, 0.0
@@ -103,6 +111,7 @@ def descend(gram: Complexes, b: Complexes, weights: Complexes, step: float, coun
                 break
             step /= 2
         else:
-            return
+            return step * (1 << MAX_HALVINGS)
         for n in range(b.size):
             weights[n], pull[n] = trial[n], trial_pull[n]
+    return step

@@ -78,7 +78,9 @@ def update_copy(
     for i in range(fields.size):
         point = fields[i] + duals[i]
         clipped = min(max(moduli[i], lower[i] * level), upper[i] * level)
-        copy = point * (clipped / moduli[i]) if moduli[i] > TINY else complex(clipped)
+        copy = point
+        if clipped != moduli[i]:
+            copy = point * (clipped / moduli[i]) if moduli[i] > TINY else complex(clipped)
         duals[i] = point - copy
         moved = max(moved, power_of(fields[i] - copy) + power_of(copy - duals[i] - targets[i]))
         targets[i] = copy - duals[i]

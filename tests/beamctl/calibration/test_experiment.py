@@ -4,9 +4,8 @@ from threadpoolctl import threadpool_limits
 
 from beamctl.array.description import describe
 from beamctl.calibration.experiment import Experiment
-from beamctl.errors import InvalidRequestError, TooLargeError
+from beamctl.errors import InvalidRequestError, MeasurementError, TooLargeError
 from beamctl.models.beam import Beam
-from beamctl.models.calibration import MeasurementError
 from beamctl.models.config import Config
 from beamctl.synthesis.steering import Steering
 from beamctl.synthesis.synthesiser import Synthesiser

@@ -7,7 +7,7 @@ import time
 import pytest
 
 from beamctl.cli import main
-from beamctl.daemon.controller import Change
+from beamctl.daemon.commands import Change
 from beamctl.daemon.journalling import MAX_QUEUED, Journal
 from beamctl.models.config import Config
 from beamctl.storage.journal import JournalFiles, numbered_files

@@ -1,0 +1,50 @@
+"""What the handlers of operations have to work with."""
+
+import secrets
+from dataclasses import dataclass, field
+from typing import Any
+
+from beamctl.daemon.calibrating import Calibrator
+from beamctl.daemon.controller import NO_ARRAY_STATE, Controller
+from beamctl.daemon.lease import Lease
+from beamctl.daemon.solver import Solver
+from beamctl.errors import InvalidRequestError
+from beamctl.models import messages
+from beamctl.models.beam import Beam
+from beamctl.models.config import Config
+
+
+@dataclass(frozen=True)
+class Services:
+    """The parts of the daemon that handlers use. There is no controller without `[hardware]`."""
+
+    config: Config
+    solver: Solver
+    controller: Controller | None
+    events_endpoint: str
+    lease: Lease
+    calibrator: Calibrator | None = None
+    boot_id: str = field(default_factory=lambda: secrets.token_hex(8))
+
+    @property
+    def array(self) -> Controller:
+        if self.controller is None:
+            raise InvalidRequestError(
+                "op: this daemon only solves, as its configuration has no [hardware] table; "
+                "add one, with phase_bits, to drive an array"
+            )
+        return self.controller
+
+    @property
+    def bench(self) -> Calibrator:
+        """Raises as `array` does, and BusyError during a calibration."""
+        self.array.check_free()
+        assert self.calibrator is not None
+        return self.calibrator
+
+    def state(self) -> dict[str, Any]:
+        return self.controller.state() if self.controller else NO_ARRAY_STATE
+
+    def beam_named_in(self, request: messages.DesignRequest) -> Beam:
+        beam = self.config.named_beam(request.beam) if isinstance(request.beam, str) else request.beam
+        return beam.model_copy(update=request.model_dump(include={"deadline_ms", "upper_bound"}, exclude_none=True))
