@@ -1,0 +1,1 @@
+"""Keeping the beam on a satellite from a platform that moves."""
