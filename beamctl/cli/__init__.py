@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from beamctl.cli import adjust, beams, check, control, demo, emulate, keys, lease, measuring, replay, servers, watch
+from beamctl.cli.targets import look
 from beamctl.cli.terminal import ExitCode, exit_code_of, note
 from beamctl.daemon import logs
 from beamctl.errors import BeamctlError
@@ -18,6 +19,7 @@ app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions
 app.command()(demo.demo)
 app.command()(beams.solve)
 app.command()(check.check)
+app.command()(look)
 app.command()(servers.serve)
 app.command()(emulate.emulate)
 app.command()(replay.replay)

@@ -1,0 +1,90 @@
+"""`look`, and the options that name a target."""
+
+import json
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+from typer import Option
+
+from beamctl.cli import options
+from beamctl.cli.terminal import say
+from beamctl.errors import InvalidRequestError
+from beamctl.files.orbits import read_orbit
+from beamctl.models.target import Instant, TargetConfig
+from beamctl.models.validation import Model, validate
+from beamctl.tracking.frames import Fix
+from beamctl.tracking.targets import build_target
+
+SatelliteLon = Annotated[float | None, Option(metavar="DEG", help="A geostationary longitude, east positive.")]
+Elements = Annotated[
+    Path | None, Option("--elements", "--tle", "--omm", metavar="FILE", help="A TLE, or an OMM in any of its forms.")
+]
+Satellite = Annotated[str | None, Option(metavar="NAME", help="A name or number, if the file has several satellites.")]
+MaxAgeDays = Annotated[float | None, Option(metavar="DAYS", help="The oldest elements to trust. Default: 14.")]
+Azimuth = Annotated[float | None, Option(metavar="DEG", help="A fixed direction, clockwise from true north.")]
+Elevation = Annotated[float | None, Option(metavar="DEG", help="A fixed direction, above the horizon.")]
+
+
+class _Observer(Model):
+    lat: Annotated[float, Field(ge=-90, le=90)]
+    lon: Annotated[float, Field(ge=-180, le=360)]
+    height_m: Annotated[float, Field(ge=-1000, le=100_000)]
+    time: Instant
+
+
+def target_from(
+    satellite_lon: float | None = None,
+    elements: Path | None = None,
+    satellite: str | None = None,
+    max_age_days: float | None = None,
+    azimuth: float | None = None,
+    elevation: float | None = None,
+) -> TargetConfig | None:
+    """The target that the options name, if any. A file is read here, so that a daemon is sent only its text."""
+    kinds = (satellite_lon, elements, elevation if azimuth is None else azimuth)
+    if sum(kind is not None for kind in kinds) > 1:
+        raise InvalidRequestError("give only one of --satellite-lon, --elements, and --azimuth with --elevation")
+    fields: dict[str, Any] = {"satellite_lon_deg": satellite_lon, "azimuth_deg": azimuth, "elevation_deg": elevation}
+    if elements is not None:
+        orbit = read_orbit(elements, satellite)
+        fields |= {orbit.form: orbit.text, "max_age_days": max_age_days}
+    elif satellite is not None or max_age_days is not None:
+        raise InvalidRequestError("--satellite and --max-age-days need --elements FILE")
+    fields = {key: value for key, value in fields.items() if value is not None}
+    return validate(TargetConfig, fields) if fields else None
+
+
+def look(
+    lat: Annotated[float, Option(metavar="DEG", help="The site's latitude, north positive.")],
+    lon: Annotated[float, Option(metavar="DEG", help="The site's longitude, east positive.")],
+    height_m: Annotated[float, Option(metavar="M", help="The site's height above the WGS 84 ellipsoid.")] = 0,
+    satellite_lon: SatelliteLon = None,
+    elements: Elements = None,
+    satellite: Satellite = None,
+    max_age_days: MaxAgeDays = None,
+    azimuth: Azimuth = None,
+    elevation: Elevation = None,
+    time: Annotated[
+        str | None, Option("--time", metavar="TIME", help="Such as 2026-03-01T12:00:00Z. Default: now.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Print a target's azimuth, elevation, range and polarisation skew."""
+    when = datetime.now(UTC) if time is None else time
+    observer = validate(_Observer, {"lat": lat, "lon": lon, "height_m": height_m, "time": when})
+    config = target_from(satellite_lon, elements, satellite, max_age_days, azimuth, elevation)
+    if config is None:
+        raise InvalidRequestError("name a target, with --satellite-lon, --elements, or --azimuth and --elevation")
+    target = build_target(config)
+    seen = target.look(Fix(lat, lon, height_m), datetime.fromisoformat(observer.time).timestamp())
+    if as_json:
+        print(json.dumps({"target": target.name, "time": observer.time, **seen._asdict()}))
+        return
+    say(f"target     {target.name}{f' at {observer.time}' if elements else ''}")
+    say(f"azimuth    {seen.azimuth_deg:.2f} deg from true north")
+    say(f"elevation  {seen.elevation_deg:z.2f} deg{', below the horizon' if seen.elevation_deg < 0 else ''}")
+    if seen.range_km is not None:
+        say(f"range      {seen.range_km:.1f} km")
+    say(f"skew       {seen.skew_deg:+z.2f} deg (positive is clockwise, looking at the satellite)")

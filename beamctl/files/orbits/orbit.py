@@ -1,0 +1,29 @@
+"""What the readers of orbital elements give."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+
+class Orbit(NamedTuple):
+    """SGP4's mean elements."""
+
+    name: str
+    #: These elements alone, and their form, as a target carries them.
+    form: Literal["tle", "omm"]
+    text: str
+    epoch_unix_s: float
+    revolutions_per_day: float
+    eccentricity: float
+    inclination_deg: float
+    ascending_node_deg: float
+    perigee_deg: float
+    mean_anomaly_deg: float
+    bstar: float
+
+
+class Entry(NamedTuple):
+    """One satellite of a file. It is checked only when read, so that a fault in another does no harm."""
+
+    name: str
+    number: str
+    read: Callable[[], Orbit]
