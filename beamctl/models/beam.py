@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from beamctl.models.envelope import Envelope
 from beamctl.models.region import Level, Region, Sidelobe
 from beamctl.models.validation import Flag, Model, Number, PastLimitError
 
@@ -32,12 +33,13 @@ def in_haste() -> Iterator[None]:
 
 
 class Beam(Model):
-    """The highest gain over `main` that meets the mask: `sidelobes`, `levels` and `ripple_db`."""
+    """The highest gain over `main` that meets the mask: `sidelobes`, `levels`, `envelope` and `ripple_db`."""
 
     version: Literal[1] = 1
     main: tuple[Region, ...]
     sidelobes: tuple[Sidelobe, ...] = ()
     levels: tuple[Level, ...] = ()
+    envelope: Envelope | None = None
     ripple_db: Annotated[Number, Field(ge=0, le=100)] | None = None
     max_drr: Annotated[Number, Field(ge=1)] | None = None
     solver: SolverName = "auto"
@@ -67,6 +69,25 @@ class Beam(Model):
                 if main.overlaps(region):
                     raise ValueError(f"main[{index}] overlaps {name}; leave a gap for the pattern to fall in")
         return self
+
+    @model_validator(mode="after")
+    def _main_is_inside_the_envelope(self) -> Self:
+        if (outside := self.enveloped) is not None:
+            for index, main in enumerate(self.main):
+                if main.overlaps(outside):
+                    raise ValueError(
+                        f"main[{index}] reaches the envelope's first angle, {outside.beyond:g} degrees from the "
+                        "beam's centre; leave a gap for the pattern to fall in"
+                    )
+        return self
+
+    @property
+    def enveloped(self) -> Region | None:
+        """All that `envelope` holds down."""
+        if self.envelope is None:
+            return None
+        az, el = self.centre_deg
+        return Region(az=az, el=el, beyond=self.envelope[0][0])
 
     @property
     def centre_deg(self) -> tuple[float, float]:

@@ -23,23 +23,23 @@ class Steering:
     """Makes steerable beams for one array."""
 
     def __init__(self, config: Config, calibration: Calibration | None = None) -> None:
-        self._model = corrected(array_model(config.array), calibration)
-        self._channels = channel_tables(config)
-        self._lookup = self._channels.phase_lookup(SECTORS).astype(np.int16).ravel()
-        self._table_starts = self._channels.table * SECTORS if len(self._channels.phase) > 1 else None
+        self.model = corrected(array_model(config.array), calibration)
+        self.channels = channel_tables(config)
+        self._lookup = self.channels.phase_lookup(SECTORS).astype(np.int16).ravel()
+        self._table_starts = self.channels.table * SECTORS if len(self.channels.phase) > 1 else None
         # A failed channel has no slope, so its code stays put.
-        self._slopes = np.zeros_like(self._model.positions_wl)
-        self._slopes[self._model.working] = self._model.positions_wl[self._model.working] * SECTORS
-        self._positions_suffice = not self._model.elements.shifts_phase and self._model.coupling is None
+        self._slopes = np.zeros_like(self.model.positions_wl)
+        self._slopes[self.model.working] = self.model.positions_wl[self.model.working] * SECTORS
+        self._positions_suffice = not self.model.elements.shifts_phase and self.model.coupling is None
 
     def pencil(self) -> "SteerableBeam":
         """Full amplitudes, all in phase."""
-        strongest = np.abs(self._channels.attenuator).argmax(axis=1)[self._channels.table]
-        fixed = self._channels.attenuator[self._channels.table, strongest]
+        strongest = np.abs(self.channels.attenuator).argmax(axis=1)[self.channels.table]
+        fixed = self.channels.attenuator[self.channels.table, strongest]
         if self._positions_suffice:
-            fixed[self._model.working] *= self._model.gains
-        full = strongest[self._model.working]
-        attenuator = all_codes(self._model, self._channels, Codes(np.zeros_like(full), full)).attenuator
+            fixed[self.model.working] *= self.model.gains
+        full = strongest[self.model.working]
+        attenuator = all_codes(self.model, self.channels, Codes(np.zeros_like(full), full)).attenuator
         return SteerableBeam(self, -_sectors(np.angle(fixed)), attenuator.tolist())
 
     def adopt(
@@ -47,7 +47,7 @@ class Steering:
     ) -> "SteerableBeam":
         """The beam that these codes make around a centre. Steered back there, it gives the same codes."""
         codes = Codes(np.array(phase_codes), np.array(attenuator_codes))
-        phases = _sectors(np.angle(self._channels.phase[self._channels.table, codes.phase]))
+        phases = _sectors(np.angle(self.channels.phase[self.channels.table, codes.phase]))
         return SteerableBeam(self, phases + self.lead(*centre_deg), list(attenuator_codes))
 
     def lead(self, az_deg: float, el_deg: float) -> Reals:
@@ -56,8 +56,8 @@ class Steering:
         lead = np.asarray(self._slopes.dot(direction))
         if not self._positions_suffice:
             # A channel that cannot see the direction has no phase there, and keeps that of its position.
-            working = self._model.working
-            beyond = self._model.responses(np.array([direction]))[0] * phasors(-lead[working] / SECTORS)
+            working = self.model.working
+            beyond = self.model.responses(np.array([direction]))[0] * phasors(-lead[working] / SECTORS)
             lead[working] += np.where(beyond == 0, 0, _sectors(np.angle(beyond)))
         return lead
 

@@ -1,0 +1,142 @@
+"""The codes for each tick: a beam as wide as the error and no wider, which keeps to the envelope."""
+
+import math
+from itertools import islice
+from typing import NamedTuple
+
+from beamctl.models.config import Config
+from beamctl.models.envelope import TrackingBeamConfig
+from beamctl.synthesis.steering import SteerableBeam, Steering
+from beamctl.tracking.guard import Guard
+from beamctl.tracking.ladder import Ladder
+from beamctl.tracking.shapes import Shape, Shapes, Solve, Vector
+from beamctl_solvers.arrays import Complexes, Reals
+
+#: Distances between unit vectors. A shape is solved anew this far from the nearest, or nearer if it breaks the mask.
+RESOLVE_BEYOND = 0.2
+RETRY_BEYOND = 0.07
+#: The shapes are ranked anew after so much movement.
+RERANK_BEYOND = 0.01
+#: Where codes break the mask, each is tried in turn.
+MARGINS = (1.0, 1.6, 2.5)
+#: A tick checks no more new sets of codes than this, which bounds its time.
+CHECKS_PER_TICK = 2
+SHAPES_PER_RUNG = 3
+#: Held codes are given up once the target has moved by this share of a lobe.
+HOLD_LOBES = 0.25
+#: After a solve fails, the next waits for so many ticks.
+TICKS_AFTER_FAILURE = 1000
+
+
+class BeamCodes(NamedTuple):
+    phase: list[int]
+    attenuator: list[int]
+    #: Of the cone that the beam was made for; 0 for a pencil.
+    radius_deg: float
+
+
+class _Sent(NamedTuple):
+    codes: BeamCodes
+    direction: Vector
+    pattern: tuple[Complexes, Reals]
+
+
+class TrackingBeams:
+    """Steers the best beam that is ready, and asks for a better one in the background.
+
+    `solve(beam, done, failed)` calls one of the two, at once or later, on the thread that calls `codes`.
+    """
+
+    def __init__(self, config: Config, settings: TrackingBeamConfig, steering: Steering, solve: Solve) -> None:
+        self._settings, self._solve = settings, solve
+        # The aperture reaches half a pitch beyond the outer elements.
+        per_side = config.array.count if steering.model.is_line else math.sqrt(config.array.count)
+        self._aperture_wl = max(float(steering.model.extent_wl.max()) * per_side / max(per_side - 1, 1), 0.5)
+        self._ladder = Ladder(settings, self._aperture_wl)
+        self.follow(steering)
+
+    def follow(self, steering: Steering) -> None:
+        """Take up a new calibration. Every beam solved for the old one is dropped, with any still on its way."""
+        envelope = self._settings.envelope
+        self._is_line = steering.model.is_line
+        self._guard = Guard(steering, envelope) if envelope else None
+        self._shapes = Shapes(self._settings, steering, self._guard, self._solve)
+        self._plain = Shape(0.0, (0.0, 0.0, 1.0), 0.0, self._shapes.pencil)
+        self._ranked: list[Shape] = []
+        self._ranked_for, self._ranked_at = (-1, -1), self._plain.direction
+        self._sent: _Sent | None = None
+        self._passing: Shape | None = None
+        self._turn = self._failures = self._ticks_to_wait = 0
+
+    def codes(self, direction: Vector, error_deg: float) -> BeamCodes | None:
+        """For a unit vector in the array's frame. None if nothing that meets the mask is ready."""
+        x, y, z = direction
+        az_deg, el_deg = math.degrees(math.atan2(x, z)), math.degrees(math.atan2(y, math.hypot(x, z)))
+        if self._is_line:  # Its beam is a fan, which one angle places.
+            direction = x, 0.0, math.hypot(y, z)
+        rung = self._ladder.rung(error_deg)
+        if self._shapes.failures != self._failures:
+            self._failures, self._ticks_to_wait = self._shapes.failures, TICKS_AFTER_FAILURE
+        self._ticks_to_wait = max(self._ticks_to_wait - 1, 0)
+        if self._ranked_for != (rung, self._shapes.version) or math.dist(direction, self._ranked_at) > RERANK_BEYOND:
+            self._rank(rung, direction)
+        if self._guard is None:
+            best = self._ranked[0]
+            return BeamCodes(*_beam_of(best).codes(az_deg, el_deg), best.radius_deg)
+        return self._checked(self._guard, direction, az_deg, el_deg) if z > 0 else None
+
+    def _rank(self, rung: int, direction: Vector) -> None:
+        """List the shapes to try, best first, and ask for the one that is most missed."""
+        radii_deg = self._ladder.radii_deg[: rung + 1]
+        # Under a mask the pencil comes first: it is what everything else falls back on.
+        for radius_deg in (0.0, radii_deg[-1]) if self._guard else filter(None, radii_deg[-1:]):
+            self._ask(radius_deg, direction, RESOLVE_BEYOND, MARGINS[:1])
+        self._ranked = []
+        for radius_deg in reversed(radii_deg):
+            shapes = self._shapes.nearest_first(radius_deg, direction)
+            self._ranked += islice((shape for shape in shapes if shape.beam), SHAPES_PER_RUNG)
+        self._ranked.append(self._plain)
+        self._shapes.touch(self._ranked[0])
+        self._ranked_at = direction
+        # While a solve is held back, come here again.
+        self._ranked_for = rung, -1 if self._ticks_to_wait else self._shapes.version
+
+    def _ask(self, radius_deg: float, direction: Vector, within: float, margins: tuple[float, ...]) -> None:
+        """Solve with the first of the margins that has not been tried so near."""
+        if self._shapes.is_solving or self._ticks_to_wait or direction[2] <= 0:
+            return
+        shapes = self._shapes.nearest_first(radius_deg, direction)
+        tried = max((it.margin for it in shapes if math.dist(it.direction, direction) <= within), default=0.0)
+        if margin := next((margin for margin in margins if margin > tried), None):
+            self._shapes.request(radius_deg, direction, margin)
+
+    def _checked(self, guard: Guard, direction: Vector, az_deg: float, el_deg: float) -> BeamCodes | None:
+        """Try the shape that passed last and, each in its turn, one of the others."""
+        ranked, passing = self._ranked, self._passing
+        self._turn += 1
+        if passing in ranked:
+            place = ranked.index(passing)
+            trials = [ranked[self._turn % place], passing] if place else [passing]
+        else:
+            trials = ranked[:1]
+        if len(trials) < CHECKS_PER_TICK and (others := [shape for shape in ranked if shape not in trials]):
+            trials.append(others[self._turn % len(others)])
+
+        for shape in trials:
+            codes = BeamCodes(*_beam_of(shape).codes(az_deg, el_deg), shape.radius_deg)
+            is_same = self._sent is not None and codes == self._sent.codes
+            pattern = self._sent.pattern if self._sent and is_same else guard.pattern(codes.phase, codes.attenuator)
+            if guard.passes(pattern, direction):
+                self._passing, self._sent = shape, _Sent(codes, direction, pattern)
+                return codes
+        self._passing = None
+        for radius_deg in (0.0, ranked[0].radius_deg):
+            self._ask(radius_deg, direction, RETRY_BEYOND, MARGINS)
+        if self._sent is None or math.dist(direction, self._sent.direction) > HOLD_LOBES / self._aperture_wl:
+            return None
+        return self._sent.codes if guard.passes(self._sent.pattern, direction) else None
+
+
+def _beam_of(shape: Shape) -> SteerableBeam:
+    assert shape.beam is not None
+    return shape.beam
