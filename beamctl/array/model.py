@@ -51,11 +51,6 @@ class ArrayModel:
     def is_flat(self) -> bool:
         return bool(self.extent_wl[2] < 1e-7)
 
-    @property
-    def is_line(self) -> bool:
-        """Whether the elements lie along x, so that a beam is a fan."""
-        return bool(self.extent_wl[1:].max() < 1e-7)
-
     @cached_property
     def lattice(self) -> Lattice | None:
         if self.coupling is not None or not isinstance(self.elements, AlikeElements):
@@ -68,7 +63,7 @@ class ArrayModel:
 
     def field(self, directions: Reals, weights: Complexes) -> Complexes:
         """`responses(directions) @ weights`, in bounded memory."""
-        parts, excitations = [np.zeros(0, np.complex128)], self.excitations(weights)
+        parts, excitations = [np.zeros(0, np.complex128)], self._to_elements(weights)
         for block in _blocks(directions, 64 if self.lattice else len(self.positions_wl)):
             if self.lattice:
                 parts.append(
@@ -133,7 +128,7 @@ class ArrayModel:
             fields *= pattern
         return fields
 
-    def excitations(self, weights: Complexes) -> Complexes:
+    def _to_elements(self, weights: Complexes) -> Complexes:
         """What each element radiates, for the working channels' weights."""
         fed = np.zeros(len(self.positions_wl), np.complex128)
         fed[self.working] = weights * self.gains

@@ -50,7 +50,7 @@ def arcs_of(region: Region) -> list[Arc]:
         frame = np.array([[0, math.sin(el), 0], [0, 0, math.cos(el)], [math.cos(el), 0, 0]])
         return [Arc(frame, *map(math.radians, region.span_deg))]
     axis, min_cosine = cap(region)
-    edges = _circle(axis, min_cosine).within(BORESIGHT, 0), _circle(BORESIGHT, 0).within(axis, min_cosine)
+    edges = circle(axis, min_cosine).within(BORESIGHT, 0), circle(BORESIGHT, 0).within(axis, min_cosine)
     return [edge for edge in edges if edge is not None]
 
 
@@ -59,7 +59,7 @@ def along(frames: Reals, t: Reals) -> Reals:
     return np.asarray(frames[:, 0] + frames[:, 1] * np.cos(t)[:, None] + frames[:, 2] * np.sin(t)[:, None])
 
 
-def _circle(axis: Reals, cosine: float) -> Arc:
+def circle(axis: Reals, cosine: float) -> Arc:
     sine = math.sqrt(1 - cosine**2)
     across, up = tangents(axis)
     return Arc(np.array([cosine * axis, sine * across, sine * up]), 0.0, 2 * math.pi)

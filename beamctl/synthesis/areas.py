@@ -36,6 +36,7 @@ class Areas:
         self._points = np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1)
         self._directions = self._directions_at(self._points)
         self._inside = {number: self._holds(number, self._directions) for number in self._caps}
+        self._slack = {number: mask.slack(number, self._directions) ** 2 for number in self._caps}
         self._used = np.logical_or.reduce(list(self._inside.values()))
         self._probe = Probe(model, self._directions[self._used])
 
@@ -48,7 +49,8 @@ class Areas:
         """Those of the directions that lie in each area, and where in the list they were."""
         found = [np.flatnonzero(self._holds(number, directions)) for number in self._caps]
         index = np.concatenate(found)
-        return Samples(directions[index], np.repeat(list(self._caps), [len(part) for part in found])), index
+        regions = np.repeat(list(self._caps), [len(part) for part in found])
+        return self._mask.graded(Samples(directions[index], regions)), index
 
     def extremes(self, weights: Complexes, main_power: float) -> tuple[Samples, Reals]:
         """Local extremes and the power there, but for peaks well under their bound relative to `main_power`."""
@@ -58,13 +60,14 @@ class Areas:
         for number, inside in self._inside.items():
             main = self._mask.bounds.main[number]
             floor = 0 if main else main_power * self._mask.bounds.upper[number] ** 2 / 10 ** (IGNORED_BELOW_DB / 10)
+            relative = power / self._slack[number]
             for sign in (1, -1) if main else (1,):
-                height = np.where(inside, sign * power, -np.inf)
-                tops = inside & (power >= floor) & (height == maximum_filter(height, size=3, mode="nearest"))
+                height = np.where(inside, sign * relative, -np.inf)
+                tops = inside & (relative >= floor) & (height == maximum_filter(height, size=3, mode="nearest"))
                 directions, found = self._climb(number, self._points[tops], sign, weights)
                 parts.append(Samples(directions, np.full(found.size, number)))
                 powers.append(found)
-        return Samples.joined(*parts), np.concatenate(powers)
+        return self._mask.graded(Samples.joined(*parts)), np.concatenate(powers)
 
     def _climb(self, number: int, points: Reals, sign: int, weights: Complexes) -> tuple[Reals, Reals]:
         """A compass search from each point with shrinking steps, staying inside the region."""
@@ -73,7 +76,8 @@ class Areas:
             trials = points[:, None] + COMPASS * (fraction * self._step)
             directions = self._directions_at(trials)
             power = np.abs(self._model.field(directions.reshape(-1, 3), weights)).reshape(trials.shape[:2]) ** 2
-            best = np.where(self._holds(number, directions), sign * power, -np.inf).argmax(axis=1)
+            relative = power / self._mask.slack(number, directions) ** 2
+            best = np.where(self._holds(number, directions), sign * relative, -np.inf).argmax(axis=1)
             points = trials[each, best]
         return directions[each, best], power[each, best]
 

@@ -59,10 +59,11 @@ class Verdict:
         worst: dict[int, Violation] = {}
         failing = np.flatnonzero(self.excesses_db > TOLERANCE_DB)
         for index in failing[np.argsort(-self.excesses_db[failing])]:
-            number = self.extremes.regions[index]
+            # An envelope is one part of the mask, whatever its levels.
+            number = min(self.extremes.regions[index], len(mask.regions))
             if number not in worst:
                 az, el = angles_deg(self.extremes.directions[index])
-                name = "ripple_db" if mask.bounds.main[number] else mask.names[number]
+                name = "ripple_db" if mask.bounds.main[number] else mask.name(number)
                 worst[number] = Violation(region=name, excess_db=self.excesses_db[index], az=az, el=el)
         return list(worst.values())
 
@@ -71,6 +72,7 @@ class DenseCheck:
     """Scores any weights against one beam's mask on one array."""
 
     def __init__(self, model: ArrayModel, mask: Mask) -> None:
+        mask = mask.on(model)
         self.model, self.mask = model, mask
         self.areas = Areas(model, mask) if any(region.cone_deg for region in mask.regions) else None
         self.lines = Lines(model, mask)
@@ -80,7 +82,7 @@ class DenseCheck:
         extremes, power = self.lines.extremes(weights)
         if self._cusps:
             sharp, sharp_power = self._cusps.extremes(weights)
-            extremes, power = Samples.joined(extremes, sharp), np.concatenate([power, sharp_power])
+            extremes, power = Samples.joined(extremes, self.mask.graded(sharp)), np.concatenate([power, sharp_power])
         if self.areas:
             # The mainlobe's lowest point may be inside a cone, and lower than on its edge: then more peaks matter.
             edge_power = power[self.mask.bounds.main[extremes.regions]].min()

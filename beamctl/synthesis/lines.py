@@ -20,9 +20,11 @@ MIN_THINNED_SAMPLES = 7
 
 class Lines:
     def __init__(self, model: ArrayModel, mask: Mask) -> None:
-        self._model = model
+        self._model, self._mask = model, mask
         self._extent_wl = np.maximum(model.extent_wl, [MIN_EXTENT_WL, MIN_EXTENT_WL, MIN_EXTENT_WL / 2])
         numbered = [(number, arc) for number, region in enumerate(mask.regions) for arc in arcs_of(region)]
+        edges = len(numbered)
+        numbered += mask.rings()
         per_rad = SAMPLES_PER_LOBE * max(math.hypot(*model.extent_wl), MIN_EXTENT_WL)
         wanted = np.array([arc.length_rad * per_rad for _, arc in numbered])
         refuse_past(wanted.sum(), MAX_SAMPLES, "directions")
@@ -34,12 +36,15 @@ class Lines:
         self._frames = np.array([arc.frame for _, arc in numbered])
         self._t = np.concatenate([np.linspace(a.start, a.stop, n) for (_, a), n in zip(numbered, counts, strict=True)])
         regions = np.array([number for number, _ in numbered])[self._arc]
-        self.samples = Samples(along(self._frames[self._arc], self._t), regions)
+        #: Each sample's place in the mask's list of regions.
+        self.regions, self._on_ring = regions, self._arc >= edges
+        self.samples = mask.graded(Samples(along(self._frames[self._arc], self._t), regions))
         self._counts, self._main_arcs = counts, mask.bounds.main[[number for number, _ in numbered]]
         self._before = np.maximum(np.arange(regions.size) - 1, self._first)
         self._steps = np.diff(self._t, append=0.0)
         # Seen from the aperture's middle, the field turns most slowly.
         self._recentring = phasors(-self.samples.directions @ model.middle_wl)
+        self._recentring /= mask.slack(regions, self.samples.directions)
         self._probe = Probe(model, self.samples.directions)
 
     @property
@@ -55,7 +60,7 @@ class Lines:
         length = lobes[self._last] - lobes[self._first]
         fraction = (lobes - lobes[self._first]) / np.maximum(length, 1e-12)
         tick = np.floor(fraction * np.maximum(np.ceil(length * density), MIN_THINNED_SAMPLES - 1))
-        return np.asarray(self.ends | (tick != tick[self._before]))
+        return np.asarray(self.ends | ((tick != tick[self._before]) & ~self._on_ring))
 
     def extremes(self, weights: Complexes) -> tuple[Samples, Reals]:
         """Every end and peak, and in the mainlobe every dip, with the power there: worked out, not interpolated."""
@@ -63,4 +68,5 @@ class Lines:
         index = places.astype(np.int64)
         t = self._t[index] + (places - index) * self._steps[index]
         directions = along(self._frames[self._arc[index]], t)
-        return Samples(directions, self.samples.regions[index]), np.abs(self._model.field(directions, weights)) ** 2
+        found = self._mask.graded(Samples(directions, self.regions[index]))
+        return found, np.abs(self._model.field(directions, weights)) ** 2

@@ -56,7 +56,8 @@ def as_spectrum(check: DenseCheck, lattice: Lattice) -> tuple[FieldMap, Bounds]:
     if is_line:
         on_bins, bins = _cut_bins(check, bins_per_cosine[0])
         long = np.bincount(on_bins.regions, minlength=len(check.mask.regions)) > 4 * FFT_SAMPLES_PER_LOBE
-        kept &= lines.ends | ~long[lines.samples.regions]
+        kept &= lines.ends | ~long[lines.regions]
+        on_bins = check.mask.graded(on_bins)
     elif check.areas:
         ticks = [np.arange(-int(reach), int(reach) + 1) for reach in bins_per_cosine]
         bins = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, 2)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from beamctl.models.config import Config
 from beamctl.models.envelope import TrackingBeamConfig
+from beamctl.synthesis.mask import is_line
 from beamctl.synthesis.steering import SteerableBeam, Steering
 from beamctl.tracking.guard import Guard
 from beamctl.tracking.ladder import Ladder
@@ -45,22 +46,17 @@ class TrackingBeams:
     """Steers the best beam that is ready, and asks for a better one in the background.
 
     `solve(beam, done, failed)` calls one of the two, at once or later, on the thread that calls `codes`.
+    Beams hold for one calibration: a new `Steering` needs a new one of these.
     """
 
     def __init__(self, config: Config, settings: TrackingBeamConfig, steering: Steering, solve: Solve) -> None:
-        self._settings, self._solve = settings, solve
         # The aperture reaches half a pitch beyond the outer elements.
-        per_side = config.array.count if steering.model.is_line else math.sqrt(config.array.count)
+        per_side = config.array.count if is_line(steering.model) else math.sqrt(config.array.count)
         self._aperture_wl = max(float(steering.model.extent_wl.max()) * per_side / max(per_side - 1, 1), 0.5)
         self._ladder = Ladder(settings, self._aperture_wl)
-        self.follow(steering)
-
-    def follow(self, steering: Steering) -> None:
-        """Take up a new calibration. Every beam solved for the old one is dropped, with any still on its way."""
-        envelope = self._settings.envelope
-        self._is_line = steering.model.is_line
-        self._guard = Guard(steering, envelope) if envelope else None
-        self._shapes = Shapes(self._settings, steering, self._guard, self._solve)
+        self._is_line = is_line(steering.model)
+        self._guard = Guard(steering, settings.envelope) if settings.envelope else None
+        self._shapes = Shapes(settings, steering, self._guard, solve)
         self._plain = Shape(0.0, (0.0, 0.0, 1.0), 0.0, self._shapes.pencil)
         self._ranked: list[Shape] = []
         self._ranked_for, self._ranked_at = (-1, -1), self._plain.direction

@@ -13,8 +13,10 @@ from scipy.ndimage import maximum_filter
 
 from beamctl.array.directions import phasors
 from beamctl.array.elements import AlikeElements
+from beamctl.array.failures import all_weights
 from beamctl.array.model import ArrayModel
 from beamctl.errors import TooLargeError
+from beamctl.synthesis.mask import is_line
 from beamctl.synthesis.samples import MAX_MATRIX_ENTRIES, MAX_SAMPLES, MIN_EXTENT_WL
 from beamctl_solvers.arrays import Complexes, Reals
 
@@ -70,7 +72,9 @@ class _Separable(Ceiling):
         self._pattern = (np.abs(model.elements.pattern(nearest)[:, 0]) * (radius <= 1 + diagonal)).astype(np.float32)
 
     def __call__(self, weights: Complexes) -> Reals:
-        excitations = self._model.excitations(weights)
+        excitations = all_weights(self._model, weights * self._model.gains)
+        if self._model.coupling is not None:
+            excitations = self._model.coupling @ excitations
         grid = np.zeros(self._shape, np.complex64)
         np.add.at(grid, (self._columns, self._rows), excitations.astype(np.complex64))
         bound: Reals = np.abs(self._along_x @ grid @ self._along_y).ravel()
@@ -109,10 +113,10 @@ class _Tabulated(Ceiling):
 
 
 def _ticks(model: ArrayModel, extent_wl: Reals, per_lobe: int) -> tuple[list[Reals], Reals]:
-    halves = np.ceil((LINE_SAMPLES_PER_LOBE if model.is_line else per_lobe) * np.maximum(extent_wl, MIN_EXTENT_WL))
+    halves = np.ceil((LINE_SAMPLES_PER_LOBE if is_line(model) else per_lobe) * np.maximum(extent_wl, MIN_EXTENT_WL))
     _refuse_past(halves.max(), MAX_SAMPLES)
     ticks, steps = [np.linspace(-1, 1, 2 * int(half) + 1) for half in halves], 1 / halves
-    if model.is_line:
+    if is_line(model):
         ticks[1], steps[1] = np.zeros(1), 0
     return ticks, steps
 
