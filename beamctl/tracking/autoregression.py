@@ -2,7 +2,7 @@
 
 The models are a constant rate, no motion, and autoregressions of several orders fitted by least squares with a fading
 memory. Each comes in two forms, because uneven times have two causes. If the sensor samples unevenly, a rate is the
-turn over the time between stamps. If it samples steadily and only the arrival jitters, it is the turn over the usual step.
+turn over the time between stamps. If it samples steadily and only the arrival jitters, it is the turn over a step.
 """
 
 import numpy as np

@@ -125,23 +125,28 @@ def _in_order(path: str | PathLike[str], timed: _Timed, counters: Counter[str]) 
 def _spread(timed: _Timed) -> _Timed:
     """Space out the untimed sentences of each kind between two times, as with a 10 Hz compass beside 1 Hz fixes."""
     held: list[_Line] = []
-    start_s, span_s = 0.0, 0.0
+    periods_s: dict[str, float] = {}
+    start_s = 0.0
     for time_s, line in timed:
         if held and (time_s > start_s or len(held) >= LOOK_AHEAD):
-            span_s = time_s - start_s
-            yield from _spaced(held, start_s, span_s)
+            yield from _spaced(held, start_s, time_s - start_s, periods_s)
             held = []
         start_s = time_s
         held.append(line)
-    yield from _spaced(held, start_s, span_s)
+    yield from _spaced(held, start_s, None, periods_s)
 
 
-def _spaced(lines: list[_Line], start_s: float, span_s: float) -> _Timed:
-    totals = Counter(line.reading.kind for line in lines)
+def _spaced(lines: list[_Line], start_s: float, span_s: float | None, periods_s: dict[str, float]) -> _Timed:
+    for kind, count in Counter(line.reading.kind for line in lines).items():
+        # A much longer spacing than before is a gap in the log, which must stay one.
+        if span_s is not None and (not periods_s.get(kind) or span_s / count < 1.5 * periods_s[kind]):
+            periods_s[kind] = span_s / count
+        elif span_s is not None:
+            periods_s[kind] *= 1.1
     seen: Counter[str] = Counter()
     timed = []
     for line in lines:
         kind = line.reading.kind
-        timed.append((start_s + span_s * seen[kind] / totals[kind], line))
+        timed.append((start_s + seen[kind] * periods_s.get(kind, 0.0), line))
         seen[kind] += line.reading.time_of_day_s is None
     return iter(sorted(timed, key=lambda pair: pair[0]))

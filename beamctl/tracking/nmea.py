@@ -61,6 +61,8 @@ class NmeaParser:
         """What a line that arrived at `time_s` says, or None if it was dropped."""
         if not line.strip():
             return None
+        if line.count("$") > 1:  # a cut sentence has run into the next
+            self.counters["malformed"] += 1
         try:
             name, *fields = _checked_body(line).split(",")
             reader = self._readers.get(name if name.startswith(("P", "VN")) else name[2:])

@@ -1,8 +1,8 @@
 """Predicts attitude from past samples alone, and says how wrong it may be.
 
 Samples at least a step apart are knots. The turn from one knot to the next is a rotation vector in the body's axes, so
-neither north nor the zenith is special. At each knot the rate models forecast a path. A prediction is the newest sample,
-knot or not, carried along that path. Only knots cost any fitting, so a fast sensor costs no more than a 50 Hz one.
+neither north nor the zenith is special. At each knot the rate models forecast a path. A prediction is the newest
+sample, knot or not, carried along that path. Only knots are fitted to, and there are at most 55 of them a second.
 """
 
 import math
@@ -85,7 +85,7 @@ class _Cadence:
 
 class Predictor:
     def __init__(self, delay_s: float = 0.0) -> None:
-        """`delay_s` is a horizon that every prediction will include. Steps are kept long enough to reach well past it."""
+        """`delay_s` is a horizon that every prediction will include. Steps are long enough to reach well past it."""
         self.newest_s = -math.inf
         #: The usual time between samples, or zero until it is known.
         self.interval_s = 0.0

@@ -34,11 +34,9 @@ class Sources:
     def __init__(self) -> None:
         #: Lines by what became of them, and links lost.
         self.counters: Counter[str] = Counter()
-        self.closed = False
         self._closers: list[Callable[[], None]] = []
 
     def close(self) -> None:
-        self.closed = True
         while self._closers:
             self._closers.pop()()
 
