@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         PingResult,
         State,
         SteerResult,
+        TrackingStatus,
     )
     from beamctl.models.result import BeamResult
 else:
@@ -71,4 +72,5 @@ __all__ = [
     "Subscription",
     "SupersededError",
     "TooLargeError",
+    "TrackingStatus",
 ]

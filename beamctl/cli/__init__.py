@@ -6,7 +6,21 @@ from typing import Annotated
 
 import typer
 
-from beamctl.cli import adjust, beams, check, control, demo, emulate, keys, lease, measuring, replay, servers, watch
+from beamctl.cli import (
+    adjust,
+    beams,
+    check,
+    control,
+    demo,
+    emulate,
+    keys,
+    lease,
+    measuring,
+    replay,
+    servers,
+    tracking,
+    watch,
+)
 from beamctl.cli.targets import look
 from beamctl.cli.terminal import ExitCode, exit_code_of, note
 from beamctl.daemon import logs
@@ -29,6 +43,8 @@ app.command()(beams.beam)
 app.command(context_settings=control.NEGATIVE_ARGUMENTS)(control.steer)
 app.command()(adjust.adjust)
 app.command()(control.mute)
+app.command()(tracking.track)
+app.command()(tracking.stop)
 app.command()(watch.state)
 app.command(context_settings=control.NEGATIVE_ARGUMENTS)(control.measure)
 app.command()(measuring.calibrate)

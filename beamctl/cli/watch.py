@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from beamctl.cli import options
-from beamctl.cli.report import describe, show, show_codes, status
+from beamctl.cli.report import describe, show, show_codes, show_tracking, status
 from beamctl.cli.terminal import note, print_json, say
 from beamctl.client import Client
 from beamctl.protocol import DEFAULT_ENDPOINT
@@ -72,6 +72,7 @@ def state(
         show("Storage", f"{result.storage_fault or 'working'}; {result.journal_dropped} journal records lost")
     if result.beam is not None:
         show("Designed for", "; ".join(map(describe, result.beam.main)))
+    show_tracking(result.tracking)
     show_codes(result.phase_codes, result.attenuator_codes)
 
 

@@ -29,6 +29,7 @@ from beamctl.models.messages import (
 )
 from beamctl.models.region import Level
 from beamctl.models.result import BeamResult
+from beamctl.models.target import TargetConfig
 from beamctl.protocol import DEFAULT_ENDPOINT
 
 CALIBRATION_TIMEOUT_S = 3600.0
@@ -94,8 +95,41 @@ class Client:
         return SteerResult.model_validate(self._connection.call("steer", az=az, el=el))
 
     def mute(self) -> State:
-        """Put the array in its safe state until the next `beam` or `steer`."""
+        """Put the array in its safe state until the next `beam`, `steer` or `track`."""
         return State.model_validate(self._connection.call("mute"))
+
+    def track(
+        self, target: TargetConfig | Mapping[str, Any] | None = None, *, assume_level: bool | None = None
+    ) -> State:
+        """Keep the beam on a target, such as {"satellite_lon_deg": -15}, or hand over to it.
+
+        The arguments default to the daemon's `[tracking]` table. An interlock may keep the array muted: see the result.
+        """
+        return State.model_validate(self._connection.call("track", **_given(target=target, assume_level=assume_level)))
+
+    def stop(self) -> State:
+        """Stop tracking, and mute."""
+        return State.model_validate(self._connection.call("stop"))
+
+    def pose(
+        self,
+        *,
+        lat_deg: float | None = None,
+        lon_deg: float | None = None,
+        height_m: float | None = None,
+        heading_deg: float | None = None,
+        pitch_deg: float | None = None,
+        roll_deg: float | None = None,
+        quaternion: Sequence[float] | None = None,
+        age_s: float | None = None,
+    ) -> None:
+        """Give the tracker a position, an attitude or both, as they were `age_s` ago.
+
+        The attitude is all three angles, or a quaternion (w, x, y, z) from forward-right-down to north-east-down.
+        """
+        position = _given(lat_deg=lat_deg, lon_deg=lon_deg, height_m=height_m)
+        attitude = _given(heading_deg=heading_deg, pitch_deg=pitch_deg, roll_deg=roll_deg, quaternion=quaternion)
+        self._connection.call("pose", **position, **attitude, **_given(age_s=age_s))
 
     def state(self) -> State:
         return State.model_validate(self._connection.call("state"))

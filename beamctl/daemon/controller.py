@@ -27,7 +27,7 @@ NO_ARRAY_STATE = State(sequence=0, muted=None, phase_codes=None, attenuator_code
 OVERDUE = "the device has not confirmed its state lately; ask again"
 #: The reason for the mute that ends a calibration.
 CALIBRATION = "calibration"
-_JOB_KINDS: dict[str, JobKind] = {"steer": "steer", "mute": "mute"}
+_JOB_KINDS: dict[str, JobKind] = {"steer": "steer", "track": "steer", "mute": "mute"}
 
 
 class Controller:
@@ -44,6 +44,8 @@ class Controller:
         self.observers: list[Callable[[Change], None]] = []
         #: Called with a mute's reason when it is asked for, and again just before it is answered.
         self.on_mute: Callable[[str], None] = lambda reason: None
+        self.describe_tracking: Callable[[], dict[str, Any] | None] = lambda: None
+        self._end_tracking: Callable[[str], None] | None = None
         self._notes: dict[str, Any] = {"storage_fault": None, "journal_dropped": 0}
         self._notes |= dict.fromkeys(("calibration", "calibration_fault", "calibrating"))
         self._cancel_calibration: Callable[[], None] | None = None
@@ -52,6 +54,7 @@ class Controller:
         #: What the device holds or, during a fault, what it will be sent when it is back.
         self._codes = self._safe_codes
         self._aim = Aim(Shape(self._steering.pencil(), None), None, None)
+        self._tracked_shape = self._aim.shape
         self._fault: str | None = "the device has not been set yet"
         self._queued: list[Command] = []
         self._turns_given = 0
@@ -59,6 +62,18 @@ class Controller:
         self._lost_at = time.monotonic()
         self._resume_within_s = config.daemon.resume_within_s
         device.supervise(self)
+
+    @property
+    def steering(self) -> Steering:
+        return self._steering
+
+    @property
+    def is_device_up(self) -> bool:
+        return self._fault is None
+
+    @property
+    def may_have_muted_itself(self) -> bool:
+        return self._fault is None and self._device.is_overdue
 
     def take_turn(self) -> int:
         """A place in the order of commands, for one whose codes will come later."""
@@ -73,9 +88,32 @@ class Controller:
         if self._cancel_calibration is not None:
             raise BusyError("the array is being calibrated; wait for that to end, or cancel it with mute")
 
+    def check_manual(self) -> None:
+        """Raise unless a client may set the beam. Under tracking that would get round the interlocks."""
+        self.check_free()
+        if self._end_tracking is not None:
+            raise BusyError("the array is tracking; send stop first")
+
+    def begin_tracking(self, end: Callable[[str], None]) -> None:
+        """Until any mute but `pause_tracking`, which calls `end` with its reason, only `send_tracked` sets the beam."""
+        self.check_free()
+        if self._fault is not None:
+            raise DriverUnavailableError(f"the array's state is unknown ({self._fault}); send track when it is back")
+        if self._end_tracking is None:
+            self._tracked_shape = Shape(self._steering.pencil(), None)
+            self.on_mute("tracking")
+        self._end_tracking, self._newest_turn_sent = end, self.take_turn()
+
+    def send_tracked(self, codes: Codes, az_deg: float | None, el_deg: float | None, requester: Requester) -> None:
+        command = Command("track", codes, Aim(self._tracked_shape, az_deg, el_deg))
+        self._send(self._newest_turn_sent, command, requester, dict)
+
+    def pause_tracking(self, requester: Requester, reason: str) -> None:
+        self._send(self._newest_turn_sent, Command("mute", self._safe_codes, None, reason), requester, dict)
+
     def reserve(self, cancel: Callable[[], None]) -> None:
         """Until `release`, only `probe` and `mute` move the array, and a mute calls `cancel`."""
-        self.check_free()
+        self.check_manual()
         self._cancel_calibration, self._newest_turn_sent = cancel, self.take_turn()
 
     def release(self) -> None:
@@ -94,7 +132,7 @@ class Controller:
 
     def apply_beam(self, turn: int, beam: Beam, solved: dict[str, Any], requester: Requester) -> None:
         self.check_turn(turn)
-        self.check_free()
+        self.check_manual()
         codes, centre_deg = Codes(solved["phase_codes"], solved["attenuator_codes"]), beam.centre_deg
         steerable = self._steering.adopt(codes.phase, codes.attenuator, centre_deg)
         command = Command("beam", codes, Aim(Shape(steerable, beam.model_dump(exclude_none=True)), *centre_deg))
@@ -102,6 +140,7 @@ class Controller:
 
     def adjustment_job(self, wanted: Adjustment) -> AdjustmentJob:
         """The work of adjusting the beam that will be active when the device has caught up."""
+        self.check_manual()
         if self._fault is not None and not self._queued:
             raise DriverUnavailableError(
                 f"adjust needs the active beam, and the array's state is unknown ({self._fault}); send beam or steer"
@@ -115,12 +154,13 @@ class Controller:
 
     def apply_adjustment(self, turn: int, adjustment: Adjustment, solved: dict[str, Any], requester: Requester) -> None:
         self.check_turn(turn)
+        self.check_manual()
         codes = Codes(solved["phase_codes"], solved["attenuator_codes"])
         command = Command("adjust", codes, self._newest_aim()._replace(adjustment=adjustment))
         self._send(turn, command, requester, lambda: {**solved, "sequence": self._sequence})
 
     def steer(self, az_deg: float, el_deg: float, requester: Requester) -> None:
-        self.check_free()
+        self.check_manual()
         shape = self._newest_aim().shape
         command = Command("steer", Codes(*shape.steerable.codes(az_deg, el_deg)), Aim(shape, az_deg, el_deg))
         self._send(self.take_turn(), command, requester, self._codes_held)
@@ -130,6 +170,7 @@ class Controller:
             self.on_mute(reason)
             return self.state()
 
+        self._stop_tracking(reason)
         self._send(self.take_turn(), Command("mute", self._safe_codes, None, reason), requester, muted)
         self.on_mute(reason)
         if self._cancel_calibration is not None and reason != CALIBRATION:
@@ -158,8 +199,9 @@ class Controller:
         self._device.measure(az_deg, el_deg, done, requester.fail)
 
     def state(self) -> dict[str, Any]:
+        notes = self._notes | {"tracking": self.describe_tracking()}
         if self._fault is not None or self._device.is_overdue:
-            return NO_ARRAY_STATE | self._notes | {"sequence": self._sequence, "fault": self._fault or OVERDUE}
+            return NO_ARRAY_STATE | notes | {"sequence": self._sequence, "fault": self._fault or OVERDUE}
         shape, az_deg, el_deg, adjustment = self._aim
         pointing = {
             "beam": shape.request,
@@ -168,7 +210,7 @@ class Controller:
             "adjustment": adjustment and adjustment.model_dump(),
             "pending": bool(self._queued),
             "fault": None,
-            **self._notes,
+            **notes,
         }
         return {**self._codes_held(), "muted": self._codes.muted, "mute_reason": self._mute_reason, **pointing}
 
@@ -176,6 +218,9 @@ class Controller:
         earlier, self._fault = self._fault, str(error)
         if isinstance(error, DeviceMutedError):
             self._codes, self._mute_reason = self._safe_codes, "keepalive"
+            self._stop_tracking("keepalive")
+        elif self._end_tracking is not None:  # Tracked codes will be out of date when the device is back.
+            self._codes, self._mute_reason = self._safe_codes, "device"
         if self._fault != earlier:
             log.error("the array's state is unknown: %s", error)
         if earlier is None:
@@ -184,8 +229,10 @@ class Controller:
 
     def recovery(self) -> Job:
         """The last state acknowledged, unless the array has since been told to mute or has been gone too long."""
-        if not self._codes.muted and time.monotonic() - self._lost_at >= self._resume_within_s:
+        would_resume = not self._codes.muted or self._end_tracking is not None
+        if would_resume and time.monotonic() - self._lost_at >= self._resume_within_s:
             self._codes, self._mute_reason = self._safe_codes, "outage"
+            self._stop_tracking("outage")
         command = Command("recovery", self._codes, None, self._mute_reason)
 
         def acknowledged(_: None) -> None:
@@ -194,8 +241,14 @@ class Controller:
 
         return Job("apply", (command.codes,), acknowledged, lambda _: None)
 
+    def _stop_tracking(self, reason: str) -> None:
+        end, self._end_tracking = self._end_tracking, None
+        if end is not None:
+            end(reason)
+
     def _announce(self, name: str) -> None:
-        self._events.publish(name, self.state)
+        if name != "track":  # Tracking publishes its own, thinned.
+            self._events.publish(name, self.state)
         if self.observers:
             (shape, *pointing), codes = self._aim, None if self._fault else self._codes
             change = Change._make(

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import math
+import select
 import signal
 import socket
 import time
@@ -19,9 +20,11 @@ Callback = Callable[[], None]
 Source = zmq.Socket[bytes] | int
 
 _READABLE = int(zmq.POLLIN)
+#: ZeroMQ waits in whole milliseconds, which is too coarse for a timer with a period shorter than this.
+FINE_PERIOD_S = 0.02
 
 
-@dataclass
+@dataclass(eq=False)
 class _Timer:
     due: float
     period_s: float
@@ -36,6 +39,7 @@ class Loop:
         self._polled: list[tuple[Any, int]] = []
         self._timers: list[_Timer] = []
         self._next_due = math.inf
+        self._is_fine = False
         self._posted: deque[Callback] = deque()
         self._bell, self._bell_push = socket.socketpair()
         self._bell.setblocking(False)
@@ -51,10 +55,11 @@ class Loop:
         self._readers.pop(source, None)
         self._polled = [(each, _READABLE) for each in self._readers]
 
-    def every(self, period_s: float, callback: Callback) -> None:
-        """Call back at a steady rate. Ticks that were missed are skipped, not made up."""
-        self._timers.append(_Timer(time.monotonic() + period_s, period_s, callback))
-        self._next_due = min(timer.due for timer in self._timers)
+    def every(self, period_s: float, callback: Callback) -> Callback:
+        """Call back at a steady rate, until the result is called. Ticks that were missed are skipped, not made up."""
+        timer = _Timer(time.monotonic() + period_s, period_s, callback)
+        self._set_timers([*self._timers, timer])
+        return lambda: self._set_timers([other for other in self._timers if other is not timer])
 
     def post(self, callback: Callback) -> None:
         """Hand a callback to the loop. This alone may be called from another thread."""
@@ -73,10 +78,14 @@ class Loop:
             wait_s = self._next_due - time.monotonic()
             if wait_s <= 0:
                 self._run_timers()
+            wait_ms = min(max(wait_s, 0), 60) * 1000
             # zmq.Poller would add its bookkeeping to every request.
-            for source, _ in zmq.zmq_poll(self._polled, math.ceil(min(max(wait_s, 0), 60) * 1000)):
+            ready = zmq.zmq_poll(self._polled, int(wait_ms) if self._is_fine else math.ceil(wait_ms))
+            for source, _ in ready:
                 if on_readable := self._readers.get(source):
                     _guarded(on_readable)
+            if self._is_fine and not ready and 0 < wait_ms < 1:
+                self._wait_briefly()
 
     @contextlib.contextmanager
     def catching(self, *numbers: signal.Signals) -> Iterator[list[signal.Signals]]:
@@ -95,12 +104,26 @@ class Loop:
         self._bell.close()
         self._bell_push.close()
 
+    def _wait_briefly(self) -> None:
+        """Until the next timer or input. A ZeroMQ socket's descriptor signals only what follows an empty poll."""
+        wait_s = min(max(self._next_due - time.monotonic(), 0), 0.001)
+        try:
+            select.select(list(self._readers), [], [], wait_s)
+        except (ValueError, OSError):  # select cannot take a descriptor past 1023
+            time.sleep(wait_s)
+
+    def _set_timers(self, timers: list[_Timer]) -> None:
+        self._timers = timers
+        self._next_due = min((timer.due for timer in timers), default=math.inf)
+        self._is_fine = any(timer.period_s < FINE_PERIOD_S for timer in timers)
+
     def _run_timers(self) -> None:
         now = time.monotonic()
         for timer in [timer for timer in self._timers if timer.due <= now]:
             timer.due += timer.period_s * (1 + (now - timer.due) // timer.period_s)
-            _guarded(timer.callback)
-        self._next_due = min(timer.due for timer in self._timers)
+            if timer in self._timers:  # An earlier callback may have cancelled it.
+                _guarded(timer.callback)
+        self._next_due = min((timer.due for timer in self._timers), default=math.inf)
 
 
 def _guarded(callback: Callback) -> None:

@@ -20,6 +20,11 @@ from beamctl.models.validation import suggest, validate
 PACKAGE_VERSION = version("beamctl")
 
 
+def _beam(services: Services, request: messages.BeamRequest, call: Call) -> None:
+    services.array.check_manual()  # before the solve, not only after it
+    apply_beam(services, request, call)
+
+
 def _ping(services: Services, request: messages.Request, call: Call) -> None:
     config = services.config
     driver = config.driver.kind if services.controller else None
@@ -66,6 +71,19 @@ def _calibration(services: Services, request: messages.Request, call: Call) -> N
     call.reply({"calibration": active.model_dump() if active else None})
 
 
+def _track(services: Services, request: messages.TrackRequest, call: Call) -> None:
+    services.tracker.track(request.target, call, assume_level=request.assume_level)
+
+
+def _stop(services: Services, request: messages.Request, call: Call) -> None:
+    services.tracker.stop(call)
+
+
+def _pose(services: Services, request: messages.PoseRequest, call: Call) -> None:
+    services.tracker.add_pose(request)
+    call.reply({})
+
+
 def _acquire(services: Services, request: messages.AcquireRequest, call: Call) -> None:
     services.array.check_free()
     call.reply(services.lease.acquire(request.holder, request.duration_s))
@@ -110,7 +128,7 @@ OPERATIONS = {
     "ping": Operation(messages.Request, messages.PingResult, _ping, Effect.READS),
     "config": Operation(messages.Request, messages.ConfigResult, _config, Effect.READS),
     "solve": Operation(messages.SolveRequest, BeamResult, solve_beam, Effect.READS),
-    "beam": Operation(messages.BeamRequest, messages.AppliedBeam, apply_beam, Effect.RADIATES),
+    "beam": Operation(messages.BeamRequest, messages.AppliedBeam, _beam, Effect.RADIATES),
     "adjust": Operation(messages.AdjustRequest, messages.AdjustedBeam, adjust_beam),
     "steer": Operation(messages.DirectionRequest, messages.SteerResult, _steer, Effect.RADIATES),
     "mute": Operation(messages.Request, messages.State, _mute, Effect.MAKES_SAFE),
@@ -118,6 +136,9 @@ OPERATIONS = {
     "measure": Operation(messages.DirectionRequest, messages.Measurement, _measure, Effect.READS),
     "calibrate": Operation(messages.CalibrateRequest, messages.CalibrationResult, _calibrate, Effect.RADIATES),
     "calibration": Operation(messages.Request, messages.ActiveCalibration, _calibration, Effect.READS),
+    "track": Operation(messages.TrackRequest, messages.State, _track, Effect.RADIATES),
+    "stop": Operation(messages.Request, messages.State, _stop, Effect.MAKES_SAFE),
+    "pose": Operation(messages.PoseRequest, messages.PoseResult, _pose, Effect.RADIATES),
     "acquire": Operation(messages.AcquireRequest, messages.LeaseGrant, _acquire),
     "renew": Operation(messages.RenewRequest, messages.LeaseGrant, _renew),
     "release": Operation(messages.ReleaseRequest, messages.State, _release),

@@ -117,7 +117,7 @@ class BeamKeeper:
             if self._wanted.change is not None and (change.fault or change.mute_reason not in _ROUTINE_MUTES):
                 self.forget()
             return
-        if change.az_deg is None:  # A calibration's codes are no beam.
+        if change.az_deg is None or change.name == "track":  # A calibration's codes are no beam; tracked ones go stale.
             if self._wanted.change is not None or self._waiting is not None:
                 self.forget()
             return

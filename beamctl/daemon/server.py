@@ -30,6 +30,7 @@ from beamctl.daemon.readings import MeterReadings
 from beamctl.daemon.records import Records
 from beamctl.daemon.services import Services
 from beamctl.daemon.solver import Solver
+from beamctl.daemon.tracking import Tracking
 from beamctl.errors import BeamctlError, DriverUnavailableError
 from beamctl.meters.registry import build_meter
 from beamctl.models.config import Config
@@ -69,7 +70,7 @@ def serve(
         notifier = Notifier(loop)
         solver = stack.enter_context(contextlib.closing(Solver(config, loop)))
 
-        controller = records = calibrator = None
+        controller = records = calibrator = tracking = None
         if driver is not None:
             device = stack.enter_context(contextlib.closing(Device(driver, loop)))
             controller = Controller(config, device, publisher)
@@ -82,6 +83,7 @@ def serve(
                 ).measure
             calibrator = Calibrator(config, state_dir, loop, controller, solver, measure)
             records = stack.enter_context(contextlib.closing(Records(config, state_dir, loop, controller)))
+            tracking = stack.enter_context(contextlib.closing(Tracking(config, loop, controller, solver)))
             _mute(loop, controller, "start")
             stack.callback(_mute, loop, controller, "stop")
 
@@ -92,7 +94,8 @@ def serve(
         if records and not signals:
             records.restore_beam()
         if not signals:
-            services = Services(config, solver, controller, publisher.endpoint, Lease(loop, controller), calibrator)
+            lease = Lease(loop, controller)
+            services = Services(config, solver, controller, publisher.endpoint, lease, calibrator, tracking)
             loop.watch(publisher.socket, partial(publisher.receive, services.state))
             handle = partial(dispatch, services)
             gc.freeze()  # or a full collection would stall a request while it walks every imported module

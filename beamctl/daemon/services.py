@@ -8,10 +8,16 @@ from beamctl.daemon.calibrating import Calibrator
 from beamctl.daemon.controller import NO_ARRAY_STATE, Controller
 from beamctl.daemon.lease import Lease
 from beamctl.daemon.solver import Solver
+from beamctl.daemon.tracking import Tracking
 from beamctl.errors import InvalidRequestError
 from beamctl.models import messages
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
+
+ONLY_SOLVES = (
+    "op: this daemon only solves, as its configuration has no [hardware] table; "
+    "add one, with phase_bits, to drive an array"
+)
 
 
 @dataclass(frozen=True)
@@ -24,16 +30,20 @@ class Services:
     events_endpoint: str
     lease: Lease
     calibrator: Calibrator | None = None
+    tracking: Tracking | None = None
     boot_id: str = field(default_factory=lambda: secrets.token_hex(8))
 
     @property
     def array(self) -> Controller:
         if self.controller is None:
-            raise InvalidRequestError(
-                "op: this daemon only solves, as its configuration has no [hardware] table; "
-                "add one, with phase_bits, to drive an array"
-            )
+            raise InvalidRequestError(ONLY_SOLVES)
         return self.controller
+
+    @property
+    def tracker(self) -> Tracking:
+        if self.tracking is None:
+            raise InvalidRequestError(ONLY_SOLVES)
+        return self.tracking
 
     @property
     def bench(self) -> Calibrator:

@@ -11,6 +11,7 @@ from beamctl.models.calibration import MeterConfig
 from beamctl.models.daemon import DaemonConfig
 from beamctl.models.hardware import HardwareConfig as HardwareConfig
 from beamctl.models.paths import absolute
+from beamctl.models.tracking import TrackingConfig
 from beamctl.models.validation import Model, suggest
 
 
@@ -42,6 +43,7 @@ class Config(Model):
     driver: DriverConfig = DriverConfig()
     meter: MeterConfig | None = None
     daemon: DaemonConfig = DaemonConfig()
+    tracking: TrackingConfig | None = None
     beams: dict[str, Beam] = Field(default_factory=dict)
 
     @model_validator(mode="after")

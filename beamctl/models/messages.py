@@ -8,8 +8,10 @@ from beamctl.models.adjustment import MAX_DIRECTIONS, Adjustment
 from beamctl.models.beam import Beam, DeadlineMs, in_haste
 from beamctl.models.calibration import Calibration, ReadingsPerElement
 from beamctl.models.config import Config
+from beamctl.models.pose import Pose
 from beamctl.models.region import Angle
 from beamctl.models.result import BeamResult, Output
+from beamctl.models.target import TargetConfig
 from beamctl.models.validation import Flag, Model, Number, PastLimitError
 
 Token = Annotated[str, StringConstraints(strict=True, pattern=r"^[0-9A-Za-z_-]{1,64}$")]
@@ -73,6 +75,17 @@ class CalibrateRequest(Request):
     az: Angle | None = None
     el: Angle | None = None
     readings_per_element: ReadingsPerElement | None = None
+
+
+class TrackRequest(Request):
+    """Each field defaults to the `[tracking]` table's."""
+
+    target: TargetConfig | None = None
+    assume_level: Flag | None = None
+
+
+class PoseRequest(Request, Pose):
+    pass
 
 
 class AcquireRequest(Request):
@@ -161,6 +174,40 @@ class SteerResult(Output):
     attenuator_codes: list[int]
 
 
+class PoseResult(Output):
+    """The pose was taken. The next tick uses it."""
+
+
+class Spread(Output):
+    median: float
+    p99: float
+    max: float
+
+
+class TrackingStatus(Output):
+    """The newest tick, which the device may not hold yet. The counts of ticks and updates start again with each run."""
+
+    active: bool
+    target: dict[str, Any] | None
+    #: The interlock that holds the array muted or, when not active, the mute that ended the run.
+    reason: str | None
+    #: In the array's frame.
+    az: float | None
+    el: float | None
+    error_deg: float | None
+    #: Of the beam's mainlobe; 0 for a pencil.
+    radius_deg: float | None
+    #: The sources' counts of sentences taken and dropped.
+    input: dict[str, int]
+    rate_hz: float
+    ticks: int
+    missed_ticks: int
+    #: Codes acknowledged. A tick whose codes the device already holds sends none.
+    updates: int
+    driver_latency_ms: float
+    sample_to_ack_ms: Spread | None
+
+
 class State(Output):
     """What the device last acknowledged. `muted` and the codes are None when that is unknown.
 
@@ -187,6 +234,8 @@ class State(Output):
     calibration: str | None = None
     calibration_fault: str | None = None
     calibrating: CalibrationProgress | None = None
+    #: None until there is a source or a `track`.
+    tracking: TrackingStatus | None = None
 
 
 class Measurement(Output):

@@ -1,0 +1,126 @@
+"""`track` and `stop`."""
+
+import json
+import math
+import sys
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from beamctl.cli import options
+from beamctl.cli.report import show, show_tracking, status
+from beamctl.cli.terminal import print_json, say
+from beamctl.client import Client
+from beamctl.errors import InvalidRequestError
+from beamctl.files.documents import load_config
+from beamctl.models.target import TargetConfig
+from beamctl.models.tracking import TrackingConfig
+from beamctl.models.validation import validate
+from beamctl.protocol import DEFAULT_ENDPOINT
+
+if TYPE_CHECKING:
+    from beamctl.tracking.replay import ReplayedTick
+
+
+def track(
+    config: Annotated[
+        Path | None, typer.Argument(metavar="CONFIG", help="A TOML or JSON file. A daemon is sent only its target.")
+    ] = None,
+    satellite_lon: Annotated[
+        float | None, typer.Option(metavar="DEG", help="A geostationary satellite's longitude, east positive.")
+    ] = None,
+    log: Annotated[
+        Path | None, typer.Option("--replay", metavar="LOG", help="Run over an NMEA log, with no daemon.")
+    ] = None,
+    rate: Annotated[
+        float | None, typer.Option(metavar="HZ", help="Ticks a second of a replay. Default: the configuration's, 200.")
+    ] = None,
+    assume_level: Annotated[
+        bool, typer.Option("--assume-level", help="Until an attitude is heard, take it as level and facing north.")
+    ] = False,
+    connect: options.Connect = DEFAULT_ENDPOINT,
+    key: options.Key = None,
+    server_key: options.ServerKey = None,
+    lease: options.Lease = None,
+    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
+    as_json: options.Json = False,
+) -> None:
+    """Keep the beam on a satellite, or replay a log."""
+    settings = (load_config(config).tracking if config else None) or TrackingConfig()
+    target = settings.target
+    if satellite_lon is not None:
+        target = validate(TargetConfig, {"satellite_lon_deg": satellite_lon})
+    if target is None and (log or config):
+        raise InvalidRequestError("target: is required; give --satellite-lon, or a CONFIG with [tracking.target]")
+    if log is not None and target is not None:
+        from beamctl.tracking.replay import replay_log
+
+        settings = settings.model_copy(update={"assume_level": settings.assume_level or assume_level})
+        (_print_lines if as_json else _summarise)(replay_log(settings, target, log, rate))
+        return
+    if rate is not None:
+        raise InvalidRequestError("--rate: is for --replay; a daemon's rate is rate_hz in its [tracking] table")
+    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key, lease=lease) as client:
+        result = client.track(target, assume_level=assume_level or None)
+    if as_json:
+        print_json(result)
+    else:
+        show("Array", status(result))
+        show_tracking(result.tracking)
+
+
+def stop(
+    connect: options.Connect = DEFAULT_ENDPOINT,
+    key: options.Key = None,
+    server_key: options.ServerKey = None,
+    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
+    as_json: options.Json = False,
+) -> None:
+    """Stop tracking, and mute the array."""
+    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key) as client:
+        result = client.stop()
+    if as_json:
+        print_json(result)
+    else:
+        say(f"Stopped and muted (sequence {result.sequence})")
+
+
+def _print_lines(ticks: Iterable["ReplayedTick"]) -> None:
+    sys.stdout.writelines(json.dumps(tick._asdict()) + "\n" for tick in ticks)
+    sys.stdout.flush()
+
+
+def _summarise(ticks: Iterable["ReplayedTick"]) -> None:
+    reasons: Counter[str | None] = Counter()
+    errors: Counter[float] = Counter()  # rounded, so that a long log takes no more memory than a short one
+    first = last = None
+    mutes, spans = 0, {"az": (math.inf, -math.inf), "el": (math.inf, -math.inf)}
+    for tick in ticks:
+        mutes += tick.muted and last is not None and not last.muted
+        first, last = first or tick, tick
+        reasons[tick.reason] += 1
+        if tick.az is not None and tick.el is not None and tick.error_deg is not None:
+            errors[round(tick.error_deg, 2)] += 1
+            for name, angle_deg in ("az", tick.az), ("el", tick.el):
+                spans[name] = min(spans[name][0], angle_deg), max(spans[name][1], angle_deg)
+    total = reasons.total()
+    show("Replayed", f"{last.time - first.time if first and last else 0:.1f} s in {total} ticks")
+    show("Transmitting", f"{reasons.pop(None, 0) / max(total, 1):.1%} of the time, with {mutes} interruptions")
+    if reasons:
+        show("Muted", ", ".join(f"{reason} {count / total:.1%}" for reason, count in reasons.most_common()))
+    if errors:
+        show("Direction (deg)", ", ".join(f"{name} {low:.1f} to {high:.1f}" for name, (low, high) in spans.items()))
+        median, worst = _percentile(errors, 0.5), _percentile(errors, 0.95)
+        show("Error estimate", f"median {median:.2f} deg, 95th percentile {worst:.2f} deg")
+
+
+def _percentile(counts: Counter[float], share: float) -> float:
+    remaining = share * counts.total()
+    for value in sorted(counts):
+        remaining -= counts[value]
+        if remaining <= 0:
+            break
+    return value

@@ -1,0 +1,41 @@
+"""A platform's position and attitude, as a `pose` message gives them."""
+
+import math
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from beamctl.models.validation import Model, Number
+
+#: A quaternion whose length is further than this from 1 is something else.
+UNIT_TOLERANCE = 0.01
+
+
+class Pose(Model):
+    lat_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    lon_deg: Annotated[Number, Field(ge=-180, le=360)] | None = None
+    #: Above the ellipsoid.
+    height_m: Annotated[Number, Field(ge=-1000, le=100_000)] | None = None
+    #: Clockwise from true north; bow up; right side down.
+    heading_deg: Annotated[Number, Field(ge=-360, le=360)] | None = None
+    pitch_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    roll_deg: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    #: (w, x, y, z), Hamilton, from forward-right-down to north-east-down.
+    quaternion: tuple[Number, Number, Number, Number] | None = None
+    #: How long before the message's arrival this was true.
+    age_s: Annotated[Number, Field(ge=0, le=60)] = 0.0
+
+    @model_validator(mode="after")
+    def _parts_are_whole(self) -> Self:
+        angles = sum(angle is not None for angle in (self.heading_deg, self.pitch_deg, self.roll_deg))
+        if (self.lat_deg is None) != (self.lon_deg is None) or (self.lat_deg is None and self.height_m is not None):
+            raise ValueError("a position needs both lat_deg and lon_deg")
+        if angles and self.quaternion:
+            raise ValueError("give the attitude as angles or as a quaternion, not both")
+        if angles not in (0, 3):
+            raise ValueError("an attitude needs all of heading_deg, pitch_deg and roll_deg; write 0 for one that is 0")
+        if self.quaternion and abs(math.hypot(*self.quaternion) - 1) > UNIT_TOLERANCE:
+            raise ValueError("quaternion: should be [w, x, y, z], of length 1")
+        if self.lat_deg is None and not angles and not self.quaternion:
+            raise ValueError("a pose needs a position (lat_deg, lon_deg), an attitude (angles or quaternion), or both")
+        return self

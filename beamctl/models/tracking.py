@@ -1,0 +1,60 @@
+"""The `[tracking]` table: what to follow, from what platform, and when to stay muted."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from beamctl.models.envelope import TrackingBeamConfig
+from beamctl.models.platform import PlatformConfig
+from beamctl.models.target import MountConfig, TargetConfig
+from beamctl.models.validation import Flag, Model, Number
+
+MIN_RATE_HZ, MAX_RATE_HZ = 20, 5000
+MAX_ZONES = 32
+
+Bearing = Annotated[Number, Field(ge=-180, le=360)]
+Elevation = Annotated[Number, Field(ge=-90, le=90)]
+Seconds = Annotated[Number, Field(gt=0, le=86_400)]
+
+
+class KeepOutZone(Model):
+    """A sector, clockwise from the first bearing to the second: from the bow and the deck, or north and the horizon."""
+
+    frame: Literal["vehicle", "earth"] = "vehicle"
+    bearing_deg: tuple[Bearing, Bearing] = (0.0, 360.0)
+    elevation_deg: tuple[Elevation, Elevation] = (-90.0, 90.0)
+
+    @model_validator(mode="after")
+    def _has_an_inside(self) -> Self:
+        if self.elevation_deg[0] >= self.elevation_deg[1]:
+            raise ValueError("elevation_deg should be [low, high], with low below high")
+        if self.bearing_deg[0] == self.bearing_deg[1]:
+            raise ValueError("bearing_deg has no width; for all the way round, write [0, 360]")
+        return self
+
+
+class InterlockConfig(Model):
+    #: None follows the sensor's own rate.
+    stale_attitude_s: Seconds | None = None
+    stale_position_s: Seconds = 5.0
+    max_error_deg: Annotated[Number, Field(gt=0, le=180)] = 10.0
+    min_elevation_deg: Elevation = 5.0
+    #: From the array's boresight.
+    max_scan_deg: Annotated[Number, Field(gt=0, le=90)] = 80.0
+    keep_out: Annotated[tuple[KeepOutZone, ...], Field(max_length=MAX_ZONES)] = ()
+    #: A limit that has tripped must be cleared by this angle, or this share of the error's limit, for this long.
+    resume_margin_deg: Annotated[Number, Field(ge=0, le=45)] = 1.0
+    resume_error_ratio: Annotated[Number, Field(gt=0, le=1)] = 0.8
+    resume_after_s: Annotated[Number, Field(ge=0, le=3600)] = 0.5
+
+
+class TrackingConfig(Model):
+    target: TargetConfig | None = None
+    platform: PlatformConfig = PlatformConfig()
+    mount: MountConfig = MountConfig()
+    beam: TrackingBeamConfig = TrackingBeamConfig()
+    interlocks: InterlockConfig = InterlockConfig()
+    #: The floor keeps a mute within 100 ms of its cause.
+    rate_hz: Annotated[Number, Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)] = 200.0
+    #: Until an attitude is heard, take the platform as level and facing north. Otherwise the array stays muted.
+    assume_level: Flag = False

@@ -1,0 +1,112 @@
+"""When a tracking array must be muted, and when it may resume."""
+
+import math
+from collections import deque
+from enum import StrEnum
+
+from beamctl.models.tracking import InterlockConfig, KeepOutZone
+from beamctl.tracking.frames import Quaternion, Vector, conjugate, look_deg, rotate
+
+#: By default attitude is stale after this many of its own intervals, so that one lost sample is forgiven.
+STALE_INTERVALS = 2.5
+MIN_STALE_S, MAX_STALE_S = 0.2, 3.0
+CADENCE_WINDOW = 32
+
+
+class Reason(StrEnum):
+    """Why the array is muted."""
+
+    DEVICE = "device"
+    NO_ATTITUDE = "no_attitude"
+    NO_POSITION = "no_position"
+    TARGET = "target"
+    STALE_ATTITUDE = "stale_attitude"
+    STALE_POSITION = "stale_position"
+    ELEVATION = "elevation"
+    SCAN_LIMIT = "scan_limit"
+    KEEP_OUT = "keep_out"
+    POINTING_ERROR = "pointing_error"
+    NO_BEAM = "no_beam"
+
+
+_GEOMETRIC = frozenset({Reason.ELEVATION, Reason.SCAN_LIMIT, Reason.KEEP_OUT})
+
+
+class Cadence:
+    """Learns how long a sensor may be silent."""
+
+    def __init__(self) -> None:
+        self._intervals_s: deque[float] = deque(maxlen=CADENCE_WINDOW)
+        self._last_s = -math.inf
+        self.stale_after_s = MAX_STALE_S
+
+    def heard(self, time_s: float) -> None:
+        interval_s, self._last_s = time_s - self._last_s, max(time_s, self._last_s)
+        if 0 < interval_s < MAX_STALE_S:
+            self._intervals_s.append(interval_s)
+            # Sentences come in bursts, so the long gaps are the period. The very longest may have been an outage.
+            longest = sorted(self._intervals_s)[-2 if len(self._intervals_s) > CADENCE_WINDOW // 4 else -1]
+            if len(self._intervals_s) > 2:
+                self.stale_after_s = min(max(STALE_INTERVALS * longest, MIN_STALE_S), MAX_STALE_S)
+
+
+class Interlocks:
+    """Each limit trips at once, and clears only past its margin. The array resumes once all have stayed clear."""
+
+    def __init__(self, limits: InterlockConfig) -> None:
+        self._limits = limits
+        self._tripped: list[Reason] = []
+        self._reason: Reason | None = None
+        self._clear_since_s: float | None = None
+        self._has_transmitted = False
+
+    def change_target(self) -> None:
+        """Where the last target was says nothing of the next."""
+        self._tripped = [reason for reason in self._tripped if reason not in _GEOMETRIC]
+        if self._reason in _GEOMETRIC:
+            self._reason = None
+
+    def limit_passed(self, attitude: Quaternion, ned: Vector, direction: Vector, error_deg: float) -> Reason | None:
+        """`ned` and `direction` are unit vectors to the target. Each test is written so that a NaN trips it."""
+        limits, earlier, tripped = self._limits, self._tripped, []
+
+        def margin_deg(reason: Reason) -> float:
+            return limits.resume_margin_deg if reason in earlier else 0.0
+
+        on_earth = look_deg(ned)
+        if not on_earth[1] >= limits.min_elevation_deg + margin_deg(Reason.ELEVATION):
+            tripped.append(Reason.ELEVATION)
+        scan_deg = math.degrees(math.atan2(math.hypot(direction[0], direction[1]), direction[2]))
+        if not scan_deg <= limits.max_scan_deg - margin_deg(Reason.SCAN_LIMIT):
+            tripped.append(Reason.SCAN_LIMIT)
+        if limits.keep_out:
+            looks = {"earth": on_earth, "vehicle": look_deg(rotate(conjugate(attitude), ned))}
+            if any(_is_within(zone, *looks[zone.frame], margin_deg(Reason.KEEP_OUT)) for zone in limits.keep_out):
+                tripped.append(Reason.KEEP_OUT)
+        share = limits.resume_error_ratio if Reason.POINTING_ERROR in earlier else 1.0
+        if not error_deg <= share * limits.max_error_deg:
+            tripped.append(Reason.POINTING_ERROR)
+        self._tripped = tripped
+        return tripped[0] if tripped else None
+
+    def settle(self, now_s: float, reason: Reason | None) -> Reason | None:
+        """The reason to be muted now, given the one that holds at this instant. The first acquisition has no dwell."""
+        if reason is not None:
+            self._reason, self._clear_since_s = reason, None
+        elif self._reason is not None:
+            if self._clear_since_s is None:
+                self._clear_since_s = now_s
+            if not self._has_transmitted or now_s - self._clear_since_s >= self._limits.resume_after_s:
+                self._reason = None
+        self._has_transmitted |= self._reason is None
+        return self._reason
+
+
+def _is_within(zone: KeepOutZone, bearing_deg: float, elevation_deg: float, margin_deg: float) -> bool:
+    (first, last), (low, high) = zone.bearing_deg, zone.elevation_deg
+    if not low - margin_deg <= elevation_deg <= high + margin_deg:
+        return False
+    width_deg = 360.0 if last - first >= 360 else (last - first) % 360 or 360.0
+    # Bearings crowd together towards the zenith, and there they all meet.
+    slack_deg = max(margin_deg, 1e-9) / max(math.cos(math.radians(elevation_deg)), 1e-12)
+    return (bearing_deg - first + slack_deg) % 360 <= width_deg + 2 * slack_deg
