@@ -57,6 +57,8 @@ class SerialLink(Link):
 class UdpLink(Link):
     def __init__(self, host: str, port: int) -> None:
         self.name = f"udp {host}:{port}"
+        self._family: socket.AddressFamily
+        self._address: Any
         try:
             self._family, _, _, _, self._address = socket.getaddrinfo(host, port, flags=socket.AI_NUMERICHOST)[0]
         except (OSError, UnicodeError):

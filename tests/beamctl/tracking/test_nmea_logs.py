@@ -1,0 +1,82 @@
+from collections import Counter
+
+import pytest
+
+from beamctl.errors import InvalidRequestError
+from beamctl.tracking.logs import read_log
+from sentences import gga, hdt, psxn, rmc
+
+NOON = 1738324800  # 2025-01-31
+
+
+@pytest.fixture
+def times(tmp_path):
+    def read(lines, counters=None, encoding="utf-8", end="\n"):
+        (tmp_path / "log").write_bytes(end.join(lines).encode(encoding))
+        return [round(sample.time_s - NOON, 3) for sample in read_log(tmp_path / "log", counters)]
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "prefix",
+    [
+        "2025-01-31T12:00:00.250000Z ",
+        "2025-01-31 12:00:00,250\t",
+        "[2025-01-31T13:00:00.25+01:00] ",
+        "gyro 2025/01/31 12:00:00.25: ",
+        "1738324800.25,",
+        "1738324800,25;",
+        "1738324800250 ",
+    ],
+)
+def test_times_of_arrival(times, prefix):
+    assert times([prefix + gga("030000"), prefix + hdt(1)]) == [0.25, 0.25]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("end", ["\r\n", "\r"])
+def test_as_people_save_it(times, encoding, end):
+    lines = ["Travers\xe9e", "", f'"{rmc()}",,', psxn(1) + " ", gga("120001")]
+    assert times(lines, encoding=encoding, end=end) == [0, 0, 1]
+
+
+def test_midnight_and_a_date_that_comes_late(times):
+    lines = [gga("235959"), gga("000000"), rmc("000001", "010225"), gga("000002")]
+    assert times(lines) == [43199, 43200, 43201, 43202]
+
+
+def test_dates_7168_days_old_after_week_rollover_do_not_move_the_clock(times):
+    assert times([rmc(), rmc("120001", "170605"), gga("120002")]) == [0, 1, 2]
+
+
+def test_an_old_log_is_not_given_a_new_date(times):
+    assert times([rmc("000000", "010814")]) == [1406851200 - NOON]
+
+
+def test_untimed_sentences_are_spread_but_a_gap_stays(times):
+    lines = [line for time in ("120000", "120001", "120031") for line in (rmc(time), hdt(1), hdt(2))]
+    assert times(lines) == pytest.approx([0, 0, 0.5, 1, 1, 1.5, 31, 31, 31.5], abs=0.06)
+
+
+def test_the_clock_never_goes_back(times):
+    counters = Counter()
+    lines = [f"{NOON + time} {hdt(1)}" for time in (10, 9.9, 5, 11)] + [hdt(1), "$HEHDT,2"]
+    assert times(lines, counters) == [10, 10, 11]
+    assert counters == {"accepted": 5, "out_of_order": 1, "untimed": 1, "malformed": 1}
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ([hdt(1), psxn(2)], "has no clock"),
+        ([], "it is empty"),
+        ([gga(quality=0)], "1 no_fix"),
+        ([rmc(), rmc(date="310126")], "line 2: the time jumps ahead"),
+        ([rmc(), gga("110000")], "line 2: the time jumps back"),
+        (["x" * (1 << 21)], "not a text log"),
+    ],
+)
+def test_a_log_that_cannot_be_played_says_why(times, lines, message):
+    with pytest.raises(InvalidRequestError, match=message):
+        times(lines)
