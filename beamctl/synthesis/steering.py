@@ -12,7 +12,7 @@ from beamctl.calibration.correction import corrected
 from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
 from beamctl.models.region import unit_vector
-from beamctl_solvers.arrays import Reals
+from beamctl_solvers.arrays import Integers, Reals
 from beamctl_solvers.channels import Codes
 
 #: Phases are looked up to within 1 / SECTORS of a turn: a quarter of the finest step that a phase shifter may have.
@@ -35,11 +35,22 @@ class Steering:
     def pencil(self) -> "SteerableBeam":
         """Full amplitudes, all in phase."""
         strongest = np.abs(self.channels.attenuator).argmax(axis=1)[self.channels.table]
-        fixed = self.channels.attenuator[self.channels.table, strongest]
+        return self._in_phase(strongest)
+
+    def tapered(self, amplitudes: Reals) -> "SteerableBeam":
+        """All in phase, with the working channels' elements as near to these relative amplitudes as they can be."""
+        states = np.abs(self.channels.attenuator)[self.channels.table] + 1e-300
+        wanted = np.ones(len(states))
+        wanted[self.model.working] = amplitudes / np.abs(self.model.gains)
+        wanted /= (wanted / states.max(axis=1))[self.model.working].max()
+        return self._in_phase(np.abs(np.log(states / wanted[:, None])).argmin(axis=1))
+
+    def _in_phase(self, attenuator_codes: Integers) -> "SteerableBeam":
+        fixed = self.channels.attenuator[self.channels.table, attenuator_codes]
         if self._positions_suffice:
             fixed[self.model.working] *= self.model.gains
-        full = strongest[self.model.working]
-        attenuator = all_codes(self.model, self.channels, Codes(np.zeros_like(full), full)).attenuator
+        used = attenuator_codes[self.model.working]
+        attenuator = all_codes(self.model, self.channels, Codes(np.zeros_like(used), used)).attenuator
         return SteerableBeam(self, -_sectors(np.angle(fixed)), attenuator.tolist())
 
     def adopt(

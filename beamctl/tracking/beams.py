@@ -11,8 +11,10 @@ from beamctl.synthesis.steering import SteerableBeam, Steering
 from beamctl.tracking.guard import Guard
 from beamctl.tracking.ladder import Ladder
 from beamctl.tracking.shapes import Shape, Shapes, Solve, Vector
+from beamctl.tracking.tapers import tapers
 from beamctl_solvers.arrays import Complexes, Reals
 
+BORESIGHT = (0.0, 0.0, 1.0)
 #: Distances between unit vectors. A shape is solved anew this far from the nearest, or nearer if it breaks the mask.
 RESOLVE_BEYOND = 0.2
 RETRY_BEYOND = 0.07
@@ -20,11 +22,11 @@ RETRY_BEYOND = 0.07
 RERANK_BEYOND = 0.01
 #: Where codes break the mask, each is tried in turn.
 MARGINS = (1.0, 1.6, 2.5)
-#: A tick checks no more new sets of codes than this, which bounds its time.
-CHECKS_PER_TICK = 2
+#: Once in so many ticks, a shape that is better than the one in use is tried again.
+TICKS_PER_RETRY = 16
 SHAPES_PER_RUNG = 3
 #: Held codes are given up once the target has moved by this share of a lobe.
-HOLD_LOBES = 0.25
+HOLD_LOBES = 0.1
 #: After a solve fails, the next waits for so many ticks.
 TICKS_AFTER_FAILURE = 1000
 
@@ -57,11 +59,13 @@ class TrackingBeams:
         self._is_line = is_line(steering.model)
         self._guard = Guard(steering, settings.envelope) if settings.envelope else None
         self._shapes = Shapes(settings, steering, self._guard, solve)
-        self._plain = Shape(0.0, (0.0, 0.0, 1.0), 0.0, self._shapes.pencil)
+        unsolved = [self._shapes.pencil, *(tapers(config, steering, settings.max_drr) if self._guard else ())]
+        self._unsolved = [Shape(0.0, BORESIGHT, 0.0, beam) for beam in unsolved]
         self._ranked: list[Shape] = []
-        self._ranked_for, self._ranked_at = (-1, -1), self._plain.direction
+        self._ranked_for, self._ranked_at = (-1, -1), BORESIGHT
         self._sent: _Sent | None = None
         self._passing: Shape | None = None
+        self._is_muted = False
         self._turn = self._failures = self._ticks_to_wait = 0
 
     def codes(self, direction: Vector, error_deg: float) -> BeamCodes | None:
@@ -91,7 +95,7 @@ class TrackingBeams:
         for radius_deg in reversed(radii_deg):
             shapes = self._shapes.nearest_first(radius_deg, direction)
             self._ranked += islice((shape for shape in shapes if shape.beam), SHAPES_PER_RUNG)
-        self._ranked.append(self._plain)
+        self._ranked += self._unsolved
         self._shapes.touch(self._ranked[0])
         self._ranked_at = direction
         # While a solve is held back, come here again.
@@ -107,30 +111,50 @@ class TrackingBeams:
             self._shapes.request(radius_deg, direction, margin)
 
     def _checked(self, guard: Guard, direction: Vector, az_deg: float, el_deg: float) -> BeamCodes | None:
-        """Try the shape that passed last and, each in its turn, one of the others."""
-        ranked, passing = self._ranked, self._passing
         self._turn += 1
-        if passing in ranked:
-            place = ranked.index(passing)
-            trials = [ranked[self._turn % place], passing] if place else [passing]
-        else:
-            trials = ranked[:1]
-        if len(trials) < CHECKS_PER_TICK and (others := [shape for shape in ranked if shape not in trials]):
-            trials.append(others[self._turn % len(others)])
-
-        for shape in trials:
-            codes = BeamCodes(*_beam_of(shape).codes(az_deg, el_deg), shape.radius_deg)
-            is_same = self._sent is not None and codes == self._sent.codes
-            pattern = self._sent.pattern if self._sent and is_same else guard.pattern(codes.phase, codes.attenuator)
+        codes = None
+        for shape in self._trials():
+            candidate = BeamCodes(*_beam_of(shape).codes(az_deg, el_deg), shape.radius_deg)
+            sent = self._sent
+            is_same = sent is not None and candidate == sent.codes
+            pattern = sent.pattern if sent and is_same else guard.pattern(candidate.phase, candidate.attenuator)
             if guard.passes(pattern, direction):
-                self._passing, self._sent = shape, _Sent(codes, direction, pattern)
-                return codes
-        self._passing = None
-        for radius_deg in (0.0, ranked[0].radius_deg):
-            self._ask(radius_deg, direction, RETRY_BEYOND, MARGINS)
-        if self._sent is None or math.dist(direction, self._sent.direction) > HOLD_LOBES / self._aperture_wl:
-            return None
-        return self._sent.codes if guard.passes(self._sent.pattern, direction) else None
+                codes, self._passing, self._sent = candidate, shape, _Sent(candidate, direction, pattern)
+                break
+            # The next rounding may well pass, so a shape is not given up while its last codes still do.
+            if shape is self._passing and sent and self._still_serves(guard, sent, direction):
+                codes = sent.codes
+                break
+        self._is_muted = codes is None
+        if self._turn % TICKS_PER_RETRY == 0:
+            self._ask_for_better(codes, direction)
+        return codes
+
+    def _ask_for_better(self, codes: BeamCodes | None, direction: Vector) -> None:
+        """The mask has stopped something: solve it again here with more margin and, failing that, a rung narrower."""
+        if codes is None:
+            self._ask(0.0, direction, RETRY_BEYOND, MARGINS)
+            return
+        for radius_deg in reversed(self._ladder.radii_deg[: self._ranked_for[0] + 1]):
+            if radius_deg > codes.radius_deg:
+                self._ask(radius_deg, direction, RETRY_BEYOND, MARGINS)
+
+    def _trials(self) -> list[Shape]:
+        """Usually the shape in use is the only one checked. All are tried before a mute, and then one at each tick."""
+        ranked = self._ranked
+        if self._is_muted:
+            return [ranked[self._turn % len(ranked)]]
+        if self._passing not in ranked:
+            return ranked
+        place = ranked.index(self._passing)
+        retries, remainder = divmod(self._turn, TICKS_PER_RETRY)
+        first = [ranked[retries % place]] if place and not remainder else []
+        first.append(ranked[place])
+        return first + [shape for shape in ranked if shape not in first]
+
+    def _still_serves(self, guard: Guard, sent: _Sent, direction: Vector) -> bool:
+        is_near = math.dist(direction, sent.direction) <= HOLD_LOBES / self._aperture_wl
+        return is_near and guard.passes(sent.pattern, direction)
 
 
 def _beam_of(shape: Shape) -> SteerableBeam:

@@ -59,5 +59,5 @@ class Guard:
         angles_deg = self._angles_deg - shift_deg
         late_db = np.interp(angles_deg - shift_deg, self._angles_deg, self._levels_db)
         limits = 10 ** (np.minimum(self._levels_db, late_db) / 20)
-        limits = np.maximum(limits * 0.95**scale - scale * (noise + self._ceiling.allowance), DEEPEST_SHARE * limits)
+        limits = np.maximum(limits * 0.92**scale - scale * (noise + self._ceiling.allowance), DEEPEST_SHARE * limits)
         return tuple(zip(angles_deg.tolist(), np.maximum(20 * np.log10(limits), -150).tolist(), strict=True))

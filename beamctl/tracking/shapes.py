@@ -28,7 +28,7 @@ DEADLINE_MS = 1500
 #: A wide beam is used only if its lowest gain over its cone beats the pencil's by this.
 MIN_BENEFIT_DB = 0.2
 #: Rounding raises a sidelobe by up to about so many times its rms.
-ROUNDING_SIGMAS = 2.5
+ROUNDING_SIGMAS = 3.5
 
 
 @dataclass(eq=False)
@@ -48,7 +48,7 @@ class Shapes:
         self._kept: list[Shape] = []
         self.is_solving = False
         self.failures = 0
-        #: Rises whenever what is kept changes.
+        #: Rises whenever a solve ends.
         self.version = 0
 
     def nearest_first(self, radius_deg: float, direction: Vector) -> list[Shape]:
@@ -78,6 +78,7 @@ class Shapes:
         def failed(error: object) -> None:
             self.is_solving = False
             self.failures += 1
+            self.version += 1
             log.warning("tracking could not solve a beam of radius %.1f degrees: %s", radius_deg, error)
 
         self.is_solving = True
