@@ -17,8 +17,8 @@ from beamctl_solvers.problem import Deadline
 ALLOWANCE_DB = 0.4 * TOLERANCE_DB
 LINE_SAMPLES_PER_LOBE = 8
 AREA_STRIDE = 2
-#: The most entries, directions by channels, that are watched: 64 MiB.
-MAX_ENTRIES = 1 << 23
+#: The most entries, directions by channels, that are watched: 32 MiB.
+MAX_ENTRIES = 1 << 22
 BLOCK_ENTRIES = 1 << 19
 #: Roughly what an entry costs to set up and to anneal over once. A near deadline has fewer directions watched.
 ENTRY_S = 2e-7
@@ -28,7 +28,7 @@ MIN_HURRIED = 512
 class Watchlist:
     def __init__(self, check: DenseCheck, ideal: Verdict, deadline: Deadline) -> None:
         self._check = check
-        self._capacity = max(MAX_ENTRIES // ideal.weights.size, 1024)
+        self._capacity = max(MAX_ENTRIES // ideal.weights.size, 2048)
         samples = Samples.joined(ideal.extremes, check.lines.samples.picked(check.lines.thinned(LINE_SAMPLES_PER_LOBE)))
         if check.areas:
             samples = Samples.joined(samples, check.areas.thinned(AREA_STRIDE))
