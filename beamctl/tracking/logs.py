@@ -19,6 +19,7 @@ LOOK_AHEAD = 5000
 LATE_S, MAX_BACK_S, MAX_GAP_S = 1.0, 60.0, DAY_S
 
 _ROLLOVER_S = 1024 * 7 * DAY_S
+_SPREADSHEET = str.maketrans(";\t", ",,", '"')
 _ISO = re.compile(
     r"(\d{4})[-/](\d\d)[-/](\d\d)[T _,;\t]+(\d\d?):(\d\d:\d\d(?:[.,]\d+)?) ?(Z|[-+]\d\d(?::?\d\d)?)?", re.IGNORECASE
 )
@@ -62,9 +63,10 @@ def read_log(path: str | PathLike[str], counters: Counter[str] | None = None) ->
 
 def _sentences(path: str | PathLike[str], parser: NmeaParser) -> Iterator[_Line]:
     for number, text in enumerate(stream_lines(path, max_characters=MAX_LINE_CHARACTERS), start=1):
-        # A spreadsheet adds quotes and empty cells.
-        if reading := parser.parse(text.rstrip(" \t\xa0\"',;\x1a")):
-            yield _Line(number, _arrival_s(text.partition("$")[0]), reading)
+        prefix, dollar, rest = text.rstrip(" \t\xa0\"',;\x1a").partition("$")
+        # A spreadsheet adds quotes, empty cells and its own separator. The checksum shows that nothing else changed.
+        if reading := parser.parse(prefix + dollar + rest.translate(_SPREADSHEET)):
+            yield _Line(number, _arrival_s(prefix), reading)
 
 
 def _arrival_s(prefix: str) -> float | None:

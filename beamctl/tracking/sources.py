@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 from beamctl.errors import BeamctlError, InvalidRequestError
 from beamctl.models.platform import PlatformConfig, SourceConfig
-from beamctl.tracking.frames import Fix
 from beamctl.tracking.links import Link, SerialLink, TcpLink, UdpLink
 from beamctl.tracking.logs import read_log
 from beamctl.tracking.motion import Motion
@@ -40,10 +39,10 @@ class Sources:
         while self._closers:
             self._closers.pop()()
 
-    def _open(self, config: SourceConfig, start: Fix | None, loop: "Loop", on_sample: OnSample) -> None:
+    def _open(self, config: SourceConfig, loop: "Loop", on_sample: OnSample) -> None:
         source: _Simulation | _Playback | _Receiver
         if config.simulated:
-            motion = Motion(config.simulated, config.motion, config.seed, start)
+            motion = Motion(config.simulated, config.motion, config.seed)
             source, period_s = _Simulation(motion, config.noise_deg, self.counters, on_sample), 1 / config.rate_hz
         elif config.log:
             source, period_s = _Playback(config.log, self.counters, on_sample), _LOG_POLL_S
@@ -55,11 +54,9 @@ class Sources:
 def open_sources(config: PlatformConfig, loop: "Loop", on_sample: OnSample) -> Sources:
     """A sensor that is absent is waited for. A log that cannot be read, or a UDP port in use, is an error."""
     sources = Sources()
-    position = config.position
-    start = Fix(position.lat_deg, position.lon_deg, position.height_m) if position else None
     try:
         for source in config.sources:
-            sources._open(source, start, loop, on_sample)
+            sources._open(source, loop, on_sample)
     except BaseException:
         sources.close()
         raise

@@ -41,6 +41,11 @@ def test_as_people_save_it(times, encoding, end):
     assert times(lines, encoding=encoding, end=end) == [0, 0, 1]
 
 
+@pytest.mark.parametrize("separator", [";", "\t", '","'])
+def test_split_into_cells_by_a_spreadsheet(times, separator):
+    assert times([f"{NOON + 3},{line}".replace(",", separator) for line in (gga(), psxn(1))]) == [3, 3]
+
+
 def test_midnight_and_a_date_that_comes_late(times):
     lines = [gga("235959"), gga("000000"), rmc("000001", "010225"), gga("000002")]
     assert times(lines) == [43199, 43200, 43201, 43202]
