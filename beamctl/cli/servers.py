@@ -20,6 +20,9 @@ def serve(
     metrics: Annotated[
         str | None, typer.Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics. Default host: loopback.")
     ] = None,
+    rotctld: Annotated[
+        int | None, typer.Option(metavar="PORT", min=1, max=65535, help="Serve Hamlib's rotator protocol, on loopback.")
+    ] = None,
     key: options.DaemonKey = None,
     allow: options.Allow = None,
     insecure: options.Insecure = False,
@@ -42,4 +45,5 @@ def serve(
         state_dir=state_dir or user_state_path("beamctl"),
         metrics=metrics,
         access=access,
+        rotctld_port=rotctld,
     )

@@ -28,10 +28,12 @@ from beamctl.daemon.notify import Notifier
 from beamctl.daemon.operations import dispatch
 from beamctl.daemon.readings import MeterReadings
 from beamctl.daemon.records import Records
+from beamctl.daemon.rotator import Rotator
+from beamctl.daemon.rotctld import RotctldServer
 from beamctl.daemon.services import Services
 from beamctl.daemon.solver import Solver
 from beamctl.daemon.tracking import Tracking
-from beamctl.errors import BeamctlError, DriverUnavailableError
+from beamctl.errors import BeamctlError, DriverUnavailableError, InvalidRequestError
 from beamctl.meters.registry import build_meter
 from beamctl.models.config import Config
 from beamctl.storage.folder import hold_folder
@@ -47,9 +49,12 @@ def serve(
     state_dir: Path,
     metrics: str | None = None,
     access: Access = LOCAL_ONLY,
+    rotctld_port: int | None = None,
 ) -> None:
     """Run on the main thread until SIGTERM or SIGINT. Raises BeamctlError if it cannot start or cannot mute."""
     access.check(bind, events)
+    if rotctld_port is not None and config.hardware is None:
+        raise InvalidRequestError("--rotctld: needs an array to steer; add a [hardware] table to the configuration")
     driver_options(config.driver)
     for warning in pattern_warnings(config.array):
         log.warning("%s", warning)
@@ -67,6 +72,7 @@ def serve(
         gate = Gate(listener, loop)
         publisher = Publisher(context, events or sockets.events_beside(listener.endpoint))
         meters = None if metrics is None else stack.enter_context(contextlib.closing(Metrics(metrics)))
+        rotctld = stack.enter_context(contextlib.closing(RotctldServer(rotctld_port, loop))) if rotctld_port else None
         notifier = Notifier(loop)
         solver = stack.enter_context(contextlib.closing(Solver(config, loop)))
 
@@ -98,6 +104,9 @@ def serve(
             services = Services(config, solver, controller, publisher.endpoint, lease, calibrator, tracking)
             loop.watch(publisher.socket, partial(publisher.receive, services.state))
             handle = partial(dispatch, services)
+            if rotctld:
+                rotctld.open(Rotator(services))
+                stack.callback(rotctld.close)  # before the last mute, which no command may follow
             gc.freeze()  # or a full collection would stall a request while it walks every imported module
             gate.open(meters.meter(listener, handle) if meters else handle)
             log.info(

@@ -56,7 +56,7 @@ def from_heading_pitch_roll(heading_deg: float, pitch_deg: float, roll_deg: floa
 
 
 def to_heading_pitch_roll(attitude: Quaternion) -> Vector:
-    """In degrees, with the heading from 0 to 360. For display: heading and roll merge when the bow points straight up."""
+    """In degrees, with the heading from 0 to 360. For display: heading and roll merge with the bow straight up."""
     w, x, y, z = attitude
     heading = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
     pitch = math.asin(max(-1.0, min(1.0, 2 * (w * y - x * z))))
@@ -147,6 +147,11 @@ def az_el_deg(vector: Vector) -> tuple[float, float]:
     """The (az, el) of a vector in the array's frame, which is along (cos el sin az, sin el, cos el cos az)."""
     x, y, z = vector
     return math.degrees(math.atan2(x, z)), math.degrees(math.atan2(y, math.hypot(x, z)))
+
+
+def from_az_el(az_deg: float, el_deg: float) -> Vector:
+    az, el = math.radians(az_deg), math.radians(el_deg)
+    return math.cos(el) * math.sin(az), math.sin(el), math.cos(el) * math.cos(az)
 
 
 @dataclass(frozen=True)

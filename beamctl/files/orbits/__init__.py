@@ -1,5 +1,6 @@
 """Orbital elements, as TLE or OMM. They are checked here, because sgp4 takes almost anything and then gives NaN."""
 
+import re
 from os import PathLike
 
 from beamctl.errors import InvalidRequestError
@@ -10,6 +11,8 @@ from beamctl.files.text import MEBIBYTE, read_text
 __all__ = ["Orbit", "parse_orbit", "read_orbit"]
 
 MAX_FILE_BYTES = 32 * MEBIBYTE
+
+_REMARK = re.compile(r"^[ \t]*(?:#|//|```).*", re.MULTILINE)
 
 
 def read_orbit(path: str | PathLike[str], satellite: str | None = None) -> Orbit:
@@ -24,6 +27,7 @@ def parse_orbit(text: str, satellite: str | None = None) -> Orbit:
     """The elements of the satellite with this name or number, or of the only one. Of several sets, the newest."""
     # A web page puts in no-break spaces and true minus signs one for one, so the columns stay where they were.
     text = text.lstrip("\ufeff").replace("\xa0", " ").replace("\u202f", " ").replace("\u2212", "-")
+    text = _REMARK.sub("", text)
     entries = omm.entries(text) if omm.is_omm(text) else tle.entries(text)
     if not entries:
         raise InvalidRequestError(

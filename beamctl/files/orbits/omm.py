@@ -101,7 +101,7 @@ def _csv(text: str) -> list[Record]:
         rows = csv.reader(lines[top:], delimiter=max(",;\t|", key=lines[top].count), skipinitialspace=True)
         header = next(rows)
         for row in rows:
-            if not "".join(row).strip() or row[0].startswith("#") or row == header:
+            if not "".join(row).strip() or row == header:
                 continue
             if len(row) < len(header) - header.count("") or any(row[len(header) :]):
                 raise InvalidRequestError(

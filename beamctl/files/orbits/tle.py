@@ -55,7 +55,7 @@ def entries(text: str) -> list[Entry]:
     found, name, rest = [], "", iter(lines)
     for line in rest:
         if not _START.match(line.text):
-            name = name if line.text.startswith("#") else line.text.removeprefix("0 ")[:64]
+            name = line.text.removeprefix("0 ")[:64]
             continue
         if line.text[0] == "2":
             raise line.error("is a TLE's second line, with no first line before it")
