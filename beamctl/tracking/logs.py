@@ -64,8 +64,10 @@ def read_log(path: str | PathLike[str], counters: Counter[str] | None = None) ->
 def _sentences(path: str | PathLike[str], parser: NmeaParser) -> Iterator[_Line]:
     for number, text in enumerate(stream_lines(path, max_characters=MAX_LINE_CHARACTERS), start=1):
         prefix, dollar, rest = text.rstrip(" \t\xa0\"',;\x1a").partition("$")
-        # A spreadsheet adds quotes, empty cells and its own separator. The checksum shows that nothing else changed.
-        if reading := parser.parse(prefix + dollar + rest.translate(_SPREADSHEET)):
+        # A spreadsheet adds quotes, empty cells and its own separator. Commas beside that one are decimal commas,
+        # and an even number of those would pass the checksum, so such a line is left as it is.
+        rest = rest.replace('"', "") if "," in rest else rest.translate(_SPREADSHEET)
+        if reading := parser.parse(prefix + dollar + rest):
             yield _Line(number, _arrival_s(prefix), reading)
 
 

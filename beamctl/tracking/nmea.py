@@ -101,6 +101,7 @@ class NmeaParser:
             self._seapath_valid = fields[4] in ("0", "1") and fields[3] in ("0", "1")
             return Reading("PSXN,20")
         _require(fields[0] == "23", "ignored")
+        _require(len(fields) <= 5, "malformed")
         _require(self._seapath_valid, "invalid")
         return Reading("PSXN,23", _attitude(time_s, fields[3], fields[2], fields[1]))
 

@@ -46,6 +46,11 @@ def test_split_into_cells_by_a_spreadsheet(times, separator):
     assert times([f"{NOON + 3},{line}".replace(",", separator) for line in (gga(), psxn(1))]) == [3, 3]
 
 
+def test_decimal_commas_are_not_read_as_more_fields(times):
+    with pytest.raises(InvalidRequestError, match="no position or attitude"):
+        times([f"{NOON};" + psxn(218.26, 1.74, 0.35).replace(",", ";").replace(".", ",")])
+
+
 def test_midnight_and_a_date_that_comes_late(times):
     lines = [gga("235959"), gga("000000"), rmc("000001", "010225"), gga("000002")]
     assert times(lines) == [43199, 43200, 43201, 43202]
