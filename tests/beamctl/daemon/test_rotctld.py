@@ -8,9 +8,12 @@ import sys
 import pytest
 
 from beamctl import Client
+from beamctl.array.description import describe
 from beamctl.daemon.process import DaemonProcess
 from beamctl.models.config import Config
-from daemons import PATIENCE_S, eventually
+from beamctl_drivers.emulator import Emulator, Faults
+from beamctl_drivers.serial import SerialOptions
+from daemons import PATIENCE_S, Wire, eventually
 from tools import needs
 
 PLANAR = {
@@ -57,8 +60,13 @@ def serving(folder, config):
 
 @pytest.fixture(scope="module")
 def level(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("rotctld"), PLANAR) as running:
-        yield running
+    """A client, the rotator's port, and the device at the far end of a pty."""
+    port = tmp_path_factory.mktemp("rotctld") / "port"
+    with (
+        Emulator(describe(Config(**PLANAR)), SerialOptions(port="unused"), port).running() as emulator,
+        serving(port.parent, PLANAR | {"driver": {"kind": "serial", "port": str(port)}}) as running,
+    ):
+        yield *running, emulator
 
 
 @pytest.fixture
@@ -152,6 +160,28 @@ def test_a_users_mute_holds_even_through_a_park(client, link):
     assert link.ask("P 1 50\n") == OK
 
 
+def test_success_waits_for_the_device_and_replies_keep_their_order(level, client, link):
+    link.socket.sendall(b"P 1 50\np\nP 2 60\np\n")
+    link.socket.shutdown(socket.SHUT_WR)
+    with link.socket.makefile() as replies:
+        assert replies.read() == f"{OK}1.00\n50.00\n{OK}2.00\n60.00\n"
+    level[2].inject(Faults(lose=1.0))
+    with Link(level[1]) as other:
+        answers = [other.ask("P 3 70\n"), other.ask("p\n")]
+    level[2].inject(Faults())
+    eventually(lambda: client.state().fault is None)
+    assert answers == ["RPRT -6\n"] * 2
+
+
+def test_a_calibration_is_not_disturbed(client, link):
+    with Wire(client.endpoint) as wire:
+        wire.post("calibrate", readings_per_element=1024)
+        eventually(lambda: client.state().calibrating)
+        assert link.ask("P 1 50\n") == REJECTED
+        assert link.ask("K\n") == OK
+        assert wire.receive()["error"]["code"] == "superseded"
+
+
 def test_the_lease_is_obeyed(client, link):
     with client.lease():
         assert link.ask("P 1 50\n") == REJECTED
@@ -176,7 +206,7 @@ def test_idle_and_deaf_clients_stall_nobody(level, client, link):
 
 
 def test_with_tracking_the_mount_the_zones_and_the_attitude_count(tmp_path):
-    zone = {"frame": "earth", "bearing_deg": [20, 40]}
+    zone = {"frame": "earth", "bearing_deg": [20, 40], "elevation_deg": [0, 70]}
     tracking = {"mount": {"pitch_deg": -20}, "interlocks": {"keep_out": [zone], "stale_attitude_s": 600}}
     with serving(tmp_path, PLANAR | {"tracking": tracking}) as (client, port), Link(port) as link:
         assert link.ask("P 180 10\n") == REJECTED  # behind an array that leans forward
