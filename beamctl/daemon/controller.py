@@ -68,6 +68,10 @@ class Controller:
         return self._steering
 
     @property
+    def codes(self) -> Codes:
+        return self._codes
+
+    @property
     def is_device_up(self) -> bool:
         return self._fault is None
 

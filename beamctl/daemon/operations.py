@@ -138,7 +138,8 @@ OPERATIONS = {
     "calibration": Operation(messages.Request, messages.ActiveCalibration, _calibration, Effect.READS),
     "track": Operation(messages.TrackRequest, messages.State, _track, Effect.RADIATES),
     "stop": Operation(messages.Request, messages.State, _stop, Effect.MAKES_SAFE),
-    "pose": Operation(messages.PoseRequest, messages.PoseResult, _pose, Effect.RADIATES),
+    # A mute ends tracking, so no pose can undo one.
+    "pose": Operation(messages.PoseRequest, messages.PoseResult, _pose),
     "acquire": Operation(messages.AcquireRequest, messages.LeaseGrant, _acquire),
     "renew": Operation(messages.RenewRequest, messages.LeaseGrant, _renew),
     "release": Operation(messages.ReleaseRequest, messages.State, _release),

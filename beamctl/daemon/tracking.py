@@ -11,6 +11,7 @@ from beamctl.daemon.loop import Loop
 from beamctl.daemon.solver import Solver
 from beamctl.daemon.tracking_timing import TrackingTiming
 from beamctl.errors import BeamctlError, ExpiredError, InvalidRequestError, SupersededError
+from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.pose import Pose
 from beamctl.models.target import TargetConfig
@@ -65,7 +66,6 @@ class Tracking:
         self._timing = TrackingTiming(self.settings.rate_hz)
         self._awaiting: list[Requester] = []
         self._in_flight: _Delivery | None = None
-        self._sent: Codes | None = None
         self._sample_at: float | None = None
         self._announced_at, self._is_announced = 0.0, True
         self.last_tick: Tick | None = None
@@ -135,7 +135,9 @@ class Tracking:
     def close(self) -> None:
         self._sources.close()
 
-    def _solve(self, beam: Any, done: Callable[[dict[str, Any]], None], failed: Callable[[BeamctlError], None]) -> None:
+    def _solve(
+        self, beam: Beam, done: Callable[[dict[str, Any]], None], failed: Callable[[BeamctlError], None]
+    ) -> None:
         try:
             self._solver.solve(beam, done, failed, client=self, in_order=False)
         except BeamctlError as refusal:
@@ -145,7 +147,7 @@ class Tracking:
         if self._cancel_ticks is not None:
             self._cancel_ticks()
         log.info("tracking has ended: %s", reason)
-        self._cancel_ticks = self._in_flight = self._sent = None
+        self._cancel_ticks = self._in_flight = None
         self.reason = reason
         awaiting, self._awaiting = self._awaiting, []
         for requester in awaiting:
@@ -177,7 +179,7 @@ class Tracking:
             if reason != self.reason or self._awaiting:
                 if reason != self.reason:
                     log.info("tracking is muted: %s", reason)
-                self.reason, self._sent = reason, None
+                self.reason = reason
                 controller.pause_tracking(self._deliver(), reason)
         elif self._in_flight is None:
             self._send(Codes(tick.codes.phase, tick.codes.attenuator), tick)
@@ -187,10 +189,10 @@ class Tracking:
 
     def _send(self, codes: Codes, tick: Tick) -> None:
         sample_at, self._sample_at = self._sample_at, None
-        if codes == self._sent and not self._awaiting:
+        if codes == self._controller.codes and not self._awaiting:
             return
         delivery = self._deliver()
-        delivery.codes, delivery.sample_at, self._sent = codes, sample_at, codes
+        delivery.codes, delivery.sample_at = codes, sample_at
         az_deg, el_deg = tick.az_el_deg
         self._controller.send_tracked(codes, az_deg, el_deg, delivery)
 
@@ -203,7 +205,6 @@ class Tracking:
         if is_newest:
             self._in_flight = None
         if error is not None:
-            self._sent = None
             for requester in delivery.awaiting:
                 requester.fail(error)
             return

@@ -5,7 +5,8 @@ from collections import deque
 from enum import StrEnum
 
 from beamctl.models.tracking import InterlockConfig, KeepOutZone
-from beamctl.tracking.frames import Quaternion, Vector, conjugate, look_deg, rotate
+from beamctl.tracking.frames import Vector, conjugate, look_deg, rotate
+from beamctl.tracking.platform import Estimate
 
 #: By default attitude is stale after this many of its own intervals, so that one lost sample is forgiven.
 STALE_INTERVALS = 2.5
@@ -66,7 +67,7 @@ class Interlocks:
         if self._reason in _GEOMETRIC:
             self._reason = None
 
-    def limit_passed(self, attitude: Quaternion, ned: Vector, direction: Vector, error_deg: float) -> Reason | None:
+    def limit_passed(self, estimate: Estimate, ned: Vector, direction: Vector) -> Reason | None:
         """`ned` and `direction` are unit vectors to the target. Each test is written so that a NaN trips it."""
         limits, earlier, tripped = self._limits, self._tripped, []
 
@@ -80,11 +81,13 @@ class Interlocks:
         if not scan_deg <= limits.max_scan_deg - margin_deg(Reason.SCAN_LIMIT):
             tripped.append(Reason.SCAN_LIMIT)
         if limits.keep_out:
-            looks = {"earth": on_earth, "vehicle": look_deg(rotate(conjugate(attitude), ned))}
+            looks = {"earth": on_earth, "vehicle": look_deg(rotate(conjugate(estimate.attitude), ned))}
             if any(_is_within(zone, *looks[zone.frame], margin_deg(Reason.KEEP_OUT)) for zone in limits.keep_out):
                 tripped.append(Reason.KEEP_OUT)
-        share = limits.resume_error_ratio if Reason.POINTING_ERROR in earlier else 1.0
-        if not error_deg <= share * limits.max_error_deg:
+        error_deg = estimate.error_deg
+        if Reason.POINTING_ERROR in earlier:  # It dips at each sample, so resume only if it will last until the next.
+            error_deg = max(error_deg, estimate.steady_error_deg) / limits.resume_error_ratio
+        if not error_deg <= limits.max_error_deg:
             tripped.append(Reason.POINTING_ERROR)
         self._tripped = tripped
         return tripped[0] if tripped else None

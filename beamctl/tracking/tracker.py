@@ -103,7 +103,7 @@ class Tracker:
         except BeamctlError:
             return Tick(Reason.TARGET)
         direction = self._mount.to_array(estimate.attitude, ned)
-        reason = self._interlocks.limit_passed(estimate.attitude, ned, direction, estimate.error_deg)
+        reason = self._interlocks.limit_passed(estimate, ned, direction)
         if estimate.attitude_age_s > (limits.stale_attitude_s or self._cadence.stale_after_s):
             reason = Reason.STALE_ATTITUDE
         elif position_age_s > limits.stale_position_s:

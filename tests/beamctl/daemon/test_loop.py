@@ -17,6 +17,15 @@ def test_a_timer_keeps_ticking_after_its_callback_fails(caplog):
     assert "a bug" in caplog.text
 
 
+def test_a_cancelled_timer_never_ticks_again():
+    ticks = []
+    with contextlib.closing(Loop()) as loop:
+        loop.every(0.001, lambda: (ticks.append("kept"), cancel()))
+        cancel = loop.every(0.001, lambda: ticks.append("cancelled"))
+        loop.run_until(lambda: len(ticks) >= 3)
+    assert set(ticks) == {"kept"}
+
+
 def test_posted_callbacks_run_in_order_on_the_loops_thread():
     seen = []
 
