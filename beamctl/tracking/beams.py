@@ -91,11 +91,13 @@ class TrackingBeams:
         # Under a mask the pencil comes first: it is what everything else falls back on.
         for radius_deg in (0.0, radii_deg[-1]) if self._guard else filter(None, radii_deg[-1:]):
             self._ask(radius_deg, direction, RESOLVE_BEYOND, MARGINS[:1])
-        self._ranked = []
+        best, self._ranked = self._ranked[:1], []
         for radius_deg in reversed(radii_deg):
             shapes = self._shapes.nearest_first(radius_deg, direction)
             self._ranked += islice((shape for shape in shapes if shape.beam), SHAPES_PER_RUNG)
         self._ranked += self._unsolved
+        if self._ranked[:1] != best:
+            self._turn = -1  # so that the new best is tried at once
         self._shapes.touch(self._ranked[0])
         self._ranked_at = direction
         # While a solve is held back, come here again.

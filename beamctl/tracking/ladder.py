@@ -8,6 +8,9 @@ from beamctl.models.envelope import TrackingBeamConfig
 #: Inside this share of the angle to its first null, nothing beats a pencil's lowest gain.
 PENCIL_SUFFICES_LOBES = 0.55
 RUNG_RATIO = 1.25
+#: The share of the error estimate that a beam's cone covers. A turn about the line of sight moves nothing, and the
+#: gain falls gently outside the cone, whereas all that is spent on width is lost at every tick.
+COVERED_SHARE = 0.75
 #: The beam narrows only once the error is this far inside the narrower rung.
 NARROW_AT = 0.85
 
@@ -27,7 +30,7 @@ class Ladder:
             radius_deg = math.degrees(PENCIL_SUFFICES_LOBES / aperture_wl)
             widest_deg = min(settings.max_radius_deg, settings.envelope[0][0] if settings.envelope else math.inf)
             while radius_deg * RUNG_RATIO < widest_deg:
-                self._serves_deg.append(radius_deg)
+                self._serves_deg.append(radius_deg / COVERED_SHARE)
                 radius_deg *= RUNG_RATIO
                 self.radii_deg.append(radius_deg)
 

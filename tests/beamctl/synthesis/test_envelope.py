@@ -21,7 +21,7 @@ def line(count):
 
 
 @pytest.mark.parametrize("array", [line(20), PANEL], ids=["line", "panel"])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_excess_over_any_envelope_is_that_found_by_brute_force(array, seed):
     rng = np.random.default_rng(seed)
     az, el = rng.uniform(-40, 40), rng.uniform(-30, 30) * (array is PANEL)

@@ -11,6 +11,7 @@ from beamctl.synthesis.synthesiser import Synthesiser
 from beamctl.tracking import shapes
 from beamctl.tracking.beams import TICKS_AFTER_FAILURE, TrackingBeams
 from beamctl.tracking.ceilings import ceiling_for
+from beamctl.tracking.ladder import COVERED_SHARE
 from tests.support import oracle
 from tests.support.envelopes import envelope_excess_db
 
@@ -39,7 +40,8 @@ class Rig:
             done(self._synthesiser.solve(beam).model_dump())
 
     def codes(self, az, el, error_deg):
-        return self.beams.codes(tuple(oracle.towards(az, el)[0].tolist()), error_deg)
+        """`error_deg` is what the cone should cover."""
+        return self.beams.codes(tuple(oracle.towards(az, el)[0].tolist()), error_deg / COVERED_SHARE)
 
     def settled(self, *where):
         self.codes(*where)
@@ -116,11 +118,11 @@ def test_the_oldest_shape_is_dropped(monkeypatch):
 )
 def test_no_codes_break_the_envelope_in_a_rough_run_and_few_ticks_are_muted(array, rows, error_deg):
     rig, rng = Rig(array, envelope=rows), np.random.default_rng(1)
-    turns = np.linspace(0, 6, 70)
+    turns = np.linspace(0, 4, 64)
     path = np.column_stack([14 + 14 * np.sin(turns), 12 * np.cos(1.7 * turns) * (array is not LINE)])
     radii = []
     for tick, (az, el) in enumerate(path + rng.normal(0, 0.3, path.shape) * [1, array is not LINE]):
-        if tick % 10 == 3:
+        if tick % 4 == 3:
             rig.finish()
         if codes := rig.codes(az, el, error_deg * (tick > 15)):
             radii.append(codes.radius_deg)

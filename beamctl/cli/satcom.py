@@ -1,0 +1,112 @@
+"""What `demo satcom` shows. It plays a vehicle's motion sensor, as an ordinary client of a real daemon."""
+
+import math
+import time
+
+import numpy as np
+
+from beamctl.cli.terminal import say
+from beamctl.client import Client
+from beamctl.daemon.process import spawn
+from beamctl.models.config import Config
+from beamctl.models.messages import State
+from beamctl.models.platform import Vehicle
+from beamctl.models.region import separation_deg
+from beamctl.models.target import MountConfig, TargetConfig
+from beamctl.models.validation import validate
+from beamctl.synthesis.steering import Steering
+from beamctl.tracking import frames
+from beamctl.tracking.motion import Motion
+from beamctl.tracking.targets import build_target
+from beamctl_solvers.channels import Codes
+
+CONFIG = {
+    "array": {"geometry": "rectangular", "elements": [16, 16], "element": "cosine"},
+    "hardware": {"phase_bits": 6, "attenuator_bits": 6, "attenuator_step_db": 0.5},
+    "tracking": {"interlocks": {"max_error_deg": 30}},
+}
+TARGET = TargetConfig(satellite_lon_deg=-15)
+#: Slow, so that a rough road leaves errors as large as the beam.
+SENSOR_HZ = 2
+STEPS_PER_S = 20
+#: Rows fall at every part of the time between samples.
+STEPS_PER_ROW = 9
+SILENT_S, BACK_S, ROUGH_S, END_S = 3, 6, 9, 18
+SPELLS = {
+    0: "Calm: the error is small, so the beam is a pencil.",
+    SILENT_S: "The sensor falls silent.",
+    BACK_S: "The sensor is back.",
+    ROUGH_S: "Rough: the beam widens if the error estimate outgrows the pencil.",
+}
+COLUMNS = "Time s", "Az", "El", "Estimate", "Error", "Radius", "Gain dBi", "Pencil dBi"
+
+
+class _Voyage:
+    """The truth, which the daemon never sees."""
+
+    def __init__(self, vehicle: Vehicle, config: Config) -> None:
+        self.calm, self._rough = Motion(vehicle, "calm"), Motion(vehicle, "rough")
+        self._target, self._mount = build_target(TARGET), frames.Mount.from_config(MountConfig())
+        self._steering = Steering(config)
+
+    def attitude(self, time_s: float) -> frames.Quaternion:
+        calm = self.calm.attitude(time_s)
+        x, y, z = frames.to_rotation_vector(frames.multiply(frames.conjugate(calm), self._rough.attitude(time_s)))
+        share = math.sin(math.pi / 2 * min(max((time_s - ROUGH_S) / 2, 0), 1)) ** 2
+        return frames.multiply(calm, frames.from_rotation_vector((share * x, share * y, share * z)))
+
+    def row(self, time_s: float, state: State) -> str:
+        status = state.tracking
+        assert status is not None
+        if status.reason or status.az is None or status.el is None or not state.phase_codes:
+            return _columns(f"{time_s:.1f}") + f"   muted: {status.reason or state.mute_reason}"
+        ned = self._target.direction_ned(self.calm.fix(time_s), time.time())
+        truth = self._mount.to_array(self.attitude(time_s), ned)
+        sent = state.phase_codes, state.attenuator_codes or []
+        error_deg = separation_deg((status.az, status.el), frames.az_el_deg(truth))
+        gains_dbi = (self._gain_dbi(it, truth) for it in (sent, self._steering.pencil().codes(status.az, status.el)))
+        return _columns(
+            *(f"{figure:z.1f}" for figure in (time_s, status.az, status.el, status.error_deg, error_deg)),
+            f"{status.radius_deg:.1f}" if status.radius_deg else "pencil",
+            *(f"{gain_dbi:.1f}" for gain_dbi in gains_dbi),
+        )
+
+    def _gain_dbi(self, codes: tuple[list[int], list[int]], direction: frames.Vector) -> float:
+        model, weights = self._steering.model, self._steering.channels.weights(Codes(*map(np.array, codes)))
+        power = abs(model.field(np.array([direction]), weights)[0]) ** 2
+        return 10 * math.log10(max(power / model.mean_power(weights), 1e-10))
+
+
+def run(vehicle: Vehicle) -> None:
+    config = validate(Config, CONFIG)
+    voyage = _Voyage(vehicle, config)
+    with spawn(config) as daemon, Client(daemon.endpoint) as client:
+        say(f"A daemon at {daemon.endpoint} drives 16 x 16 simulated elements on a simulated {vehicle}.")
+        say(f"It tracks the satellite at 15 W from {SENSOR_HZ} attitude samples a second. Angles are in degrees.")
+        say(
+            "Estimate is the daemon's own bound on its error. Error and Gain are true: of its codes and the real motion."
+        )
+        say("Pencil is the gain that a fixed pencil would have had.")
+        say("")
+        say(_columns(*COLUMNS))
+        client.track(TARGET)
+        began_s = time.monotonic()
+        for step in range(END_S * STEPS_PER_S):
+            due_s = step / STEPS_PER_S
+            time.sleep(max(0.0, began_s + due_s - time.monotonic()))
+            if due_s in SPELLS:
+                say(SPELLS[int(due_s)])
+            if step % STEPS_PER_ROW == STEPS_PER_ROW - 1:
+                state = client.state()
+                say(voyage.row(time.monotonic() - began_s, state))
+            if step % (STEPS_PER_S // SENSOR_HZ) == 0 and not SILENT_S <= due_s < BACK_S:
+                lat_deg, lon_deg, _ = voyage.calm.fix(due_s)
+                age_s = max(0.0, time.monotonic() - began_s - due_s)
+                client.pose(lat_deg=lat_deg, lon_deg=lon_deg, quaternion=voyage.attitude(due_s), age_s=age_s)
+        client.stop()
+    say("")
+    say("To try your own: add a [tracking] table (docs/tracking.md), then run `beamctl serve` and `beamctl track`.")
+
+
+def _columns(*cells: str) -> str:
+    return "".join(cell.rjust(max(len(name), 6) + 2) for cell, name in zip(cells, COLUMNS, strict=False))

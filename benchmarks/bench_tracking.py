@@ -1,0 +1,176 @@
+"""Tracking on 16 x 16 elements: what the adaptive width gains, and whether a daemon holds 1,000 updates a second."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from beamctl.client import Client
+from beamctl.daemon.process import spawn
+from beamctl.models.beam import Beam
+from beamctl.models.config import Config
+from beamctl.models.platform import Severity, Vehicle
+from beamctl.models.target import TargetConfig
+from beamctl.synthesis.steering import Steering
+from beamctl.synthesis.synthesiser import Synthesiser, warm_up
+from beamctl.tracking.beams import TrackingBeams
+from beamctl.tracking.frames import Mount
+from beamctl.tracking.motion import Motion
+from beamctl.tracking.targets import build_target
+from beamctl.tracking.tracker import Tracker
+from benchmarks.table import Table, duration
+from tests.support import oracle
+
+ARRAY = {"geometry": "rectangular", "elements": [16, 16], "element": "cosine"}
+PARTS = {"phase_bits": 6, "attenuator_bits": 6, "attenuator_step_db": 0.5}
+TARGET = TargetConfig(satellite_lon_deg=-15)
+ENVELOPE = [[14, -15], [40, -25]]
+
+#: The vehicle, its motion and its sensor's rate.
+RUNS: list[tuple[Vehicle, Severity, float]] = [
+    ("car", "rough", 1),
+    ("car", "rough", 2),
+    ("aircraft", "rough", 0.5),
+    ("car", "rough", 4),
+    ("car", "calm", 1),
+    ("ship", "calm", 1),
+    ("aircraft", "calm", 1),
+]
+TICK_HZ, SETTLING_S, NOISE_DEG, MAX_ERROR_DEG = 20, 60, 0.01, 20
+MAX_CALM_LOSS_DB = 0.3
+#: A wide beam costs about this much, so it has something to win only where a pencil loses more.
+ROUGH_LOSS_DB = 6
+
+RATE_HZ, MAX_MISSED = 1000, 0.01
+
+
+def run(quick: bool) -> Iterator[Table]:
+    yield _widths(quick)
+    yield _rates(quick)
+
+
+def _config(**tracking: Any) -> Config:
+    return Config.model_validate({"array": ARRAY, "hardware": PARTS, "tracking": tracking})
+
+
+class _DelayedSolver:
+    """Each answer arrives on the simulated clock as long after its request as the solve really took."""
+
+    def __init__(self, config: Config) -> None:
+        self._synthesiser, self._now_s = Synthesiser(config), 0.0
+        self._pending: tuple[float, Callable[[], None]] | None = None
+
+    def solve(self, beam: Beam, done: Callable[[dict[str, Any]], None], _failed: object) -> None:
+        result = self._synthesiser.solve(beam)
+        self._pending = self._now_s + result.solve_ms / 1000, lambda: done(result.model_dump())
+
+    def advance(self, now_s: float) -> None:
+        self._now_s = now_s
+        if self._pending and self._pending[0] <= now_s:
+            (_, deliver), self._pending = self._pending, None
+            deliver()
+
+
+class _Gains(NamedTuple):
+    lowest_dbi: float
+    median_dbi: float
+    muted: float
+
+    def __str__(self) -> str:
+        return f"{self.lowest_dbi:.1f} / {self.median_dbi:.1f}"
+
+
+def _widths(quick: bool) -> Table:
+    columns = "Motion", "Sensor", "Muted", "Pencil, dBi", "Adaptive, dBi", "Gained at the 1st percentile", "Target"
+    table = Table("tracking width", *columns)
+    warm_up()
+    power = _power_matrix()
+    for vehicle, severity, sensor_hz in RUNS:
+        motions = [Motion(vehicle, severity, seed) for seed in range(1 if quick else 3)]
+        pencil, adaptive = (_gains(motions, sensor_hz, width, power) for width in ("pencil", "adaptive"))
+        gained_db = adaptive.lowest_dbi - pencil.lowest_dbi
+        if severity == "calm":
+            loss_db = max(-gained_db, pencil.median_dbi - adaptive.median_dbi)
+            target, met = f"within {MAX_CALM_LOSS_DB} dB", loss_db <= MAX_CALM_LOSS_DB
+        elif pencil.median_dbi - pencil.lowest_dbi < ROUGH_LOSS_DB:
+            target, met = "none: the pencil copes", True
+        else:
+            target, met = "above 0", gained_db > 0
+        cells = f"{adaptive.muted:.2%}", pencil, adaptive, f"{gained_db:+z.1f} dB", target
+        table.add(f"{vehicle}, {severity}", f"{sensor_hz:g} Hz", *cells, met=met)
+    return table
+
+
+def _power_matrix() -> Any:
+    """The oracle's quadrature, done once for all weights. Cosine elements radiate nothing behind."""
+    nodes, shares = np.polynomial.legendre.leggauss(60)
+    directions = oracle.around(np.array([0.0, 0, 1]), np.arccos((nodes + 1) / 2), 120)
+    rows = np.exp(2j * np.pi * directions @ oracle.positions(ARRAY).T)
+    return rows.conj().T @ (rows * (directions[:, 2] * np.tile(shares, 120) / 480)[:, None])
+
+
+def _gains(motions: list[Motion], sensor_hz: float, width: str, power: Any) -> _Gains:
+    config = _config(beam={"width": width}, interlocks={"max_error_deg": MAX_ERROR_DEG})
+    gains = np.concatenate([list(_voyage(config, motion, sensor_hz, power)) for motion in motions])
+    lowest, median = np.percentile(gains, [1, 50], method="lower")
+    return _Gains(*(10 * math.log10(it) if it else -math.inf for it in (lowest, median)), float(np.mean(gains == 0)))
+
+
+def _voyage(config: Config, motion: Motion, sensor_hz: float, power: Any) -> Iterator[float]:
+    """The true gain towards the satellite at each tick; 0 while muted."""
+    assert config.tracking
+    target, mount, solver = build_target(TARGET), Mount.from_config(config.tracking.mount), _DelayedSolver(config)
+    tracker = Tracker(config.tracking, target)
+    beams = TrackingBeams(config, config.tracking.beam, Steering(config), solver.solve)
+    samples, places = 0, oracle.positions(ARRAY)
+    for now_s in ((np.arange(4 * SETTLING_S * TICK_HZ) + 0.5) / TICK_HZ).tolist():
+        while samples / sensor_hz <= now_s:
+            tracker.add(motion.sample(samples / sensor_hz, NOISE_DEG))
+            samples += 1
+        solver.advance(now_s)
+        codes = tracker.tick(now_s, 0.0, 0.0, beams.codes).codes
+        if now_s < SETTLING_S:
+            continue
+        if codes is None:
+            yield 0.0
+            continue
+        truth = mount.to_array(motion.attitude(now_s), target.direction_ned(motion.fix(now_s), 0.0))
+        weights = 10 ** (-np.array(codes.attenuator) / 40) * np.exp(2j * np.pi * np.array(codes.phase) / 64)
+        field = np.exp(2j * np.pi * places @ truth) @ weights
+        yield abs(field) ** 2 * truth[2] / np.vdot(weights, power @ weights).real
+
+
+def _rates(quick: bool) -> Table:
+    columns = "Mask", "Ticks a second", "Missed ticks", "Acknowledged a second", "Muted"
+    table = Table("tracking rate", *columns, "Sample to acknowledgement: median", "99th percentile", "Target")
+    source = {"simulated": "car", "motion": "rough", "rate_hz": 100}
+    for envelope in None, ENVELOPE:
+        config = _config(rate_hz=RATE_HZ, platform={"sources": [source]}, beam={"envelope": envelope})
+        with spawn(config) as daemon, Client(daemon.endpoint) as client:
+            client.track(TARGET)
+            time.sleep(2)
+            first, began_s, muted = client.state().tracking, time.monotonic(), []
+            for _ in range(50 if quick else 200):
+                time.sleep(0.1)
+                last = client.state().tracking
+                assert last
+                muted.append(last.reason is not None)
+            took_s = time.monotonic() - began_s
+        assert first
+        assert last
+        assert last.sample_to_ack_ms
+        ticks, missed = last.ticks - first.ticks, last.missed_ticks - first.missed_ticks
+        table.add(
+            "Envelope" if envelope else "None",
+            f"{ticks / took_s:.0f}",
+            f"{missed} of {ticks + missed:,}",
+            f"{(last.updates - first.updates) / took_s:.0f}",
+            f"{np.mean(muted):.0%}",
+            duration(last.sample_to_ack_ms.median / 1000),
+            duration(last.sample_to_ack_ms.p99 / 1000),
+            f"at most {MAX_MISSED:.0%} missed, never muted",
+            met=missed <= MAX_MISSED * (ticks + missed) and not any(muted),
+        )
+    return table
