@@ -68,9 +68,11 @@ def test_the_daemon_tells_its_configuration(client):
 @pytest.mark.parametrize("op", [op for op in OPERATIONS if op not in ("acquire", "renew", "release")])
 def test_each_result_has_the_fields_of_its_model(wire, op):
     values = {"az": 3, "beam": "wide", "nulls": [{"az": -50, "level_db": -30}]}
+    values |= {"target": {"satellite_lon_deg": 0}, "lat_deg": 0, "lon_deg": 0}
     wire.ask("steer", az=0)
     fields = {name: values[name] for name in values.keys() & OPERATIONS[op].request.model_fields}
     result = wire.ask(op, **fields)["result"]
+    wire.ask("stop")
     assert result.keys() == OPERATIONS[op].result.model_validate(result).model_dump().keys()
 
 
