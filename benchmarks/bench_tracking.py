@@ -114,8 +114,8 @@ def _power_matrix() -> Any:
 def _gains(motions: list[Motion], sensor_hz: float, width: str, power: Any) -> _Gains:
     config = _config(beam={"width": width}, interlocks={"max_error_deg": MAX_ERROR_DEG})
     gains = np.concatenate([list(_voyage(config, motion, sensor_hz, power)) for motion in motions])
-    lowest, median = np.percentile(gains, [1, 50], method="lower")
-    return _Gains(*(10 * math.log10(it) if it else -math.inf for it in (lowest, median)), float(np.mean(gains == 0)))
+    lowest, median = (10 * math.log10(it) if it else -math.inf for it in np.percentile(gains, [1, 50], method="lower"))
+    return _Gains(lowest, median, float(np.mean(gains == 0)))
 
 
 def _voyage(config: Config, motion: Motion, sensor_hz: float, power: Any) -> Iterator[float]:

@@ -48,6 +48,8 @@ class _Voyage:
         self.calm, self._rough = Motion(vehicle, "calm"), Motion(vehicle, "rough")
         self._target, self._mount = build_target(TARGET), frames.Mount.from_config(MountConfig())
         self._steering = Steering(config)
+        #: The daemon's gain and a pencil's, at each step of the rough spell.
+        self.rough_gains_dbi: list[list[float]] = []
 
     def attitude(self, time_s: float) -> frames.Quaternion:
         calm = self.calm.attitude(time_s)
@@ -55,7 +57,8 @@ class _Voyage:
         share = math.sin(math.pi / 2 * min(max((time_s - ROUGH_S) / 2, 0), 1)) ** 2
         return frames.multiply(calm, frames.from_rotation_vector((share * x, share * y, share * z)))
 
-    def row(self, time_s: float, state: State) -> str:
+    def observe(self, time_s: float, state: State) -> str:
+        """A row of the table."""
         status = state.tracking
         assert status is not None
         if status.reason or status.az is None or status.el is None or not state.phase_codes:
@@ -64,7 +67,9 @@ class _Voyage:
         truth = self._mount.to_array(self.attitude(time_s), ned)
         sent = state.phase_codes, state.attenuator_codes or []
         error_deg = separation_deg((status.az, status.el), frames.az_el_deg(truth))
-        gains_dbi = (self._gain_dbi(it, truth) for it in (sent, self._steering.pencil().codes(status.az, status.el)))
+        gains_dbi = [self._gain_dbi(it, truth) for it in (sent, self._steering.pencil().codes(status.az, status.el))]
+        if time_s >= ROUGH_S:
+            self.rough_gains_dbi.append(gains_dbi)
         return _columns(
             *(f"{figure:z.1f}" for figure in (time_s, status.az, status.el, status.error_deg, error_deg)),
             f"{status.radius_deg:.1f}" if status.radius_deg else "pencil",
@@ -96,15 +101,20 @@ def run(vehicle: Vehicle) -> None:
             time.sleep(max(0.0, began_s + due_s - time.monotonic()))
             if due_s in SPELLS:
                 say(SPELLS[int(due_s)])
+            state = client.state()
+            row = voyage.observe(time.monotonic() - began_s, state)
             if step % STEPS_PER_ROW == STEPS_PER_ROW - 1:
-                state = client.state()
-                say(voyage.row(time.monotonic() - began_s, state))
+                say(row)
             if step % (STEPS_PER_S // SENSOR_HZ) == 0 and not SILENT_S <= due_s < BACK_S:
                 lat_deg, lon_deg, _ = voyage.calm.fix(due_s)
                 age_s = max(0.0, time.monotonic() - began_s - due_s)
                 client.pose(lat_deg=lat_deg, lon_deg=lon_deg, quaternion=voyage.attitude(due_s), age_s=age_s)
         client.stop()
     say("")
+    if voyage.rough_gains_dbi:
+        worst, median = np.percentile(voyage.rough_gains_dbi, [0, 50], axis=0)
+        say(f"In the rough spell, mutes aside, the worst gain was {worst[0]:.1f} dBi; a pencil's, {worst[1]:.1f}.")
+        say(f"Width has its price: the median was {median[0]:.1f} dBi; a pencil's, {median[1]:.1f}.")
     say("To try your own: add a [tracking] table (docs/tracking.md), then run `beamctl serve` and `beamctl track`.")
 
 
