@@ -24,6 +24,8 @@ FIRST_ATTEMPT_S = 0.05
 #: Clocks drift and are set, so the daemon's is read again after this long.
 CLOCK_TRUSTED_S = 10.0
 LONGEST_WAIT_MS = 2**31 - 1
+#: These never wait for a ping, and carry no lease.
+MAKING_SAFE = ("mute", "stop")
 
 
 class Connection:
@@ -59,12 +61,12 @@ class Connection:
         deadline = now + self.timeout_s
         self._count += 1
         request = {"v": VERSION, "id": self._count, "op": op, "expires_at": deadline + self._clock_offset_s, **fields}
-        if self.lease is not None and op != "mute":
+        if self.lease is not None and op not in MAKING_SAFE:
             request["lease"] = self.lease
         encoded = _encode(request)
         try:
             socket = self._socket
-            clock_is_old = now > self._clock_trusted_until and op != "mute"
+            clock_is_old = now > self._clock_trusted_until and op not in MAKING_SAFE
             while socket is None or clock_is_old or not _try_send(socket, encoded):
                 if socket is None or not clock_is_old or not self._greet(socket, deadline):
                     socket = self._connect(deadline)
