@@ -6,89 +6,106 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from beamctl.array.model import ArrayModel
+from beamctl.synthesis import charts
 from beamctl.synthesis.arcs import cap
+from beamctl.synthesis.hills import STENCIL, crests, uphill
 from beamctl.synthesis.mask import Mask
-from beamctl.synthesis.samples import MAX_SAMPLES, MIN_EXTENT_WL, Probe, Samples, refuse_past
+from beamctl.synthesis.samples import Probe, Samples
 from beamctl_solvers.arrays import Complexes, Flags, Integers, Reals
 
-SAMPLES_PER_LOBE = 6
 #: A sampled peak this far under its bound cannot reach it: the grid misses a peak by under 1 dB.
 IGNORED_BELOW_DB = 3.0
-COMPASS = np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)], dtype=float)
-CLIMB_STEPS = (1 / 2, 1 / 3, 1 / 6, 1 / 14)
+#: In grid steps: the spacing of each stencil, and how far the step after it may go.
+CLIMB_STEPS = (1 / 3, 1 / 5, 1 / 12)
+REACH = 1.5
+
+Caps = dict[int, tuple[Reals, float]]
 
 
 class Areas:
-    """One square grid over the front hemisphere.
-
-    Its coordinates are direction cosines for a flat array, whose lobes are all one size in them, and otherwise
-    the angle from boresight in right angles.
-    """
+    """One grid over the front hemisphere, and finer ones where peaks could hide between its samples."""
 
     def __init__(self, model: ArrayModel, mask: Mask) -> None:
-        self._model, self._mask = model, mask
+        self._mask = mask
         self._caps = {n: cap(region) for n, region in enumerate(mask.regions) if region.cone_deg is not None}
-        extent_wl = model.extent_wl[:2] if model.is_flat else np.full(2, np.pi / 2 * math.hypot(*model.extent_wl))
-        halves = np.ceil(SAMPLES_PER_LOBE * np.maximum(extent_wl, MIN_EXTENT_WL) / 2) * 2
-        refuse_past(np.prod(2 * halves + 1), MAX_SAMPLES, "directions")
-        self._step = 1 / halves
-        ticks = [np.linspace(-1, 1, 2 * int(half) + 1) for half in halves]
-        self._points = np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1)
-        self._directions = self._directions_at(self._points)
-        self._inside = {number: self._holds(number, self._directions) for number in self._caps}
-        self._slack = {number: mask.slack(number, self._directions) ** 2 for number in self._caps}
-        self._used = np.logical_or.reduce(list(self._inside.values()))
-        self._probe = Probe(model, self._directions[self._used])
+        whole = charts.hemisphere(model)
+        self._surveys = [_Survey(model, mask, self._caps, whole)]
+        if model.is_flat:
+            self._surveys.append(_Survey(model, mask, self._caps, charts.rim(whole.step.min())))
+        for number, (axis, min_cosine) in self._caps.items():
+            radius_rad = math.acos(min_cosine)
+            if not mask.bounds.main[number] and radius_rad < charts.MIN_CONE_STEPS * whole.step.max():
+                self._surveys.append(_Survey(model, mask, {number: (axis, min_cosine)}, charts.cone(axis, radius_rad)))
 
     def thinned(self, stride: int) -> Samples:
-        """Every `stride`-th sample each way."""
-        directions = self._directions[::stride, ::stride]
-        return self.members(directions.reshape(-1, 3))[0]
+        """Every `stride`-th sample of the hemisphere each way."""
+        return self.members(self._surveys[0].directions[::stride, ::stride].reshape(-1, 3))[0]
 
     def members(self, directions: Reals) -> tuple[Samples, Integers]:
         """Those of the directions that lie in each area, and where in the list they were."""
-        found = [np.flatnonzero(self._holds(number, directions)) for number in self._caps]
+        found = [np.flatnonzero(_holds(*area, directions)) for area in self._caps.values()]
         index = np.concatenate(found)
         regions = np.repeat(list(self._caps), [len(part) for part in found])
         return self._mask.graded(Samples(directions[index], regions)), index
 
     def extremes(self, weights: Complexes, main_power: float) -> tuple[Samples, Reals]:
         """Local extremes and the power there, but for peaks well under their bound relative to `main_power`."""
-        power = np.zeros(self._used.shape)
-        power[self._used] = self._probe.power(weights)
-        parts, powers = [], []
+        found = [each for survey in self._surveys for each in survey.extremes(weights, main_power)]
+        samples = Samples.joined(Samples(np.zeros((0, 3)), np.zeros(0, np.int64)), *(each for each, _ in found))
+        return self._mask.graded(samples), np.concatenate([np.zeros(0), *(power for _, power in found)])
+
+
+class _Survey:
+    """Some of the areas, on one chart."""
+
+    def __init__(self, model: ArrayModel, mask: Mask, caps: Caps, chart: charts.Chart) -> None:
+        self._model, self._mask, self._caps, self._chart = model, mask, caps, chart
+        self._points, self._step = chart.points, chart.step
+        self.directions = chart.directions_at(self._points)
+        inside = {number: _holds(*area, self.directions) for number, area in caps.items()}
+        self._used = maximum_filter(np.logical_or.reduce(list(inside.values())), size=3) & (
+            self.directions[..., 2] >= 0
+        )
+        self._inside = {number: where for number, where in inside.items() if where.any()}
+        self._slack = {number: mask.slack(number, self.directions) for number in self._inside}
+        self._probe = Probe(model, self.directions[self._used])
+
+    def extremes(self, weights: Complexes, main_power: float) -> list[tuple[Samples, Reals]]:
+        amplitude = np.full(self._used.shape, np.nan)
+        amplitude[self._used] = np.sqrt(self._probe.power(weights))
+        found = []
         for number, inside in self._inside.items():
-            main = self._mask.bounds.main[number]
-            floor = 0 if main else main_power * self._mask.bounds.upper[number] ** 2 / 10 ** (IGNORED_BELOW_DB / 10)
-            relative = power / self._slack[number]
+            main, relative = self._mask.bounds.main[number], amplitude / self._slack[number]
+            floor = (
+                0 if main else math.sqrt(main_power / 10 ** (IGNORED_BELOW_DB / 10)) * self._mask.bounds.upper[number]
+            )
             for sign in (1, -1) if main else (1,):
-                height = np.where(inside, sign * relative, -np.inf)
-                tops = inside & (relative >= floor) & (height == maximum_filter(height, size=3, mode="nearest"))
-                directions, found = self._climb(number, self._points[tops], sign, weights)
-                parts.append(Samples(directions, np.full(found.size, number)))
-                powers.append(found)
-        return self._mask.graded(Samples.joined(*parts)), np.concatenate(powers)
+                height = np.where(inside, crests(sign * relative), -np.inf)
+                # A chart's border is another chart's inside, or the horizon.
+                highest = maximum_filter(height, size=3, mode="constant", cval=np.inf)
+                if (tops := inside & (relative >= floor) & (height == highest)).any():
+                    directions, power = self._climb(number, self._points[tops], sign, weights)
+                    found.append((Samples(directions, np.full(power.size, number)), power))
+        return found
 
     def _climb(self, number: int, points: Reals, sign: int, weights: Complexes) -> tuple[Reals, Reals]:
-        """A compass search from each point with shrinking steps, staying inside the region."""
+        """From each point, to the best of a stencil and of Newton's step, staying inside the region."""
+
+        def sounded(trials: Reals) -> tuple[Reals, Reals, Reals, Reals]:
+            directions = self._chart.directions_at(trials)
+            amplitude = np.abs(self._model.field(directions.reshape(-1, 3), weights)).reshape(trials.shape[:2])
+            return trials, directions, amplitude, sign * amplitude / self._mask.slack(number, directions)
+
         each = np.arange(len(points))
         for fraction in CLIMB_STEPS:
-            trials = points[:, None] + COMPASS * (fraction * self._step)
-            directions = self._directions_at(trials)
-            power = np.abs(self._model.field(directions.reshape(-1, 3), weights)).reshape(trials.shape[:2]) ** 2
-            relative = power / self._mask.slack(number, directions) ** 2
-            best = np.where(self._holds(number, directions), sign * relative, -np.inf).argmax(axis=1)
+            around = sounded(points[:, None] + STENCIL * (fraction * self._step))
+            step = uphill(around[-1], REACH / fraction) * (fraction * self._step)
+            ahead = sounded(np.stack([points + step, points + step / 2], axis=1))
+            trials, directions, amplitude, height = map(np.hstack, zip(around, ahead, strict=True))
+            best = np.where(_holds(*self._caps[number], directions), height, -np.inf).argmax(axis=1)
             points = trials[each, best]
-        return directions[each, best], power[each, best]
+        return directions[each, best], amplitude[each, best] ** 2
 
-    def _directions_at(self, points: Reals) -> Reals:
-        """Points outside the unit disc map behind the array, where no region reaches."""
-        radius = np.hypot(points[..., :1], points[..., 1:])
-        if self._model.is_flat:
-            depth = 1 - radius**2
-            return np.concatenate([points, np.sign(depth) * np.sqrt(np.abs(depth))], axis=-1)
-        return np.concatenate([points * np.pi / 2 * np.sinc(radius / 2), np.cos(np.pi / 2 * radius)], axis=-1)
 
-    def _holds(self, number: int, directions: Reals) -> Flags:
-        axis, min_cosine = self._caps[number]
-        return np.asarray((directions @ axis >= min_cosine) & (directions[..., 2] >= 0))
+def _holds(axis: Reals, min_cosine: float, directions: Reals) -> Flags:
+    return np.asarray((directions @ axis >= min_cosine) & (directions[..., 2] >= 0))

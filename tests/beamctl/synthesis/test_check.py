@@ -9,8 +9,10 @@ from beamctl.array.assembly import array_model
 from beamctl.errors import TooLargeError
 from beamctl.models.array import ArrayConfig
 from beamctl.models.beam import Beam
+from beamctl.models.config import Config
 from beamctl.synthesis.check import DenseCheck
 from beamctl.synthesis.mask import Mask
+from beamctl.synthesis.synthesiser import Synthesiser
 from cases import line, panel, sector
 
 SCATTERED = np.random.default_rng(3).uniform(-1, 1, (9, 3))
@@ -56,3 +58,22 @@ def test_the_narrow_lobe_beside_a_steep_skirt_is_found(depth_db):
 def test_a_mask_that_needs_too_many_directions_is_refused():
     with pytest.raises(TooLargeError, match="unit of the array's positions"):
         check(panel(4) | {"spacing_wl": 500}, {"main": [{"az": 0, "radius": 5}]})
+
+
+@pytest.mark.parametrize(
+    ("elements", "spacing_wl", "element", "main", "beyond", "level_db", "notch"),
+    [
+        ([6, 8], 0.45, "cosine", {"az": -21, "el": -16}, 64.56, -45, {"az": 81, "el": 16}),
+        ([8, 10], 0.45, "isotropic", {"az": 7, "el": 0}, 48.06, -35, {"az": 53, "el": 0}),
+        ([12, 6], 0.45, "cosine", {"az": 37, "el": 15}, 49.56, -45, {"az": -37, "el": -15}),
+        ([6, 6], 0.5, "cosine", {"az": 33, "el": -5}, 49.56, -45, {"az": -33, "el": 5}),
+    ],
+)
+def test_a_solver_cannot_hide_a_peak_near_the_horizon_in_a_notch_or_on_a_ridge(
+    elements, spacing_wl, element, main, beyond, level_db, notch
+):
+    array = {"geometry": "rectangular", "elements": elements, "spacing_wl": spacing_wl, "element": element}
+    sidelobes = [main | {"beyond": beyond, "level_db": level_db}, notch | {"radius": 6, "level_db": -55}]
+    beam = {"main": [main | {"radius": 15}], "sidelobes": sidelobes}
+    result = Synthesiser(Config.model_validate({"array": array})).solve(Beam.model_validate(beam))
+    assert oracle.score(array, beam, result.weights).excess_db <= result.metrics.mask_excess_db + 0.02
