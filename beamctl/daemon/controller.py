@@ -233,10 +233,7 @@ class Controller:
 
     def recovery(self) -> Job:
         """The last state acknowledged, unless the array has since been told to mute or has been gone too long."""
-        would_resume = not self._codes.muted or self._end_tracking is not None
-        if would_resume and time.monotonic() - self._lost_at >= self._resume_within_s:
-            self._codes, self._mute_reason = self._safe_codes, "outage"
-            self._stop_tracking("outage")
+        self._give_up_after_outage()
         command = Command("recovery", self._codes, None, self._mute_reason)
 
         def acknowledged(_: None) -> None:
@@ -244,6 +241,14 @@ class Controller:
             self._announce(command.name)
 
         return Job("apply", (command.codes,), acknowledged, lambda _: None)
+
+    def _give_up_after_outage(self) -> bool:
+        would_resume = not self._codes.muted or self._end_tracking is not None
+        if not would_resume or time.monotonic() - self._lost_at < self._resume_within_s:
+            return False
+        self._codes, self._mute_reason = self._safe_codes, "outage"
+        self._stop_tracking("outage")
+        return True
 
     def _stop_tracking(self, reason: str) -> None:
         end, self._end_tracking = self._end_tracking, None
@@ -292,6 +297,9 @@ class Controller:
     def _commit(self, command: Command) -> None:
         if self._fault is not None and self._sequence:
             log.info("the array's state is known again")
+            # An interlock's mute may be what finds the device back, in place of a recovery.
+            if self._end_tracking is not None and command.codes.muted and self._give_up_after_outage():
+                command = command._replace(mute_reason="outage")
         self._sequence += 1
         self._codes, self._aim, self._fault = command.codes, command.aim or self._aim, None
         self._mute_reason = command.mute_reason

@@ -3,7 +3,7 @@
 import json
 from collections import deque
 from itertools import count
-from time import time
+from time import sleep, time
 from typing import Any
 
 from pydantic_core import to_json
@@ -14,8 +14,9 @@ from beamctl.storage.journal import JournalFiles
 #: The queue holds this many codes, about 10 MB, within these bounds on its records. Past that the oldest go.
 MAX_QUEUED_CODES = 1 << 19
 MIN_QUEUED, MAX_QUEUED = 256, 16384
-#: Encoding holds the interpreter and writing frees it, so this bounds how long the loop can be kept waiting.
-BATCH_CODES = 1 << 15
+#: Encoding holds the interpreter. Small batches, with a pause that lets the loop have it, cost no tick at 1 kHz.
+BATCH_CODES = 1 << 12
+PAUSE_S = 0.0003
 
 
 class Journal:
@@ -43,6 +44,7 @@ class Journal:
                     self._unwritten = [self._take_line() for _ in range(min(due, self._batch_size))]
                     due -= len(self._unwritten)
                 del self._unwritten[: self._files.append(self._unwritten)]
+                sleep(PAUSE_S)
         finally:
             self.dropped = (self._queue[0][0] if self._queue else self._next_number) - self._taken
 

@@ -258,3 +258,20 @@ def test_a_lost_device_comes_back_muted_and_one_that_muted_itself_stays_so(tmp_p
         eventually(lambda: client.state().mute_reason == "keepalive")
         assert not client.state().tracking.active
         assert emulator.codes.muted
+
+
+def test_a_long_outage_ends_tracking(tmp_path):
+    tracking = {"assume_level": True, "beam": PENCIL}
+    config = serial_config(tmp_path / "port") | {"tracking": tracking, "daemon": {"resume_within_s": 0}}
+    with (
+        emulator_at(tmp_path / "port").running() as emulator,
+        spawn(config) as daemon,
+        Client(daemon.endpoint) as client,
+    ):
+        assert not client.track(NORTH_EAST).muted
+        emulator.inject(Faults(lose=1.0))
+        eventually(lambda: client.state().fault)
+        emulator.inject(Faults())
+        eventually(lambda: client.state().mute_reason == "outage")
+        assert not client.state().tracking.active
+        assert emulator.codes.muted
