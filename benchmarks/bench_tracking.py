@@ -38,7 +38,9 @@ RUNS: list[tuple[Vehicle, Severity, float]] = [
     ("ship", "calm", 1),
     ("aircraft", "calm", 1),
 ]
-TICK_HZ, SETTLING_S, NOISE_DEG, MAX_ERROR_DEG = 20, 60, 0.01, 20
+TICK_HZ, SETTLING_S, NOISE_DEG = 20, 60, 0.01
+#: The error interlock mutes both beams at the same ticks, which would hide how they differ at their worst.
+MAX_ERROR_DEG = 180
 MAX_CALM_LOSS_DB = 0.3
 #: A wide beam costs about this much, so it has something to win only where a pencil loses more.
 ROUGH_LOSS_DB = 6
@@ -95,7 +97,7 @@ def _widths(quick: bool) -> Table:
             loss_db = max(-gained_db, pencil.median_dbi - adaptive.median_dbi)
             target, met = f"within {MAX_CALM_LOSS_DB} dB", loss_db <= MAX_CALM_LOSS_DB
         elif pencil.median_dbi - pencil.lowest_dbi < ROUGH_LOSS_DB:
-            target, met = "none: the pencil copes", True
+            target, met = "none: the pencil copes", None
         else:
             target, met = "above 0", gained_db > 0
         cells = f"{adaptive.muted:.2%}", pencil, adaptive, f"{gained_db:+z.1f} dB", target

@@ -17,9 +17,10 @@ class Table:
         self._columns = [*columns, "Result"]
         self._lines: list[str] = []
 
-    def add(self, *cells: object, met: bool) -> None:
-        self.misses += not met
-        self._lines.append(_line([*cells, "met" if met else "**missed**"]))
+    def add(self, *cells: object, met: bool | None) -> None:
+        """`met` is None for a row that only informs."""
+        self.misses += met is not None and not met
+        self._lines.append(_line([*cells, "no target" if met is None else "met" if met else "**missed**"]))
         print(self._lines[-1], file=sys.stderr, flush=True)  # progress, kept out of the Markdown
 
     def markdown(self, command: str) -> str:

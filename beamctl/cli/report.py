@@ -4,7 +4,7 @@ import cmath
 import math
 import shutil
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from beamctl.cli.terminal import say
 from beamctl.models.beam import Beam
@@ -82,11 +82,15 @@ def status(state: State) -> str:
     return "on" if state.az is None else f"on, centred at az {state.az:g}, el {state.el or 0:g}"
 
 
+def show_input(sentences: Mapping[str, int]) -> None:
+    if sentences:
+        show("Input", ", ".join(f"{name} {count}" for name, count in sentences.items()))
+
+
 def show_tracking(tracking: TrackingStatus | None) -> None:
     if tracking is None:
         return
-    if tracking.input:
-        show("Input", ", ".join(f"{name} {count}" for name, count in tracking.input.items()))
+    show_input(tracking.input)
     if not tracking.active:
         show("Tracking", f"ended: {tracking.reason}" if tracking.reason else "not started")
         return

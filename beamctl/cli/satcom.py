@@ -88,9 +88,7 @@ def run(vehicle: Vehicle) -> None:
     with spawn(config) as daemon, Client(daemon.endpoint) as client:
         say(f"A daemon at {daemon.endpoint} drives 16 x 16 simulated elements on a simulated {vehicle}.")
         say(f"It tracks the satellite at 15 W from {SENSOR_HZ} attitude samples a second. Angles are in degrees.")
-        say(
-            "Estimate is the daemon's own bound on its error. Error and Gain are true: of its codes and the real motion."
-        )
+        say("Estimate is the daemon's bound on its error. Error and Gain are true: of its codes and the real motion.")
         say("Pencil is the gain that a fixed pencil would have had.")
         say("")
         say(_columns(*COLUMNS))

@@ -10,15 +10,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from beamctl.cli import options
-from beamctl.cli.report import show, show_tracking, status
+from beamctl.cli import options, targets
+from beamctl.cli.report import show, show_input, show_tracking, status
 from beamctl.cli.terminal import print_json, say
 from beamctl.client import Client
 from beamctl.errors import InvalidRequestError
 from beamctl.files.documents import load_config
-from beamctl.models.target import TargetConfig
 from beamctl.models.tracking import TrackingConfig
-from beamctl.models.validation import validate
 from beamctl.protocol import DEFAULT_ENDPOINT
 
 if TYPE_CHECKING:
@@ -29,9 +27,12 @@ def track(
     config: Annotated[
         Path | None, typer.Argument(metavar="CONFIG", help="A TOML or JSON file. A daemon is sent only its target.")
     ] = None,
-    satellite_lon: Annotated[
-        float | None, typer.Option(metavar="DEG", help="A geostationary satellite's longitude, east positive.")
-    ] = None,
+    satellite_lon: targets.SatelliteLon = None,
+    elements: targets.Elements = None,
+    satellite: targets.Satellite = None,
+    max_age_days: targets.MaxAgeDays = None,
+    azimuth: targets.Azimuth = None,
+    elevation: targets.Elevation = None,
     log: Annotated[
         Path | None, typer.Option("--replay", metavar="LOG", help="Run over an NMEA log, with no daemon.")
     ] = None,
@@ -50,16 +51,20 @@ def track(
 ) -> None:
     """Keep the beam on a satellite, or replay a log."""
     settings = (load_config(config).tracking if config else None) or TrackingConfig()
-    target = settings.target
-    if satellite_lon is not None:
-        target = validate(TargetConfig, {"satellite_lon_deg": satellite_lon})
+    named = targets.target_from(satellite_lon, elements, satellite, max_age_days, azimuth, elevation)
+    target = named or settings.target
     if target is None and (log or config):
-        raise InvalidRequestError("target: is required; give --satellite-lon, or a CONFIG with [tracking.target]")
+        raise InvalidRequestError(
+            "target: is required; give a flag such as --satellite-lon, or a CONFIG with [tracking.target]"
+        )
     if log is not None and target is not None:
         from beamctl.tracking.replay import replay_log
 
         settings = settings.model_copy(update={"assume_level": settings.assume_level or assume_level})
-        (_print_lines if as_json else _summarise)(replay_log(settings, target, log, rate))
+        sentences: Counter[str] = Counter()
+        (_print_lines if as_json else _summarise)(replay_log(settings, target, log, rate, sentences))
+        if not as_json:
+            show_input(sentences)
         return
     if rate is not None:
         raise InvalidRequestError("--rate: is for --replay; a daemon's rate is rate_hz in its [tracking] table")

@@ -1,5 +1,6 @@
 """The tracker, run over recorded samples on their own clock."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from os import PathLike
 from typing import NamedTuple
@@ -25,9 +26,14 @@ class ReplayedTick(NamedTuple):
 
 
 def replay_log(
-    settings: TrackingConfig, target: TargetConfig, path: str | PathLike[str], rate_hz: float | None = None
+    settings: TrackingConfig,
+    target: TargetConfig,
+    path: str | PathLike[str],
+    rate_hz: float | None = None,
+    counters: Counter[str] | None = None,
 ) -> Iterator[ReplayedTick]:
-    return replay(settings, target, read_log(path), rate_hz)
+    """The log's sentences, taken and dropped, are counted in `counters`."""
+    return replay(settings, target, read_log(path, counters), rate_hz)
 
 
 def replay(

@@ -37,6 +37,14 @@ def test_a_replay_has_a_line_a_tick_and_mutes_in_a_gap(voyage, cli):
     assert "stale_attitude" in cli(REPLAY).stdout
 
 
+def test_a_replay_takes_a_fixed_direction_and_counts_what_it_drops(voyage, cli):
+    voyage(dict.fromkeys(range(5), 0))
+    Path("voyage.log").write_text(Path("voyage.log").read_text() + f"{START_S + 5} $PSXN,23,9,0,0,0*00\n")
+    summary = cli("track array.json --azimuth 90 --elevation 60 --replay voyage.log --rate 4").stdout
+    assert "az 30.0 to 30.0" in summary
+    assert "checksum 1" in summary
+
+
 def test_a_replay_uses_only_past_samples(voyage):
     steady = dict.fromkeys(range(21), 3)
     calm, jolted = voyage(steady), voyage(steady | {15: -9})
