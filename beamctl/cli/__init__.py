@@ -1,6 +1,7 @@
 """The command line. A command imports what is heavy only when it runs, so that a client command starts fast."""
 
 import sys
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated
 
@@ -18,10 +19,11 @@ from beamctl.cli import (
     measuring,
     replay,
     servers,
+    targets,
     tracking,
     watch,
 )
-from beamctl.cli.targets import look
+from beamctl.cli.groups import flattened
 from beamctl.cli.terminal import ExitCode, exit_code_of, note
 from beamctl.daemon import logs
 from beamctl.errors import BeamctlError
@@ -30,28 +32,34 @@ __all__ = ["main"]
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
-app.command()(demo.demo)
-app.command()(beams.solve)
-app.command()(check.check)
-app.command()(look)
-app.command()(servers.serve)
-app.command()(emulate.emulate)
-app.command()(replay.replay)
-app.command()(watch.ping)
-app.command()(watch.config)
-app.command()(beams.beam)
-app.command(context_settings=control.NEGATIVE_ARGUMENTS)(control.steer)
-app.command()(adjust.adjust)
-app.command()(control.mute)
-app.command()(tracking.track)
-app.command()(tracking.stop)
-app.command()(watch.state)
-app.command(context_settings=control.NEGATIVE_ARGUMENTS)(control.measure)
-app.command()(measuring.calibrate)
-app.command()(measuring.sweep)
-app.command()(watch.events)
+# In the order of the help.
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    demo.demo,
+    beams.solve,
+    check.check,
+    targets.look,
+    servers.serve,
+    emulate.emulate,
+    replay.replay,
+    watch.ping,
+    watch.config,
+    beams.beam,
+    control.steer,
+    adjust.adjust,
+    control.mute,
+    tracking.track,
+    tracking.stop,
+    watch.state,
+    control.measure,
+    measuring.calibrate,
+    measuring.sweep,
+    watch.events,
+    keys.keys,
+)
+for _command in _COMMANDS:
+    _takes_angles = _command in (control.steer, control.measure)
+    app.command(context_settings=control.NEGATIVE_ARGUMENTS if _takes_angles else None)(flattened(_command))
 app.add_typer(lease.app, name="lease")
-app.command()(keys.keys)
 
 
 @app.callback(invoke_without_command=True)

@@ -5,13 +5,12 @@ from typing import Annotated
 import typer
 
 from beamctl.cli import options
+from beamctl.cli.remote import LeasedRemote
 from beamctl.cli.report import describe, show, show_codes
 from beamctl.cli.terminal import ExitCode, print_json
-from beamctl.client import Client
 from beamctl.errors import InvalidRequestError
 from beamctl.models.adjustment import DEFAULT_NULL_DB
 from beamctl.models.messages import AdjustedBeam
-from beamctl.protocol import DEFAULT_ENDPOINT
 
 NULL_FORM, LEVEL_FORM = "AZ[/EL][:DB]", "AZ[/EL]:DB"
 Nulls = Annotated[
@@ -25,11 +24,8 @@ def adjust(
     nulls: Nulls = None,
     levels: Levels = None,
     best_effort: Annotated[bool, typer.Option("--best-effort", help="Apply it even if one is missed.")] = False,
-    connect: options.Connect = DEFAULT_ENDPOINT,
-    key: options.Key = None,
-    server_key: options.ServerKey = None,
-    lease: options.Lease = None,
-    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
+    *,
+    remote: LeasedRemote,
     as_json: options.Json = False,
 ) -> None:
     """Set nulls and levels on the active beam.
@@ -38,7 +34,7 @@ def adjust(
     """
     if not (nulls or levels):
         raise InvalidRequestError("give a direction, such as --null 35 or --level -20:-30")
-    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key, lease=lease) as client:
+    with remote.client() as client:
         result = client.adjust(
             nulls=[_point("--null", NULL_FORM, text) for text in nulls or ()],
             levels=[_point("--level", LEVEL_FORM, text) for text in levels or ()],

@@ -2,68 +2,47 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from beamctl.cli import options
 from beamctl.cli.defaults import config_or_default
+from beamctl.cli.overrides import Overrides
+from beamctl.cli.remote import LeasedRemote, OptionalRemote
 from beamctl.cli.report import show_beam
 from beamctl.cli.sketch import Sketch
 from beamctl.cli.solving import checked_synthesiser, warm_up_solvers
 from beamctl.cli.terminal import ExitCode, print_json
-from beamctl.client import Client
 from beamctl.errors import InvalidRequestError
 from beamctl.files.documents import load_beam
-from beamctl.files.spelling import respell
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.result import BeamResult
 from beamctl.models.validation import validate
-from beamctl.protocol import DEFAULT_ENDPOINT
 
 
 def solve(
     config: options.ConfigOrDefault = None,
     source: options.BeamSource = None,
-    az: options.Az = None,
-    el: options.El = None,
-    width: options.Width = None,
-    sidelobes: options.Sidelobes = None,
-    gap: options.Gap = None,
-    ripple: options.Ripple = None,
-    max_drr: options.MaxDrr = None,
-    solver: options.Solver = None,
-    effort: options.Effort = None,
-    deadline_ms: options.DeadlineMs = None,
+    *,
+    sketch: Sketch,
+    overrides: Overrides,
     bound: options.Bound = False,
     calibration: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Design with this calibration.json, from a state folder.")
     ] = None,
-    connect: Annotated[
-        str | None, typer.Option(metavar="ENDPOINT", help="Solve on this daemon's array; give no CONFIG.")
-    ] = None,
-    key: options.Key = None,
-    server_key: options.ServerKey = None,
-    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
+    remote: OptionalRemote,
     as_json: options.Json = False,
 ) -> None:
     """Design a beam without applying it.
 
     Exits with 0 if the mask is met, 3 if it is not (the closest beam is still printed), and 2 on bad input.
     """
-    sketch = Sketch(az, el, width, sidelobes, gap)
-    overrides = {
-        "ripple_db": ripple,
-        "max_drr": max_drr,
-        "solver": solver,
-        "effort": effort,
-        "deadline_ms": deadline_ms,
-    }
-    overrides["upper_bound"] = bound or None
-    if connect is None:
+    settled = overrides.fields() | ({"upper_bound": True} if bound else {})
+    if not remote.connect:
         settings = config_or_default(config)
-        request = _request(settings, source, sketch, overrides)
+        request = _request(settings, source, sketch, settled)
         synthesiser = checked_synthesiser(settings)
         if calibration is not None:
             from beamctl.storage.calibration import load_calibration
@@ -76,58 +55,38 @@ def solve(
     elif source is not None:
         raise InvalidRequestError("--connect: the daemon has its own configuration; give only the beam")
     else:
-        with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key) as client:
-            request = _request(client.config(), None if config is None else str(config), sketch, overrides)
+        with remote.client() as client:
+            request = _request(client.config(), None if config is None else str(config), sketch, settled)
             result = client.solve(request)
     _finish(request, result, as_json=as_json)
 
 
 def beam(
     source: options.BeamSource = None,
-    az: options.Az = None,
-    el: options.El = None,
-    width: options.Width = None,
-    sidelobes: options.Sidelobes = None,
-    gap: options.Gap = None,
-    ripple: options.Ripple = None,
-    max_drr: options.MaxDrr = None,
-    solver: options.Solver = None,
-    effort: options.Effort = None,
-    deadline_ms: options.DeadlineMs = None,
+    *,
+    sketch: Sketch,
+    overrides: Overrides,
     best_effort: Annotated[bool, typer.Option("--best-effort", help="Apply it even if the mask is not met.")] = False,
-    connect: options.Connect = DEFAULT_ENDPOINT,
-    key: options.Key = None,
-    server_key: options.ServerKey = None,
-    lease: options.Lease = None,
-    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
+    remote: LeasedRemote,
     as_json: options.Json = False,
 ) -> None:
     """Design a beam and apply it to the array.
 
     For example: beamctl beam --az 10 --width 20 --sidelobes -25
     """
-    sketch = Sketch(az, el, width, sidelobes, gap)
-    overrides = {
-        "ripple_db": ripple,
-        "max_drr": max_drr,
-        "solver": solver,
-        "effort": effort,
-        "deadline_ms": deadline_ms,
-    }
-    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key, lease=lease) as client:
-        request = _request(client.config(), source, sketch, overrides)
+    with remote.client() as client:
+        request = _request(client.config(), source, sketch, overrides.fields())
         result = client.beam(request, best_effort=best_effort)
     _finish(request, result, as_json=as_json)
 
 
-def _request(config: Config, source: str | None, sketch: Sketch, overrides: dict[str, float | str | None]) -> Beam:
+def _request(config: Config, source: str | None, sketch: Sketch, overrides: dict[str, Any]) -> Beam:
     if source is None and sketch == Sketch():
         raise InvalidRequestError("give a beam: a file, a name from the configuration, or flags such as --az 10")
     if source is not None and sketch != Sketch():
         raise InvalidRequestError("give a beam's file or name, or its shape with flags such as --az, but not both")
     fields = sketch.regions(config.array) if source is None else dict(_find(config, source))
-    given = {key: value for key, value in overrides.items() if value is not None}
-    return validate(Beam, fields | respell(Beam, given))
+    return validate(Beam, fields | overrides)
 
 
 def _find(config: Config, source: str) -> Beam:

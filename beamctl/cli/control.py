@@ -5,10 +5,9 @@ from typing import Annotated
 import typer
 
 from beamctl.cli import options
+from beamctl.cli.remote import LeasedRemote, Remote
 from beamctl.cli.terminal import print_json, say
-from beamctl.client import Client
 from beamctl.errors import InvalidRequestError
-from beamctl.protocol import DEFAULT_ENDPOINT
 
 # The parser would take "-30" for an option. With this setting it hands on what it does not know as an argument.
 NEGATIVE_ARGUMENTS = {"ignore_unknown_options": True}
@@ -24,11 +23,8 @@ def steer(
     el: ElArgument = None,
     az_flag: AzOption = None,
     el_flag: ElOption = None,
-    connect: options.Connect = DEFAULT_ENDPOINT,
-    key: options.Key = None,
-    server_key: options.ServerKey = None,
-    lease: options.Lease = None,
-    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
+    *,
+    remote: LeasedRemote,
     as_json: options.Json = False,
 ) -> None:
     """Move the active beam, or point a pencil.
@@ -36,7 +32,7 @@ def steer(
     This is the fast path: it unmutes the array, and does not check the mask.
     """
     az_deg, el_deg = _angle("az", az, az_flag), _angle("el", el, el_flag, default=0.0)
-    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key, lease=lease) as client:
+    with remote.client() as client:
         result = client.steer(az_deg, el_deg)
     if as_json:
         print_json(result)
@@ -44,15 +40,9 @@ def steer(
         say(f"Steered to az {az_deg:g}, el {el_deg:g} (sequence {result.sequence})")
 
 
-def mute(
-    connect: options.Connect = DEFAULT_ENDPOINT,
-    key: options.Key = None,
-    server_key: options.ServerKey = None,
-    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
-    as_json: options.Json = False,
-) -> None:
+def mute(remote: Remote, as_json: options.Json = False) -> None:
     """Mute the array until the next beam or steer."""
-    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key) as client:
+    with remote.client() as client:
         result = client.mute()
     if as_json:
         print_json(result)
@@ -65,15 +55,13 @@ def measure(
     el: ElArgument = None,
     az_flag: AzOption = None,
     el_flag: ElOption = None,
-    connect: options.Connect = DEFAULT_ENDPOINT,
-    key: options.Key = None,
-    server_key: options.ServerKey = None,
-    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
+    *,
+    remote: Remote,
     as_json: options.Json = False,
 ) -> None:
     """Read the power received from a direction."""
     az_deg, el_deg = _angle("az", az, az_flag), _angle("el", el, el_flag, default=0.0)
-    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key) as client:
+    with remote.client() as client:
         result = client.measure(az_deg, el_deg)
     if as_json:
         print_json(result)

@@ -11,13 +11,11 @@ from typing import Annotated
 import typer
 
 from beamctl.cli import options
+from beamctl.cli.remote import LeasedRemote, PatientRemote
 from beamctl.cli.report import show
 from beamctl.cli.terminal import ExitCode, note, on_termination, print_json, say
-from beamctl.client import Client
-from beamctl.client.client import CALIBRATION_TIMEOUT_S
 from beamctl.errors import InvalidRequestError, TooLargeError
 from beamctl.models.calibration import Calibration
-from beamctl.protocol import DEFAULT_ENDPOINT
 from beamctl.storage.atomic import staged, write_atomically
 
 MAX_POINTS = 20_000
@@ -34,23 +32,21 @@ def calibrate(
     readings_per_element: Annotated[
         int | None, typer.Option(metavar="N", help="More average out more noise. Default: [meter]'s, or 8.")
     ] = None,
-    connect: options.Connect = DEFAULT_ENDPOINT,
-    key: options.Key = None,
-    server_key: options.ServerKey = None,
-    lease: options.Lease = None,
-    timeout_s: options.Timeout = CALIBRATION_TIMEOUT_S,
+    *,
+    remote: PatientRemote,
     as_json: options.Json = False,
 ) -> None:
     """Measure each element's gain and phase, and correct every later beam.
 
     The array takes random phases at full amplitude, and ends muted. Ctrl-C cancels, and keeps the old calibration.
     """
-    with (
-        Client(connect, key=key, server_key=server_key, lease=lease) as client,
-        _progress_bar("Calibrating") as progress,
-    ):
+    with remote.client() as client, _progress_bar("Calibrating") as progress:
         result = client.calibrate(
-            source_az, source_el, readings_per_element=readings_per_element, timeout_s=timeout_s, progress=progress
+            source_az,
+            source_el,
+            readings_per_element=readings_per_element,
+            timeout_s=remote.timeout_s,
+            progress=progress,
         )
     if as_json:
         print_json(result)
@@ -67,11 +63,8 @@ def sweep(
     source_az: SourceAz = None,
     source_el: SourceEl = None,
     force: Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")] = False,
-    connect: options.Connect = DEFAULT_ENDPOINT,
-    key: options.Key = None,
-    server_key: options.ServerKey = None,
-    lease: options.Lease = None,
-    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
+    *,
+    remote: LeasedRemote,
 ) -> None:
     """Steer the active beam past a fixed source, and save the readings beside the prediction.
 
@@ -85,10 +78,7 @@ def sweep(
             raise InvalidRequestError(f"{output}: exists already; name another file, or replace a file with --force")
         with staged(output, b""):  # Better found unwritable now than after the readings.
             pass
-    with (
-        Client(connect, timeout_s=timeout_s, key=key, server_key=server_key, lease=lease) as client,
-        _progress_bar("Sweeping") as progress,
-    ):
+    with remote.client() as client, _progress_bar("Sweeping") as progress:
         result = measure_sweep(client, directions, source_az, source_el, progress)
     with _writing(output):
         write_atomically(output, result.csv().encode())

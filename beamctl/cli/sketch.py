@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
+
+from typer import Option
 
 from beamctl.errors import InvalidRequestError
 from beamctl.models.array import ArrayConfig
@@ -13,16 +15,25 @@ GAP_MARGIN = 1.3
 # An array narrower than this along an axis cannot shape its beam along it.
 FLAT_WL = 0.1
 
+Az = Annotated[float | None, Option("--az", metavar="DEG", help="The mainlobe's centre in azimuth. Default: 0.")]
+El = Annotated[float | None, Option("--el", metavar="DEG", help="The mainlobe's centre in elevation. Default: 0.")]
+Width = Annotated[float | None, Option("--width", metavar="DEG", help="The mainlobe's full width. Default: a pencil.")]
+Sidelobes = Annotated[float | None, Option("--sidelobes", metavar="DB", help="The sidelobe level, such as -25.")]
+Gap = Annotated[
+    float | None,
+    Option("--gap", metavar="DEG", help="From the mainlobe's edge to the sidelobes. Default: what the aperture needs."),
+]
+
 
 @dataclass(frozen=True)
 class Sketch:
     """What the flags say of a beam's shape. None is a flag not given."""
 
-    az_deg: float | None = None
-    el_deg: float | None = None
-    width_deg: float | None = None
-    sidelobes_db: float | None = None
-    gap_deg: float | None = None
+    az_deg: Az = None
+    el_deg: El = None
+    width_deg: Width = None
+    sidelobes_db: Sidelobes = None
+    gap_deg: Gap = None
 
     def __post_init__(self) -> None:
         for flag, value, low, high in (

@@ -1,6 +1,7 @@
 """`look`, and the options that name a target."""
 
 import json
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -34,38 +35,40 @@ class _Observer(Model):
     time: Instant
 
 
-def target_from(
-    satellite_lon: float | None = None,
-    elements: Path | None = None,
-    satellite: str | None = None,
-    max_age_days: float | None = None,
-    azimuth: float | None = None,
-    elevation: float | None = None,
-) -> TargetConfig | None:
-    """The target that the options name, if any. A file is read here, so that a daemon is sent only its text."""
-    kinds = (satellite_lon, elements, elevation if azimuth is None else azimuth)
-    if sum(kind is not None for kind in kinds) > 1:
-        raise InvalidRequestError("give only one of --satellite-lon, --elements, and --azimuth with --elevation")
-    fields: dict[str, Any] = {"satellite_lon_deg": satellite_lon, "azimuth_deg": azimuth, "elevation_deg": elevation}
-    if elements is not None:
-        orbit = read_orbit(elements, satellite)
-        fields |= {orbit.form: orbit.text, "max_age_days": max_age_days}
-    elif satellite is not None or max_age_days is not None:
-        raise InvalidRequestError("--satellite and --max-age-days need --elements FILE")
-    fields = {key: value for key, value in fields.items() if value is not None}
-    return validate(TargetConfig, fields) if fields else None
+@dataclass(frozen=True)
+class TargetFlags:
+    satellite_lon: SatelliteLon = None
+    elements: Elements = None
+    satellite: Satellite = None
+    max_age_days: MaxAgeDays = None
+    azimuth: Azimuth = None
+    elevation: Elevation = None
+
+    def target(self) -> TargetConfig | None:
+        """The one that they name, if any. A file is read here, so that a daemon is sent only its text."""
+        kinds = (self.satellite_lon, self.elements, self.elevation if self.azimuth is None else self.azimuth)
+        if sum(kind is not None for kind in kinds) > 1:
+            raise InvalidRequestError("give only one of --satellite-lon, --elements, and --azimuth with --elevation")
+        fields: dict[str, Any] = {
+            "satellite_lon_deg": self.satellite_lon,
+            "azimuth_deg": self.azimuth,
+            "elevation_deg": self.elevation,
+        }
+        if self.elements is not None:
+            orbit = read_orbit(self.elements, self.satellite)
+            fields |= {orbit.form: orbit.text, "max_age_days": self.max_age_days}
+        elif self.satellite is not None or self.max_age_days is not None:
+            raise InvalidRequestError("--satellite and --max-age-days need --elements FILE")
+        fields = {key: value for key, value in fields.items() if value is not None}
+        return validate(TargetConfig, fields) if fields else None
 
 
 def look(
     lat: Annotated[float, Option(metavar="DEG", help="The site's latitude, north positive.")],
     lon: Annotated[float, Option(metavar="DEG", help="The site's longitude, east positive.")],
     height_m: Annotated[float, Option(metavar="M", help="The site's height above the WGS 84 ellipsoid.")] = 0,
-    satellite_lon: SatelliteLon = None,
-    elements: Elements = None,
-    satellite: Satellite = None,
-    max_age_days: MaxAgeDays = None,
-    azimuth: Azimuth = None,
-    elevation: Elevation = None,
+    *,
+    flags: TargetFlags,
     time: Annotated[
         str | None, Option("--time", metavar="TIME", help="Such as 2026-03-01T12:00:00Z. Default: now.")
     ] = None,
@@ -74,7 +77,7 @@ def look(
     """Print a target's azimuth, elevation, range and polarisation skew."""
     when = datetime.now(UTC) if time is None else time
     observer = validate(_Observer, {"lat": lat, "lon": lon, "height_m": height_m, "time": when})
-    config = target_from(satellite_lon, elements, satellite, max_age_days, azimuth, elevation)
+    config = flags.target()
     if config is None:
         raise InvalidRequestError("name a target, with --satellite-lon, --elements, or --azimuth and --elevation")
     target = build_target(config)
@@ -82,7 +85,7 @@ def look(
     if as_json:
         print(json.dumps({"target": target.name, "time": observer.time, **seen._asdict()}))
         return
-    say(f"target     {target.name}{f' at {observer.time}' if elements else ''}")
+    say(f"target     {target.name}{f' at {observer.time}' if flags.elements else ''}")
     say(f"azimuth    {seen.azimuth_deg:.2f} deg from true north")
     say(f"elevation  {seen.elevation_deg:z.2f} deg{', below the horizon' if seen.elevation_deg < 0 else ''}")
     if seen.range_km is not None:

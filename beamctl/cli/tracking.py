@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from beamctl.cli import options, targets
+from beamctl.cli import options
+from beamctl.cli.remote import LeasedRemote, Remote
 from beamctl.cli.report import show, show_input, show_tracking, status
+from beamctl.cli.targets import TargetFlags
 from beamctl.cli.terminal import print_json, say
-from beamctl.client import Client
 from beamctl.errors import InvalidRequestError
 from beamctl.files.documents import load_config
 from beamctl.models.tracking import TrackingConfig
-from beamctl.protocol import DEFAULT_ENDPOINT
 
 if TYPE_CHECKING:
     from beamctl.tracking.replay import ReplayedTick
@@ -27,12 +27,8 @@ def track(
     config: Annotated[
         Path | None, typer.Argument(metavar="CONFIG", help="A TOML or JSON file. A daemon is sent only its target.")
     ] = None,
-    satellite_lon: targets.SatelliteLon = None,
-    elements: targets.Elements = None,
-    satellite: targets.Satellite = None,
-    max_age_days: targets.MaxAgeDays = None,
-    azimuth: targets.Azimuth = None,
-    elevation: targets.Elevation = None,
+    *,
+    flags: TargetFlags,
     log: Annotated[
         Path | None, typer.Option("--replay", metavar="LOG", help="Run over an NMEA log, with no daemon.")
     ] = None,
@@ -42,17 +38,12 @@ def track(
     assume_level: Annotated[
         bool, typer.Option("--assume-level", help="Until an attitude is heard, take it as level and facing north.")
     ] = False,
-    connect: options.Connect = DEFAULT_ENDPOINT,
-    key: options.Key = None,
-    server_key: options.ServerKey = None,
-    lease: options.Lease = None,
-    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
+    remote: LeasedRemote,
     as_json: options.Json = False,
 ) -> None:
     """Keep the beam on a satellite, or replay a log."""
     settings = (load_config(config).tracking if config else None) or TrackingConfig()
-    named = targets.target_from(satellite_lon, elements, satellite, max_age_days, azimuth, elevation)
-    target = named or settings.target
+    target = flags.target() or settings.target
     if target is None and (log or config):
         raise InvalidRequestError(
             "target: is required; give a flag such as --satellite-lon, or a CONFIG with [tracking.target]"
@@ -68,7 +59,7 @@ def track(
         return
     if rate is not None:
         raise InvalidRequestError("--rate: is for --replay; a daemon's rate is rate_hz in its [tracking] table")
-    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key, lease=lease) as client:
+    with remote.client() as client:
         result = client.track(target, assume_level=assume_level or None)
     if as_json:
         print_json(result)
@@ -77,15 +68,9 @@ def track(
         show_tracking(result.tracking)
 
 
-def stop(
-    connect: options.Connect = DEFAULT_ENDPOINT,
-    key: options.Key = None,
-    server_key: options.ServerKey = None,
-    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
-    as_json: options.Json = False,
-) -> None:
+def stop(remote: Remote, as_json: options.Json = False) -> None:
     """Stop tracking, and mute the array."""
-    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key) as client:
+    with remote.client() as client:
         result = client.stop()
     if as_json:
         print_json(result)

@@ -8,39 +8,27 @@ from typing import Annotated
 import typer
 
 from beamctl.cli import options
+from beamctl.cli.remote import Remote
 from beamctl.cli.report import describe, show, show_codes, show_tracking, status
 from beamctl.cli.terminal import note, print_json, say
-from beamctl.client import Client
-from beamctl.protocol import DEFAULT_ENDPOINT
 
 
-def ping(
-    connect: options.Connect = DEFAULT_ENDPOINT,
-    key: options.Key = None,
-    server_key: options.ServerKey = None,
-    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
-    as_json: options.Json = False,
-) -> None:
+def ping(remote: Remote, as_json: options.Json = False) -> None:
     """Check that a daemon answers."""
-    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key) as client:
+    with remote.client() as client:
         result = client.ping()
     if as_json:
         print_json(result)
     else:
-        say(f"beamctl {result.version} at {connect}: {result.elements} elements, driver {result.driver or 'none'}")
+        array = f"{result.elements} elements, driver {result.driver or 'none'}"
+        say(f"beamctl {result.version} at {remote.connect}: {array}")
         if result.lease_holder is not None:
             say(f"Leased to {result.lease_holder}")
 
 
-def config(
-    connect: options.Connect = DEFAULT_ENDPOINT,
-    key: options.Key = None,
-    server_key: options.ServerKey = None,
-    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
-    as_json: options.Json = False,
-) -> None:
+def config(remote: Remote, as_json: options.Json = False) -> None:
     """Show the configuration that a daemon is running."""
-    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key) as client:
+    with remote.client() as client:
         result = client.config()
     if as_json:
         print_json(result, drop_nulls=True)
@@ -51,15 +39,9 @@ def config(
     show("Beams", ", ".join(result.beams) or "none")
 
 
-def state(
-    connect: options.Connect = DEFAULT_ENDPOINT,
-    key: options.Key = None,
-    server_key: options.ServerKey = None,
-    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
-    as_json: options.Json = False,
-) -> None:
+def state(remote: Remote, as_json: options.Json = False) -> None:
     """Show what the device last acknowledged."""
-    with Client(connect, timeout_s=timeout_s, key=key, server_key=server_key) as client:
+    with remote.client() as client:
         result = client.state()
     if as_json:
         print_json(result)
@@ -78,17 +60,12 @@ def state(
 
 def events(
     count: Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after this many events.")] = None,
-    connect: options.Connect = DEFAULT_ENDPOINT,
-    key: options.Key = None,
-    server_key: options.ServerKey = None,
-    timeout_s: options.Timeout = options.DEFAULT_TIMEOUT_S,
+    *,
+    remote: Remote,
     as_json: options.Json = False,
 ) -> None:
     """Print the present state, then a line for each change."""
-    with (
-        Client(connect, timeout_s=timeout_s, key=key, server_key=server_key) as client,
-        client.events() as subscription,
-    ):
+    with remote.client() as client, client.events() as subscription:
         last = None
         for event in islice(subscription, count):
             if last is not None and event.number > last + 1:
