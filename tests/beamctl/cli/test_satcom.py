@@ -2,7 +2,7 @@ import re
 
 
 def test_the_satcom_demo_holds_a_pencil_mutes_resumes_and_widens(cli):
-    run = cli("demo", "satcom")
+    run = cli("demo satcom")
     assert run.status == 0
     calm, silent, back, rough = re.split(r"^(?:Calm|The sensor|Rough).*", run.stdout, flags=re.MULTILINE)[1:]
     assert re.search(r"pencil +28\.\d", calm)
@@ -12,6 +12,6 @@ def test_the_satcom_demo_holds_a_pencil_mutes_resumes_and_widens(cli):
 
 
 def test_a_vehicle_needs_the_satcom_demo(cli):
-    run = cli("demo", "--vehicle", "ship")
+    run = cli("demo --vehicle ship")
     assert run.status == 2
     assert "beamctl demo satcom --vehicle ship" in run.stderr
