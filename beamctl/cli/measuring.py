@@ -3,17 +3,17 @@
 import cmath
 import contextlib
 import math
-import signal
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from beamctl.cli import options
+from beamctl.cli.progress import progress_bar
 from beamctl.cli.remote import LeasedRemote, PatientRemote
 from beamctl.cli.report import show
-from beamctl.cli.terminal import ExitCode, note, on_termination, print_json, say
+from beamctl.cli.terminal import note, print_json, say
 from beamctl.errors import InvalidRequestError, TooLargeError
 from beamctl.models.calibration import Calibration
 from beamctl.storage.atomic import staged, write_atomically
@@ -40,7 +40,7 @@ def calibrate(
 
     The array takes random phases at full amplitude, and ends muted. Ctrl-C cancels, and keeps the old calibration.
     """
-    with remote.client() as client, _progress_bar("Calibrating") as progress:
+    with remote.client() as client, progress_bar("Calibrating") as progress:
         result = client.calibrate(
             source_az,
             source_el,
@@ -78,7 +78,7 @@ def sweep(
             raise InvalidRequestError(f"{output}: exists already; name another file, or replace a file with --force")
         with staged(output, b""):  # Better found unwritable now than after the readings.
             pass
-    with remote.client() as client, _progress_bar("Sweeping") as progress:
+    with remote.client() as client, progress_bar("Sweeping") as progress:
         result = measure_sweep(client, directions, source_az, source_el, progress)
     with _writing(output):
         write_atomically(output, result.csv().encode())
@@ -108,26 +108,6 @@ def _writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InvalidRequestError(f"{path}: cannot be written ({error.strerror}); name another file") from None
-
-
-@contextlib.contextmanager
-def _progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
-    """Drawn only on a terminal. SIGTERM and a hang-up act as Ctrl-C does, so that they too mute the array."""
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    console = Console(stderr=True)
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    try:
-        with (
-            on_termination(lambda: signal.default_int_handler(signal.SIGINT, None)),
-            Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar,
-        ):
-            task = bar.add_task(title, total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total)
-    except KeyboardInterrupt:
-        note("Cancelled.")
-        raise typer.Exit(ExitCode.INTERRUPTED) from None
 
 
 def _show(result: Calibration) -> None:
