@@ -1,4 +1,4 @@
-"""Keeps a `mute` from being undone by requests that were sent before it but are read after it."""
+"""Keeps a `mute` or `stop` from being undone by requests that were sent before it but are read after it."""
 
 import time
 from typing import Any
@@ -11,6 +11,7 @@ from beamctl.errors import SupersededError
 LONGEST_S = 5.0
 #: How long the socket must stay empty, since more of a flood may still be in the network's buffers.
 REFILL_MS = 30
+MUTING = tuple(name for name, operation in OPERATIONS.items() if operation.effect is Effect.MAKES_SAFE)
 UNMUTING = tuple(name for name, operation in OPERATIONS.items() if operation.effect is Effect.RADIATES)
 
 
@@ -36,7 +37,7 @@ class MuteBarrier:
     def _screen(self, message: dict[Any, Any], call: Call) -> None:
         operation = message.get("op")
         if self._muter is None:
-            if operation != "mute":
+            if operation not in MUTING:
                 self._handle(message, call)
                 return
             self._last_refused, self._is_flood = None, False
@@ -51,5 +52,5 @@ class MuteBarrier:
         if refused:
             raise SupersededError("another client muted the array while this request waited to be read")
         self._handle(message, call)
-        if operation == "mute" and has_backlog:
+        if operation in MUTING and has_backlog:
             self._muter, self._ends_at = call.client, time.monotonic() + LONGEST_S

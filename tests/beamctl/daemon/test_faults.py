@@ -112,7 +112,8 @@ def test_the_newest_steer_wins_and_the_queue_is_bounded(rig):
     assert rig.state()["az"] == 49
 
 
-def test_neither_a_backlog_nor_a_solve_undoes_a_mute(rig):
+@pytest.mark.parametrize("muting", ["mute", "stop"])
+def test_neither_a_backlog_nor_a_solve_undoes_a_mute(rig, muting):
     flood = 900
     with Wire(rig.daemon.endpoint) as flooder, frozen(solver_of(rig.daemon)) as solver:
         flooder.post("beam", beam="wide", id=flood)
@@ -120,7 +121,7 @@ def test_neither_a_backlog_nor_a_solve_undoes_a_mute(rig):
         with frozen(psutil.Process(rig.daemon.process.pid)):
             for number in range(flood):
                 flooder.post("steer", az=number % 60, id=number)
-            rig.wire.post("mute")
+            rig.wire.post(muting)
         assert rig.wire.receive()["result"]["muted"]
         solver.resume()
         assert outcomes(flooder, flood + 1)[-2:] == ["superseded"] * 2
