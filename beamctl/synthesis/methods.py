@@ -21,44 +21,36 @@ class Method(NamedTuple):
     drr_limit: Callable[[Beam, float], float]
 
 
-def _admm_limit(beam: Beam, max_drr: float) -> float:
-    _refuse_levels(beam, "admm")
+def _limit_of_the_hardware_only(beam: Beam, max_drr: float) -> float:
+    _refuse_levels(beam)
     if beam.max_drr is not None:
         raise InvalidRequestError(
-            'max_drr: solver "admm" cannot limit the amplitudes; use solver = "auto" or "sca-drr", or remove max_drr'
-        )
-    return max_drr
-
-
-def _penalty_limit(beam: Beam, max_drr: float) -> float:
-    _refuse_levels(beam, "penalty")
-    if beam.max_drr is not None:
-        raise InvalidRequestError(
-            'max_drr: solver "penalty" cannot limit the amplitudes; use solver = "auto" or "sca-drr", or remove max_drr'
+            f'max_drr: solver "{beam.solver}" cannot limit the amplitudes; '
+            'use solver = "auto" or "sca-drr", or remove max_drr'
         )
     return max_drr
 
 
 def _phase_only_limit(beam: Beam, max_drr: float) -> float:
-    _refuse_levels(beam, "phase-only")
+    _refuse_levels(beam)
     return 1.0
 
 
 def _sca_drr_limit(beam: Beam, max_drr: float) -> float:
-    _refuse_levels(beam, "sca-drr")
+    _refuse_levels(beam)
     return max_drr
 
 
-def _refuse_levels(beam: Beam, solver: str) -> None:
+def _refuse_levels(beam: Beam) -> None:
     if beam.levels:
         raise InvalidRequestError(
-            f'levels: solver "{solver}" cannot hold exact levels; use solver = "auto", or give them as sidelobes'
+            f'levels: solver "{beam.solver}" cannot hold exact levels; use solver = "auto", or give them as sidelobes'
         )
 
 
 METHODS: dict[str, Method] = {
-    "admm": Method(admm.solve, _admm_limit),
-    "penalty": Method(penalty.solve, _penalty_limit),
+    "admm": Method(admm.solve, _limit_of_the_hardware_only),
+    "penalty": Method(penalty.solve, _limit_of_the_hardware_only),
     "phase-only": Method(phase_only.solve, _phase_only_limit),
     "sca-drr": Method(sca_drr.solve, _sca_drr_limit),
 }
