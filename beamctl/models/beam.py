@@ -46,6 +46,8 @@ class Beam(Model):
     effort: Effort = "normal"
     deadline_ms: DeadlineMs | None = None
     upper_bound: Flag = False
+    #: Also report the weights from before quantisation.
+    continuous: Flag | None = None
 
     @field_validator("main", "sidelobes", "levels", mode="before")
     @classmethod

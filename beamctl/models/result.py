@@ -45,6 +45,8 @@ class BeamResult(Output):
     violations: list[Violation] = []
     #: No weights that meet the mask have a higher gain. Only if the request asked for it.
     upper_bound_dbi: float | None = None
+    #: The design that the codes were made from, its largest amplitude 1. Only with codes, and if the request asked.
+    continuous_weights: list[tuple[float, float]] | None = None
     solver: str
     stop_reason: str
     solve_ms: float

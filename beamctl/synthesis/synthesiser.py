@@ -26,6 +26,7 @@ from beamctl.synthesis.methods import METHODS
 from beamctl.synthesis.quantisation import quantise
 from beamctl.synthesis.task import Design, Task
 from beamctl_solvers import jit
+from beamctl_solvers.arrays import Complexes
 from beamctl_solvers.channels import Codes
 from beamctl_solvers.problem import Deadline, StopReason
 from beamctl_solvers.waves import plane_waves
@@ -73,15 +74,20 @@ class Synthesiser:
             bound.refuse_if_too_large(self._model)
         task = self._task(beam)
         method = control if beam.solver == control.NAME else search
+        continuous = None
         if self._channels is None:
             codes, design = None, method.design(task)
         else:
             design = method.design(replace(task, deadline=task.deadline.share(DESIGN_SHARE_OF_TIME)))
+            if beam.continuous:
+                ideal = design.verdict.weights
+                continuous = _pairs(all_weights(self._model, ideal / np.abs(ideal).max()))
             codes, design = quantise(task, self._channels.only(self._model.working), design)
         bound_dbi = bound.upper_bound_dbi(task, design.verdict, self._config) if beam.upper_bound else None
         if task.deadline.has_cut_work:
             design = design._replace(stop_reason=StopReason.DEADLINE)
-        return self._result(task, design, codes, began_s).model_copy(update={"upper_bound_dbi": bound_dbi})
+        asked_for = {"upper_bound_dbi": bound_dbi, "continuous_weights": continuous}
+        return self._result(task, design, codes, began_s).model_copy(update=asked_for)
 
     def _task(self, beam: Beam, *, phase_only: bool = False) -> Task:
         deadline = Deadline.after_ms(beam.deadline_ms)
@@ -99,7 +105,7 @@ class Synthesiser:
         if codes and self._channels:
             codes = all_codes(self._model, self._channels, codes)
         return BeamResult(
-            weights=list(zip(weights.real.tolist(), weights.imag.tolist(), strict=True)),
+            weights=_pairs(weights),
             phase_codes=codes.phase.tolist() if codes else None,
             attenuator_codes=codes.attenuator.tolist() if codes else None,
             mask_met=verdict.mask_met,
@@ -109,6 +115,10 @@ class Synthesiser:
             stop_reason=design.stop_reason.value,
             solve_ms=1000 * (time.perf_counter() - began_s),
         )
+
+
+def _pairs(weights: Complexes) -> list[tuple[float, float]]:
+    return list(zip(weights.real.tolist(), weights.imag.tolist(), strict=True))
 
 
 def warm_up() -> None:
