@@ -5,7 +5,7 @@ from typing import Any
 
 from beamctl import errors
 
-__all__ = ["DEFAULT_ENDPOINT", "MAX_MESSAGE_BYTES", "VERSION", "error_from_wire", "error_to_wire"]
+__all__ = ["DEFAULT_ENDPOINT", "ERROR_CODES", "MAX_MESSAGE_BYTES", "VERSION", "error_from_wire", "error_to_wire"]
 
 VERSION = 1
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5870"
@@ -16,6 +16,8 @@ _ERROR_TYPES = {
     for kind in vars(errors).values()
     if isinstance(kind, type) and issubclass(kind, errors.BeamctlError) and "code" in vars(kind)
 }
+#: Those that a daemon sends. The others are raised by the client.
+ERROR_CODES = sorted(code for code, kind in _ERROR_TYPES.items() if not issubclass(kind, errors.NoReplyError))
 
 
 def error_to_wire(error: errors.BeamctlError) -> dict[str, str]:

@@ -14,10 +14,12 @@ from beamctl.cli import (
     control,
     demo,
     emulate,
+    init,
     keys,
     lease,
     measuring,
     replay,
+    schema,
     servers,
     targets,
     tracking,
@@ -35,6 +37,7 @@ app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions
 # In the order of the help.
 _COMMANDS: tuple[Callable[..., None], ...] = (
     demo.demo,
+    init.init,
     beams.solve,
     check.check,
     targets.look,
@@ -55,6 +58,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     measuring.sweep,
     watch.events,
     keys.keys,
+    schema.schema,
 )
 for _command in _COMMANDS:
     _takes_angles = _command in (control.steer, control.measure)

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from beamctl.models.beam import Beam
 from beamctl.models.region import Angle, Level, LevelDb, separation_deg
+from beamctl.models.rules import given, stating
 from beamctl.models.validation import Model, PastLimitError
 
 DEFAULT_NULL_DB = -40.0
@@ -21,6 +22,11 @@ class Null(Level):
 
 
 class Adjustment(Model):
+    model_config = stating(
+        {"anyOf": [given("levels", minItems=1), given("nulls", minItems=1)]},
+        {"properties": {name: {"maxItems": MAX_DIRECTIONS} for name in ("levels", "nulls")}},
+    )
+
     levels: tuple[Level, ...] = ()
     nulls: tuple[Null, ...] = ()
 

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from beamctl.models.envelope import Envelope
 from beamctl.models.region import Level, Region, Sidelobe
+from beamctl.models.rules import given, never, stating
 from beamctl.models.validation import Flag, Model, Number, PastLimitError
 
 MAX_REGIONS = 512
@@ -34,6 +35,11 @@ def in_haste() -> Iterator[None]:
 
 class Beam(Model):
     """The highest gain over `main` that meets the mask: `sidelobes`, `levels`, `envelope` and `ripple_db`."""
+
+    model_config = stating(
+        given("main", minItems=1, items=never(given("beyond"))),
+        {"properties": {name: {"maxItems": MAX_REGIONS} for name in ("main", "sidelobes", "levels")}},
+    )
 
     version: Literal[1] = 1
     main: tuple[Region, ...]

@@ -43,7 +43,10 @@ def _rising(rows: Rows) -> Rows:
 #: Rows of (off-axis angle, level), joined by straight lines in dB. Nothing is asked inside the first angle, and the
 #: last level holds beyond the last.
 Envelope = Annotated[
-    tuple[tuple[Annotated[Number, Field(gt=0, le=180)], LevelDb], ...], BeforeValidator(_pairs), AfterValidator(_rising)
+    tuple[tuple[Annotated[Number, Field(gt=0, le=180)], LevelDb], ...],
+    Field(min_length=1, max_length=MAX_ROWS),
+    BeforeValidator(_pairs),
+    AfterValidator(_rising),
 ]
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from beamctl.models.rules import any_given, given, never, stating, together
 from beamctl.models.validation import Model, Number
 
 #: A quaternion whose length is further than this from 1 is something else.
@@ -12,6 +13,14 @@ UNIT_TOLERANCE = 0.01
 
 
 class Pose(Model):
+    model_config = stating(
+        any_given("lat_deg", "heading_deg", "quaternion"),
+        together("lat_deg", "lon_deg"),
+        together("heading_deg", "pitch_deg", "roll_deg"),
+        {"if": given("height_m"), "then": given("lat_deg")},
+        never(given("heading_deg"), given("quaternion")),
+    )
+
     lat_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
     lon_deg: Annotated[Number, Field(ge=-180, le=360)] | None = None
     #: Above the ellipsoid.

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
+from beamctl.models.rules import any_given, given, never, stating
 from beamctl.models.validation import Model, Number
 
 Angle = Annotated[Number, Field(ge=-90, le=90)]
@@ -23,6 +24,10 @@ def separation_deg(first: tuple[float, float], second: tuple[float, float]) -> f
 
 class Region(Model):
     """A point {az, el}, a cut {az = [from, to], el}, a cone {az, el, radius}, or all outside one {az, el, beyond}."""
+
+    model_config = stating(
+        never(given("radius"), given("beyond")), never(any_given("radius", "beyond"), given("az", type="array"))
+    )
 
     az: Angle | tuple[Angle, Angle]
     el: Angle = 0.0

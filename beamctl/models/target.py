@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from beamctl.errors import InvalidRequestError
 from beamctl.files.orbits import Orbit, parse_orbit
+from beamctl.models.rules import any_given, given, stating, together
 from beamctl.models.validation import Model, Number
 
 MAX_ELEMENTS_LENGTH = 16_384
@@ -30,6 +31,9 @@ def _utc_text(value: Any) -> str:
 Instant = Annotated[str, BeforeValidator(_utc_text)]
 Turn = Annotated[Number, Field(ge=-360, le=360)]
 Elements = Annotated[str, Field(max_length=MAX_ELEMENTS_LENGTH)]
+SatelliteName = Annotated[
+    str, BeforeValidator(lambda value: str(value) if type(value) is int else value, json_schema_input_type=str | int)
+]
 
 
 class MountConfig(Model):
@@ -41,12 +45,18 @@ class MountConfig(Model):
 
 
 class SingleTarget(Model):
+    model_config = stating(
+        {"oneOf": [given(kind) for kind in ("satellite_lon_deg", "tle", "omm", "azimuth_deg")]},
+        together("azimuth_deg", "elevation_deg"),
+        {"if": given("satellite"), "then": any_given("tle", "omm")},
+    )
+
     #: Of a geostationary satellite, east positive.
     satellite_lon_deg: Annotated[Number, Field(ge=-180, le=360)] | None = None
     tle: Elements | None = None
     omm: Elements | None = None
     #: A name or a catalogue number, when the elements are of several satellites.
-    satellite: Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)] | None = None
+    satellite: SatelliteName | None = None
     max_age_days: Annotated[Number, Field(gt=0, le=36_500)] = 14
     ut1_minus_utc_s: Annotated[Number, Field(ge=-1, le=1)] = 0
     #: A fixed direction, from north and above the horizon.
