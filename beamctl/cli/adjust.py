@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from beamctl.cli import options
+from beamctl.cli.outputs import Outputs, Plot
 from beamctl.cli.remote import LeasedRemote
 from beamctl.cli.report import describe, show, show_codes
 from beamctl.cli.terminal import ExitCode, print_json
@@ -24,6 +25,7 @@ def adjust(
     nulls: Nulls = None,
     levels: Levels = None,
     best_effort: Annotated[bool, typer.Option("--best-effort", help="Apply it even if one is missed.")] = False,
+    plot: Plot = None,
     *,
     remote: LeasedRemote,
     as_json: options.Json = False,
@@ -34,16 +36,26 @@ def adjust(
     """
     if not (nulls or levels):
         raise InvalidRequestError("give a direction, such as --null 35 or --level -20:-30")
+    outputs = Outputs(plot)
     with remote.client() as client:
+        if outputs:
+            from beamctl.views.pattern import Viewer
+            from beamctl.views.portrait import Portrait
+
+            viewer = Viewer(client.config(), client.calibration())
         result = client.adjust(
             nulls=[_point("--null", NULL_FORM, text) for text in nulls or ()],
             levels=[_point("--level", LEVEL_FORM, text) for text in levels or ()],
             best_effort=best_effort,
         )
-    if as_json:
-        print_json(result, drop_nulls=True)
-    else:
-        _show(result)
+        if as_json:
+            print_json(result, drop_nulls=True)
+        else:
+            _show(result)
+        if outputs:
+            remark = "The mask is the original beam's, with the nulls and levels added."
+            status = f"applied as sequence {result.sequence}"
+            outputs.write(Portrait.of_adjusted(viewer, result), status, client, remark)
     if not result.mask_met:
         raise typer.Exit(ExitCode.MASK_NOT_MET)
 

@@ -8,17 +8,16 @@ import typer
 
 from beamctl.cli import options
 from beamctl.cli.defaults import config_or_default
+from beamctl.cli.outcome import Outcome
+from beamctl.cli.outputs import Outputs
 from beamctl.cli.overrides import Overrides
 from beamctl.cli.remote import LeasedRemote, OptionalRemote
-from beamctl.cli.report import show_beam
 from beamctl.cli.sketch import Sketch
 from beamctl.cli.solving import checked_synthesiser, warm_up_solvers
-from beamctl.cli.terminal import ExitCode, print_json
-from beamctl.errors import InvalidRequestError
+from beamctl.errors import InvalidRequestError, MaskNotMetError
 from beamctl.files.documents import load_beam
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
-from beamctl.models.result import BeamResult
 from beamctl.models.validation import validate
 
 
@@ -32,6 +31,7 @@ def solve(
     calibration: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Design with this calibration.json, from a state folder.")
     ] = None,
+    outputs: Outputs,
     remote: OptionalRemote,
     as_json: options.Json = False,
 ) -> None:
@@ -39,26 +39,27 @@ def solve(
 
     Exits with 0 if the mask is met, 3 if it is not (the closest beam is still printed), and 2 on bad input.
     """
-    settled = overrides.fields() | ({"upper_bound": True} if bound else {})
+    settled = overrides.fields() | ({"upper_bound": True} if bound else {}) | outputs.fields()
     if not remote.connect:
-        settings = config_or_default(config)
+        settings, measured = config_or_default(config), None
         request = _request(settings, source, sketch, settled)
         synthesiser = checked_synthesiser(settings)
         if calibration is not None:
             from beamctl.storage.calibration import load_calibration
 
-            synthesiser = type(synthesiser)(settings, load_calibration(calibration, settings))
+            measured = load_calibration(calibration, settings)
+            synthesiser = type(synthesiser)(settings, measured)
         warm_up_solvers()
-        result = synthesiser.solve(request)
+        Outcome(settings, measured, outputs, as_json).finish(request, synthesiser.solve(request))
     elif calibration is not None:
         raise InvalidRequestError("--calibration: the daemon uses its own; leave this out, or --connect")
     elif source is not None:
         raise InvalidRequestError("--connect: the daemon has its own configuration; give only the beam")
     else:
         with remote.client() as client:
-            request = _request(client.config(), None if config is None else str(config), sketch, settled)
-            result = client.solve(request)
-    _finish(request, result, as_json=as_json)
+            settings = client.config()
+            request = _request(settings, None if config is None else str(config), sketch, settled)
+            Outcome(settings, client.calibration(), outputs, as_json).finish(request, client.solve(request))
 
 
 def beam(
@@ -67,6 +68,7 @@ def beam(
     sketch: Sketch,
     overrides: Overrides,
     best_effort: Annotated[bool, typer.Option("--best-effort", help="Apply it even if the mask is not met.")] = False,
+    outputs: Outputs,
     remote: LeasedRemote,
     as_json: options.Json = False,
 ) -> None:
@@ -75,9 +77,15 @@ def beam(
     For example: beamctl beam --az 10 --width 20 --sidelobes -25
     """
     with remote.client() as client:
-        request = _request(client.config(), source, sketch, overrides.fields())
-        result = client.beam(request, best_effort=best_effort)
-    _finish(request, result, as_json=as_json)
+        settings = client.config()
+        request = _request(settings, source, sketch, overrides.fields() | outputs.fields())
+        outcome = Outcome(settings, client.calibration(), outputs, as_json)
+        try:
+            result = client.beam(request, best_effort=best_effort)
+        except MaskNotMetError:
+            outcome.refusal(request, client)
+            raise
+        outcome.finish(request, result, client)
 
 
 def _request(config: Config, source: str | None, sketch: Sketch, overrides: dict[str, Any]) -> Beam:
@@ -94,12 +102,3 @@ def _find(config: Config, source: str) -> Beam:
     if source not in config.beams and (path.suffix or path.name != source or os.path.lexists(source)):
         return load_beam(path)
     return config.named_beam(source)
-
-
-def _finish(request: Beam, result: BeamResult, *, as_json: bool) -> None:
-    if as_json:
-        print_json(result, drop_nulls=True)
-    else:
-        show_beam(request, result)
-    if not result.mask_met:
-        raise typer.Exit(ExitCode.MASK_NOT_MET)

@@ -1,22 +1,23 @@
 """`calibrate` and `sweep`: the commands that take many readings."""
 
 import cmath
-import contextlib
 import math
-from collections.abc import Iterator
+import os
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from beamctl.cli import options
+from beamctl.cli.outputs import Plot, check_plot, note_saved, show_chart
 from beamctl.cli.progress import progress_bar
 from beamctl.cli.remote import LeasedRemote, PatientRemote
 from beamctl.cli.report import show
 from beamctl.cli.terminal import note, print_json, say
 from beamctl.errors import InvalidRequestError, TooLargeError
+from beamctl.files.export_paths import check_writable, save
 from beamctl.models.calibration import Calibration
-from beamctl.storage.atomic import staged, write_atomically
 
 MAX_POINTS = 20_000
 #: Leakage above this is about one element's worth.
@@ -63,6 +64,7 @@ def sweep(
     source_az: SourceAz = None,
     source_el: SourceEl = None,
     force: Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")] = False,
+    plot: Plot = None,
     *,
     remote: LeasedRemote,
 ) -> None:
@@ -71,22 +73,35 @@ def sweep(
     The array ends muted.
     """
     from beamctl.calibration.sweep import measure_sweep
+    from beamctl.views.pattern import Viewer
+    from beamctl.views.sweep import sweep_view
+    from beamctl.views.text import chart, glyphs_for
 
     directions = _directions(start, end, step, el)
-    with _writing(output):
-        if output.is_dir() or (output.exists() and not force):
-            raise InvalidRequestError(f"{output}: exists already; name another file, or replace a file with --force")
-        with staged(output, b""):  # Better found unwritable now than after the readings.
-            pass
+    if os.path.isdir(output) or (os.path.exists(output) and not force):  # noqa: PTH110, PTH112 - Path's can raise
+        raise InvalidRequestError(f"{output}: exists already; name another file, or replace a file with --force")
+    if plot is not None and os.path.realpath(plot) == os.path.realpath(output):
+        raise InvalidRequestError(f"--plot: {plot} is where the readings go; name another file")
+    check_writable(output)  # Better found out now than after the readings.
+    check_plot(plot)
     with remote.client() as client, progress_bar("Sweeping") as progress:
+        viewer, beam = Viewer(client.config(), client.calibration()), client.state().beam
         result = measure_sweep(client, directions, source_az, source_el, progress)
-    with _writing(output):
-        write_atomically(output, result.csv().encode())
+    save({output: result.csv().encode()})
     for name, levels_db in ("Measured", result.measured_db), ("Predicted", result.predicted_db):
         peak_db = max(levels_db)
         show(name, f"peak {peak_db:.2f} dB, steered to az {directions[levels_db.index(peak_db)][0]:g}")
     show("Calibration", result.calibration or "none")
     say(f"Saved {len(directions)} readings in {output}. The array is muted.")
+    view = sweep_view(viewer, result, beam)
+    if plot is None:
+        lines = chart(view.angles_deg, view.measured_db, view.limit_db, view.main, glyphs_for(sys.stdout.encoding))
+        show_chart(f"Readings in dB from {view.datum}, by azimuth steered to", lines)
+    else:
+        from beamctl.plots.sweep import plot_sweep
+
+        plot_sweep(plot, viewer.config, result, view)
+        note_saved([plot])
 
 
 def _directions(start_deg: float, end_deg: float, step_deg: float, el_deg: float) -> list[tuple[float, float]]:
@@ -100,14 +115,6 @@ def _directions(start_deg: float, end_deg: float, step_deg: float, el_deg: float
         raise TooLargeError(f"--step: gives more than {MAX_POINTS:,} readings; make it larger")
     stride_deg = math.copysign(step_deg, end_deg - start_deg)
     return [(round(start_deg + number * stride_deg, 6), el_deg) for number in range(int(steps) + 1)]
-
-
-@contextlib.contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InvalidRequestError(f"{path}: cannot be written ({error.strerror}); name another file") from None
 
 
 def _show(result: Calibration) -> None:

@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from beamctl.cli.defaults import default_config
+from beamctl.cli.outputs import show_cut
 from beamctl.cli.report import show_figures
 from beamctl.cli.sketch import Sketch
 from beamctl.cli.terminal import say
@@ -17,6 +18,8 @@ from beamctl.models.config import Config, DriverConfig
 from beamctl.models.messages import AppliedBeam, SteerResult
 from beamctl.models.validation import validate
 from beamctl.synthesis.prediction import predicted_power_db
+from beamctl.views.pattern import Viewer
+from beamctl.views.portrait import Portrait
 
 PHASE_ERROR_DEG = 1.0
 GAIN_ERROR_DB = 0.1
@@ -37,11 +40,13 @@ def run() -> None:
         say("")
         say("1. A wide beam: beamctl beam --az 10 --width 20 --sidelobes -25")
         wide = Sketch(az_deg=10, width_deg=20, sidelobes_db=-25).regions(config.array)
-        _show_cut(client, config, validate(Beam, wide), [-60, -30, -10, -5, 0, 5, 10, 15, 20, 25, 30, 60])
+        _show_beam(client, config, validate(Beam, wide), [-60, -30, -10, -5, 0, 5, 10, 15, 20, 25, 30, 60])
 
         say("2. A phase-only beam: beamctl beam --az -20 --sidelobes -16 --max-drr 1")
         pencil = Sketch(az_deg=-20, sidelobes_db=-16).regions(config.array)
-        _show_cut(client, config, validate(Beam, pencil | {"max_drr": 1}), [-60, -30, -23, -22, -20, -18, -17, -10, 30])
+        _show_beam(
+            client, config, validate(Beam, pencil | {"max_drr": 1}), [-60, -30, -23, -22, -20, -18, -17, -10, 30]
+        )
 
         say(f"3. A sweep: beamctl steer moves that beam past a source at az {SOURCE_AZ_DEG}")
         angles = range(SOURCE_AZ_DEG - 8, SOURCE_AZ_DEG + 9, 2)
@@ -49,9 +54,10 @@ def run() -> None:
     say("To try your own: run `beamctl serve`, then the commands above in another terminal.")
 
 
-def _show_cut(client: Client, config: Config, beam: Beam, angles_deg: Iterable[float]) -> None:
+def _show_beam(client: Client, config: Config, beam: Beam, angles_deg: Iterable[float]) -> None:
     applied = client.beam(beam, best_effort=True)
     show_figures(beam, applied)
+    show_cut(Portrait(Viewer(config), beam, applied))
     _show_table("Azimuth", [(az, *_both(client, config, applied, az)) for az in angles_deg])
 
 

@@ -11,15 +11,20 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from beamctl.cli import options
+from beamctl.cli.defaults import config_or_default
+from beamctl.cli.outputs import Plot, check_plot, note_saved
 from beamctl.cli.remote import LeasedRemote, Remote
 from beamctl.cli.report import show, show_input, show_tracking, status
+from beamctl.cli.solving import warm_up_solvers
 from beamctl.cli.targets import TargetFlags
-from beamctl.cli.terminal import print_json, say
+from beamctl.cli.terminal import print_json, printable, say
 from beamctl.errors import InvalidRequestError
-from beamctl.files.documents import load_config
+from beamctl.models.config import Config
+from beamctl.models.target import TargetConfig
 from beamctl.models.tracking import TrackingConfig
 
 if TYPE_CHECKING:
+    from beamctl.tracking.pose import Sample
     from beamctl.tracking.replay import ReplayedTick
 
 
@@ -38,25 +43,24 @@ def track(
     assume_level: Annotated[
         bool, typer.Option("--assume-level", help="Until an attitude is heard, take it as level and facing north.")
     ] = False,
+    plot: Plot = None,
     remote: LeasedRemote,
     as_json: options.Json = False,
 ) -> None:
     """Keep the beam on a satellite, or replay a log."""
-    settings = (load_config(config).tracking if config else None) or TrackingConfig()
+    whole = config_or_default(config)
+    settings = whole.tracking or TrackingConfig()
     target = flags.target() or settings.target
     if target is None and (log or config):
         raise InvalidRequestError(
             "target: is required; give a flag such as --satellite-lon, or a CONFIG with [tracking.target]"
         )
     if log is not None and target is not None:
-        from beamctl.tracking.replay import replay_log
-
         settings = settings.model_copy(update={"assume_level": settings.assume_level or assume_level})
-        sentences: Counter[str] = Counter()
-        (_print_lines if as_json else _summarise)(replay_log(settings, target, log, rate, sentences))
-        if not as_json:
-            show_input(sentences)
+        _replay(whole, settings, target, log, rate, plot, as_json=as_json)
         return
+    if plot is not None:
+        raise InvalidRequestError("--plot: is for --replay; `beamctl dashboard` shows a daemon's tracking")
     if rate is not None:
         raise InvalidRequestError("--rate: is for --replay; a daemon's rate is rate_hz in its [tracking] table")
     with remote.client() as client:
@@ -76,6 +80,39 @@ def stop(remote: Remote, as_json: options.Json = False) -> None:
         print_json(result)
     else:
         say(f"Stopped and muted (sequence {result.sequence})")
+
+
+def _replay(
+    config: Config,
+    settings: TrackingConfig,
+    target: TargetConfig,
+    log: Path,
+    rate_hz: float | None,
+    plot: Path | None,
+    *,
+    as_json: bool,
+) -> None:
+    from beamctl.tracking.logs import read_log
+    from beamctl.tracking.replay import replay
+
+    check_plot(plot)
+    sentences: Counter[str] = Counter()
+    samples: Iterable[Sample] = read_log(log, sentences)
+    if plot is not None:
+        from beamctl.plots.voyage import plot_voyage
+        from beamctl.views.voyage import Voyage
+
+        list(replay(settings, target, (), rate_hz))  # A bad rate or target is refused before anything is compiled.
+        if config.hardware is not None:
+            warm_up_solvers()
+        voyage = Voyage(config, settings, target, rate_hz or settings.rate_hz)
+        samples = voyage.following(samples)
+    (_print_lines if as_json else _summarise)(replay(settings, target, samples, rate_hz))
+    if not as_json:
+        show_input(sentences)
+    if plot is not None:
+        plot_voyage(plot, voyage, printable(log.name))
+        note_saved([plot])
 
 
 def _print_lines(ticks: Iterable["ReplayedTick"]) -> None:

@@ -14,6 +14,8 @@ from beamctl_solvers.arrays import Flags, Reals
 #: In direction cosines: rounding must not put a region's own edge outside it.
 EDGE = 1e-9
 OUTLINE_POINTS = 181
+#: The dense check's, whose module would bring Numba with it.
+TOLERANCE_DB = 0.1
 
 Role = Literal["main", "sidelobes", "levels", "envelope"]
 

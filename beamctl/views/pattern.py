@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -18,13 +19,17 @@ from beamctl.models.result import BeamResult, Metrics, Violation
 from beamctl.views import grids
 from beamctl.views.limits import Part, limits, parts_of
 from beamctl_solvers.arrays import Complexes, Flags, Reals
-from beamctl_solvers.channels import Codes
+from beamctl_solvers.channels import Channels, Codes
 
 if TYPE_CHECKING:
     from beamctl.synthesis.check import DenseCheck
 
 #: A true null is drawn at this.
 FLOOR_DBI = -200.0
+#: A violation this near to a cut is on it.
+ON_CUT_DEG = 1e-3
+#: A close-up shows so many lobes on each side of the mainlobe, and is wanted if that spans less than this.
+CLOSE_LOBES, CLOSE_DEG = 8, 20.0
 
 
 class Figures(NamedTuple):
@@ -65,6 +70,19 @@ class Cut(View):
         fixed = np.full_like(self.angles_deg, self.at_deg)
         return (self.angles_deg, fixed) if self.along == "az" else (fixed, self.angles_deg)
 
+    def points(self) -> list[tuple[float, Part]]:
+        """The regions that meet the cut at one angle alone, each with that angle."""
+        thin = [(part.region, part) for part in self.parts if part.region.cone_deg is None]
+        if self.along == "az":
+            return [(it.span_deg[0], part) for it, part in thin if it.is_point and it.el == self.at_deg]
+        return [(it.el, part) for it, part in thin if it.span_deg[0] <= self.at_deg <= it.span_deg[1]]
+
+    def violations(self) -> list[tuple[float, Violation]]:
+        """Those that lie on the cut, worst first, each with its angle."""
+        found = self.figures.violations if self.figures else []
+        placed = [(it.az, it.el, it) if self.along == "az" else (it.el, it.az, it) for it in found]
+        return [(angle, it) for angle, across, it in placed if abs(across - self.at_deg) < ON_CUT_DEG]
+
 
 @dataclass(frozen=True)
 class Map(View):
@@ -78,14 +96,18 @@ class Viewer:
     """Makes views for one array. Weights have one entry for each element, as in a beam's result."""
 
     def __init__(self, config: Config, calibration: Calibration | None = None) -> None:
-        self._config = config
+        self.config, self.calibration = config, calibration
         self.model = corrected(array_model(config.array), calibration)
-        self._is_line = bool(self.model.extent_wl[1:].max() < 1e-7)
+        self.is_line = bool(self.model.extent_wl[1:].max() < 1e-7)
         self._checked: tuple[Beam, DenseCheck] | None = None
+
+    @cached_property
+    def _channels(self) -> Channels:
+        return channel_tables(self.config)
 
     def weights(self, phase_codes: Sequence[int], attenuator_codes: Sequence[int]) -> Complexes:
         """What the hardware applies for these codes, with 0 for an element that has failed."""
-        applied = channel_tables(self._config).weights(Codes(np.array(phase_codes), np.array(attenuator_codes)))
+        applied = self._channels.weights(Codes(np.array(phase_codes), np.array(attenuator_codes)))
         return all_weights(self.model, applied[self.model.working])
 
     def view(self, weights: Complexes, beam: Beam | None, figures: Figures | None = None) -> Cut | Map:
@@ -101,7 +123,7 @@ class Viewer:
             return True
         regions = [*beam.main, *beam.sidelobes, *(level.region for level in beam.levels)]
         in_one = all(region.cone_deg is None and region.el == regions[0].el for region in regions)
-        return in_one and (self._is_line or beam.envelope is None)
+        return in_one and (self.is_line or beam.envelope is None)
 
     def cut(
         self,
@@ -129,6 +151,15 @@ class Viewer:
         pattern_dbi[visible] = self._in_dbi(field, weights)
         limit_dbi[visible], main[visible], parts, figures = self._mask(weights, beam, figures, directions)
         return Map(pattern_dbi, limit_dbi, main, parts, figures, u, v)
+
+    def close_up_deg(self, cut: Cut) -> tuple[float, float] | None:
+        """The angles about a mainlobe that is too narrow to be seen in the whole cut."""
+        if not cut.main.any():
+            return None
+        reach = CLOSE_LOBES / max(float(self.model.extent_wl.max()), 1.0)
+        sines = np.sin(np.radians(cut.angles_deg[cut.main][[0, -1]])) + np.array([-reach, reach])
+        low, high = np.degrees(np.arcsin(sines.clip(-1, 1))).tolist()
+        return (low, high) if high - low < CLOSE_DEG else None
 
     def figures(self, weights: Complexes, beam: Beam) -> Figures:
         # The check brings Numba, which a caller that has its figures need not wait for.
@@ -159,7 +190,7 @@ class Viewer:
             return np.full(len(directions), np.nan), np.zeros(len(directions), np.bool_), (), None
         figures = figures or self.figures(weights, beam)
         gain_dbi = figures.metrics.gain_dbi
-        return *limits(beam, gain_dbi, directions, on_line=self._is_line), parts_of(beam, gain_dbi), figures
+        return *limits(beam, gain_dbi, directions, on_line=self.is_line), parts_of(beam, gain_dbi), figures
 
 
 def centre_deg(beam: Beam) -> tuple[float, float]:

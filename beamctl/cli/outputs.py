@@ -1,0 +1,96 @@
+"""`--plot` and `--export`, and the cut that the terminal shows without them."""
+
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from beamctl.cli.terminal import note, say
+from beamctl.client import Client
+from beamctl.errors import BeamctlError
+from beamctl.extras import require
+from beamctl.files.export_paths import check_writable, format_of
+from beamctl.models.messages import AppliedBeam
+from beamctl.plots import FORMATS
+
+if TYPE_CHECKING:
+    from beamctl.views.portrait import Portrait
+
+Plot = Annotated[Path | None, Option(metavar="FILE", readable=False, help="Also draw it, as .png, .svg or .pdf.")]
+Export = Annotated[
+    list[Path] | None,
+    Option(
+        metavar="FILE", readable=False, help="Save weights, codes and pattern as .csv, .npz or .mat. May be repeated."
+    ),
+]
+
+
+def check_plot(path: Path | None) -> None:
+    """For before the work, and before the array moves."""
+    if path is not None:
+        format_of(path, FORMATS)
+        check_writable(path)
+        require("matplotlib", "plot")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The files that are wanted of a beam. One that cannot be written is refused as the command starts."""
+
+    plot: Plot = None
+    export: Export = None
+
+    def __post_init__(self) -> None:
+        check_plot(self.plot)
+        for path in self.export or ():
+            from beamctl.files.export import check_export
+
+            check_export(path, ["elements", "pattern"])
+
+    def __bool__(self) -> bool:
+        return bool(self.plot or self.export)
+
+    def fields(self) -> dict[str, bool]:
+        """What a beam must ask for, for these files."""
+        return {"continuous": True} if self else {}
+
+    def write(self, portrait: "Portrait", status: str, client: Client | None = None, remark: str = "") -> None:
+        """With a client, an applied beam is measured for its plot."""
+        for path in self.export or ():
+            from beamctl.files.export_beam import export_beam
+
+            note_saved(export_beam(path, portrait))
+        if self.plot is None:
+            return
+        from beamctl.plots.beam import plot_beam
+        from beamctl.views.measured import measure_cuts
+
+        measured = None
+        if client is not None and isinstance(portrait.result, AppliedBeam):
+            try:
+                measured = measure_cuts(client, portrait, portrait.result.sequence)
+            except BeamctlError as error:
+                note(why := f"Not measured: {str(error).removeprefix('op: ')}.")
+                remark = f"{remark} {why}".strip()
+        plot_beam(self.plot, portrait, status, measured, remark)
+        note_saved([self.plot])
+
+
+def note_saved(paths: Iterable[Path]) -> None:
+    note(f"Saved {', '.join(map(str, paths))}")
+
+
+def show_cut(portrait: "Portrait") -> None:
+    from beamctl.views.text import cut_chart, glyphs_for
+
+    cut = portrait.azimuth_cut
+    heading = f"Pattern in dB from the mainlobe's lowest point, by azimuth at el {cut.at_deg:zg}"
+    show_chart(heading, cut_chart(cut, glyphs_for(sys.stdout.encoding)))
+
+
+def show_chart(heading: str, lines: Iterable[str]) -> None:
+    for line in "", heading, *lines:
+        say(line)

@@ -1,0 +1,3 @@
+"""Views drawn with matplotlib, which the extra `plot` brings."""
+
+FORMATS = ("png", "svg", "pdf")

@@ -1,0 +1,97 @@
+"""A pattern along one angle, against its mask."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from beamctl.plots.page import BLUE, GREEN, INK, ORANGE, RED, SHADE
+from beamctl.views.limits import TOLERANCE_DB
+from beamctl.views.pattern import Cut
+from beamctl.views.portrait import Portrait
+from beamctl_solvers.arrays import Flags, Reals
+
+MIN_DEPTH_DB, MAX_DEPTH_DB = 45, 180
+#: Shown under the lowest limit, and over the peak.
+ROOM_DB, HEADROOM_DB = 15, 3
+MAX_LABELLED_VIOLATIONS = 6
+POINT_MARKS = {"main": ("^", "Mask"), "sidelobes": ("v", "Null"), "levels": ("D", "Exact level")}
+READINGS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 2.8, "markeredgewidth": 0, "zorder": 4}
+CROSS: dict[str, Any] = {"linestyle": "", "marker": "X", "markersize": 8, "color": RED, "markeredgecolor": "white"}
+
+
+def draw_cut(axes: Axes, portrait: Portrait, cut: Cut, readings: tuple[Reals, Reals] | None, names: list[str]) -> None:
+    """`names` are the legend's, for the realised and the continuous pattern."""
+    angles, gain_dbi = cut.angles_deg, portrait.figures.metrics.gain_dbi
+    width = 1.4 if angles.size < 2000 else 0.6
+    axes.plot(angles, cut.pattern_dbi, color=BLUE, linewidth=width, label=names[0], zorder=3)
+    if (continuous_dbi := portrait.continuous_dbi(cut)) is not None:
+        axes.plot(angles, continuous_dbi, color=ORANGE, linewidth=0.75 * width, label=names[1], zorder=2.5)
+    if readings is not None:
+        axes.plot(*readings, color=GREEN, label="Measured", **READINGS)
+    highest = max(cut.pattern_dbi.max(), gain_dbi, -math.inf if readings is None else readings[1].max())
+    axes.set_ylim(level_range(highest, cut.limit_dbi))
+    draw_mask(axes, angles, cut.limit_dbi, cut.main, gain_dbi)
+    for angle, part in cut.points():
+        marker, label = POINT_MARKS[part.role]
+        style: dict[str, Any] = {"markerfacecolor": "white", "color": INK, "markersize": 6, "zorder": 5}
+        axes.plot(angle, part.level_dbi, marker, label="Mainlobe" if part.role == "main" else label, **style)
+    _draw_violations(axes, portrait, cut)
+
+    name, other = ("Azimuth", "elevation") if cut.along == "az" else ("Elevation", "azimuth")
+    at = f" at {other} {cut.at_deg:zg}°" if cut.at_deg or portrait.map else ""
+    axes.set(xlim=(-90, 90), xticks=range(-90, 91, 30 if portrait.map else 15), xlabel=f"{name} (deg){at}")
+    axes.set_ylabel("Directivity (dBi)")
+
+
+def add_relative_scale(axes: Axes, gain_dbi: float) -> None:
+    scale = axes.secondary_yaxis("right", (lambda dbi: np.subtract(dbi, gain_dbi), lambda db: np.add(db, gain_dbi)))
+    scale.set_ylabel("From the mainlobe's lowest (dB)")
+    scale.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=4))
+
+
+def level_range(highest: float, limits: Reals) -> tuple[float, float]:
+    known = limits[~np.isnan(limits)]
+    lowest = max(min(known.min(initial=math.inf) - ROOM_DB, highest - MIN_DEPTH_DB), highest - MAX_DEPTH_DB)
+    return lowest, max(highest, known.max(initial=-math.inf)) + HEADROOM_DB
+
+
+def draw_mask(axes: Axes, angles: Reals, limits: Reals, main: Flags, floor: float) -> None:
+    """Shades where the pattern must not go: over each limit, and under the mainlobe's floor."""
+    for edge, far in zip((np.where(main, floor, np.nan), limits), axes.get_ylim(), strict=True):
+        # Samples inside a level stretch would only make the file large.
+        bends = np.ones(edge.size, np.bool_)
+        bends[1:-1] = (edge[1:-1] != edge[:-2]) | (edge[1:-1] != edge[2:])
+        if np.any(~np.isnan(edge[1:] + edge[:-1])):
+            axes.fill_between(angles[bends], edge[bends], far, color=SHADE, linewidth=0, zorder=0)
+            axes.plot(angles[bends], edge[bends], color=INK, linewidth=1, label="Mask", zorder=3.5)
+
+
+def _draw_violations(axes: Axes, portrait: Portrait, cut: Cut) -> None:
+    if np.any(cut.pattern_dbi > cut.limit_dbi + TOLERANCE_DB):
+        over = np.where(cut.pattern_dbi > cut.limit_dbi, cut.pattern_dbi, np.nan)
+        axes.fill_between(cut.angles_deg, cut.limit_dbi, over, color=RED, alpha=0.35, linewidth=0, zorder=3)
+        axes.plot(cut.angles_deg, over, color=RED, linewidth=1.4, label="Over the mask", zorder=3.2)
+    for rank, (angle, violation) in enumerate(cut.violations()):
+        place = angle, max(portrait.level_dbi(violation), axes.get_ylim()[0])
+        axes.plot(*place, label="Worst point", zorder=6, **CROSS)
+        if rank < MAX_LABELLED_VIOLATIONS:
+            label_excess(axes, place, violation.excess_db, leftwards=angle > 60)
+
+
+def label_excess(axes: Axes, place: tuple[float, float], excess_db: float, *, leftwards: bool) -> None:
+    axes.annotate(
+        f"{excess_db:.2f} dB",
+        place,
+        xytext=(-7 if leftwards else 7, 4),
+        textcoords="offset points",
+        horizontalalignment="right" if leftwards else "left",
+        color=RED,
+        size=8,
+        weight="bold",
+        zorder=7,
+        in_layout=False,
+        bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.85, "linewidth": 0},
+    )

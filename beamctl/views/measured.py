@@ -1,0 +1,86 @@
+"""Readings along a beam's cuts, on the scale of its predicted pattern."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from beamctl.client import Client
+from beamctl.errors import InvalidRequestError, MeasurementError, SupersededError
+from beamctl.models.calibration import Calibration
+from beamctl.models.config import Config
+from beamctl.views.pattern import Cut
+from beamctl.views.portrait import Portrait
+from beamctl_solvers.arrays import Integers, Reals
+
+READINGS_PER_CUT = 181
+#: More are taken about a beam that is too narrow for those.
+CLOSE_READINGS = 81
+#: A slow meter gives fewer readings, spread over the whole cut.
+SECONDS_PER_CUT = 5.0
+#: Readings that vary by less than the first, where the pattern varies by more than the second, ignore the direction.
+FLAT_DB, SHAPED_DB = 3.0, 15.0
+USE_SWEEP = "use `beamctl sweep --plot` to steer the beam past it"
+
+
+class Measured(NamedTuple):
+    #: For each cut, the angles and the levels.
+    points: list[tuple[Reals, Reals]]
+    #: How readings became dBi, in a sentence.
+    scale: str
+
+
+def reference_db(config: Config, calibration: Calibration | None) -> float | None:
+    """What the meter reads for a modelled field of 1, if that is known."""
+    if calibration is not None:
+        return calibration.reference_db
+    return 0.0 if config.driver.kind == "sim" and not _has_own_meter(config) else None
+
+
+def measure_cuts(client: Client, portrait: Portrait, sequence: int) -> Measured:
+    """Raises a BeamctlError that says why, if the codes of `sequence` cannot be read in every direction."""
+    config, calibration = portrait.viewer.config, portrait.viewer.calibration
+    if _has_own_meter(config):
+        raise InvalidRequestError(f"the meter reads one fixed source; {USE_SWEEP}")
+    taken = [_read(client, cut, _wanted(cut, portrait), sequence) for cut in portrait.cuts]
+    read_db = np.concatenate([levels for _, levels in taken])
+    predicted_dbi = np.concatenate([cut.pattern_dbi[at] for cut, (at, _) in zip(portrait.cuts, taken, strict=True)])
+    if np.ptp(read_db) < FLAT_DB and np.ptp(predicted_dbi) > SHAPED_DB:
+        raise MeasurementError(f"the device reads alike in every direction, as of one fixed source; {USE_SWEEP}")
+
+    if (reference := reference_db(config, calibration)) is None:
+        peak = predicted_dbi.argmax()
+        offset_db = float(read_db[peak] - predicted_dbi[peak])
+        scale = "Readings are shifted to match the prediction at its peak, so they show shape and not gain."
+    else:
+        offset_db = reference + portrait.viewer.isotropic_db(portrait.weights)
+        source = f"calibration {calibration.id}" if calibration else "the simulator's own reference"
+        scale = f"Readings are over the modelled mean power, by {source}; they are not fitted to the pattern."
+    pairs = zip(portrait.cuts, taken, strict=True)
+    return Measured([(cut.angles_deg[at], levels - offset_db) for cut, (at, levels) in pairs], scale)
+
+
+def _has_own_meter(config: Config) -> bool:
+    return config.meter is not None and config.meter.kind != "driver"
+
+
+def _wanted(cut: Cut, portrait: Portrait) -> Integers:
+    """Places in the cut: its peak first, and the rest in an order that covers the cut wherever it is stopped."""
+    angles = np.linspace(-90, 90, READINGS_PER_CUT)
+    if close := portrait.viewer.close_up_deg(cut):
+        angles = np.append(angles, np.linspace(*close, CLOSE_READINGS))
+    peak = cut.pattern_dbi.argmax()
+    places = np.setdiff1d(np.searchsorted(cut.angles_deg, angles), [peak])
+    return np.append(peak, np.random.default_rng(0).permutation(places))
+
+
+def _read(client: Client, cut: Cut, places: Integers, sequence: int) -> tuple[Integers, Reals]:
+    (az_deg, el_deg), until_s, levels_db = cut.az_el_deg, time.monotonic() + SECONDS_PER_CUT, []
+    for place in places:
+        reading = client.measure(float(az_deg[place]), float(el_deg[place]))
+        if reading.sequence != sequence:
+            raise SupersededError("another command changed the array during the readings")
+        levels_db.append(reading.power_db)
+        if time.monotonic() > until_s:
+            break
+    return places[: len(levels_db)], np.array(levels_db)

@@ -1,0 +1,70 @@
+"""A sweep against the mask of the beam that was swept."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from beamctl.array.directions import unit_vectors
+from beamctl.calibration.sweep import Sweep
+from beamctl.models.beam import Beam
+from beamctl.views.limits import TOLERANCE_DB, limits
+from beamctl.views.measured import reference_db
+from beamctl.views.pattern import Viewer
+from beamctl_solvers.arrays import Flags, Reals
+
+#: A step this near to a pencil, in lobes, reads its gain to about 0.1 dB.
+NEAR_LOBES = 0.1
+
+
+@dataclass(frozen=True)
+class SweepView:
+    """By rising azimuth steered to. Levels are in dB from the lowest prediction in the mainlobe, or else the peak."""
+
+    angles_deg: Reals
+    predicted_db: Reals
+    measured_db: Reals
+    #: NaN where the mask is free, and throughout if there is no mask or the sweep misses the mainlobe.
+    limit_db: Reals
+    main: Flags
+    #: What 0 dB is.
+    datum: str
+    #: How the readings were put on that scale, in a sentence.
+    scale: str
+
+    @property
+    def over(self) -> Flags:
+        return np.asarray(self.measured_db > self.limit_db + TOLERANCE_DB)
+
+
+def sweep_view(viewer: Viewer, sweep: Sweep, beam: Beam | None) -> SweepView:
+    az_deg, el_deg = np.array(sweep.steer_deg).T
+    order = np.argsort(az_deg)
+    predicted_db, measured_db = np.array(sweep.predicted_db)[order], np.array(sweep.measured_db)[order]
+    limit_db, main = np.full(order.size, np.nan), np.zeros(order.size, np.bool_)
+    if beam is not None:
+        limit_db, main = _mask(viewer, beam, unit_vectors(az_deg, el_deg)[order], sweep.source_deg)
+    if reference_db(viewer.config, viewer.calibration) is None:
+        measured_db += predicted_db.max() - measured_db.max()
+        scale = "Readings are shifted to match the prediction's peak, as the meter's reference is not known."
+    else:
+        source = f"calibration {sweep.calibration}" if sweep.calibration else "the simulator's own reference"
+        scale = f"Readings and prediction share one scale, by {source}."
+    if main.any():
+        zero_db, datum = predicted_db[main].min(), "the mainlobe's lowest prediction"
+    else:
+        zero_db, datum, limit_db = predicted_db.max(), "the predicted peak", np.full(order.size, np.nan)
+    return SweepView(az_deg[order], predicted_db - zero_db, measured_db - zero_db, limit_db, main, datum, scale)
+
+
+def _mask(viewer: Viewer, beam: Beam, steered: Reals, source_deg: tuple[float, float]) -> tuple[Reals, Flags]:
+    """Steering shifts a pattern in direction cosines, so each step puts another part of the mask on the source."""
+    cosines = (unit_vectors(*beam.centre_deg) + unit_vectors(*source_deg) - steered)[:, :2]
+    if viewer.is_line and viewer.is_one_cut(beam):
+        cosines[:, 1] = np.sin(np.radians(beam.main[0].el))  # A fan is the same at every v.
+    depth = 1 - (cosines**2).sum(axis=1)
+    seen = np.column_stack([cosines, np.sqrt(np.abs(depth))])
+    limit_db, main = limits(beam, 0.0, seen, on_line=viewer.is_line)
+    for point in (region for region in beam.main if region.is_point):
+        lobes = np.linalg.norm((seen - unit_vectors(*point.centre_deg)) * viewer.model.extent_wl, axis=1)
+        main[lobes.argmin()] |= lobes.min() <= NEAR_LOBES
+    return np.where(depth >= 0, limit_db, np.nan), main & (depth >= 0)

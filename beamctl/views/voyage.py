@@ -1,0 +1,108 @@
+"""What tracking would have done on an array over a log: its error, its gain and its mutes."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from beamctl.errors import BeamctlError
+from beamctl.models.beam import Beam
+from beamctl.models.config import Config
+from beamctl.models.target import TargetConfig
+from beamctl.models.tracking import TrackingConfig
+from beamctl.synthesis.steering import Steering
+from beamctl.synthesis.synthesiser import Synthesiser
+from beamctl.tracking.beams import TrackingBeams
+from beamctl.tracking.frames import Vector
+from beamctl.tracking.interlocks import Reason
+from beamctl.tracking.pose import Sample
+from beamctl.tracking.targets import build_target
+from beamctl.tracking.tracker import CodesFor, Tick, Tracker
+from beamctl.views.pattern import Viewer
+from beamctl.views.timeline import Timeline
+from beamctl_solvers.arrays import Complexes
+
+#: The timeline's series. Each reason for a mute is one too.
+ESTIMATED, SEEN, GAIN, IDEAL = "estimated_deg", "seen_deg", "gain_dbi", "ideal_dbi"
+
+
+class Voyage:
+    """Runs a tracker with its beams. A log has no truth but its samples, so each judges the tick before it."""
+
+    def __init__(self, config: Config, settings: TrackingConfig, target: TargetConfig, rate_hz: float) -> None:
+        self.viewer, self.rate_hz = Viewer(config), rate_hz
+        self.start_s: float | None = None
+        #: In seconds from `start_s`.
+        self.timeline = Timeline(1 / rate_hz)
+        #: The ticks by their reason for a mute, or None.
+        self.ticks: Counter[Reason | None] = Counter()
+        #: The samples that judged a tick, and those of them that found it within its own estimate.
+        self.judged = self.within_estimate = 0
+        self._tracker = Tracker(settings, build_target(target))
+        self._count, self._best_kind, self._last = 0, 0, Tick(Reason.NO_ATTITUDE)
+        self._codes_for: CodesFor | None = None
+        if config.hardware is not None:
+            self._synthesiser = Synthesiser(config)
+            self._codes_for = TrackingBeams(config, settings.beam, Steering(config), self._solve).codes
+
+    @property
+    def duration_s(self) -> float:
+        return self._count / self.rate_hz
+
+    def following(self, samples: Iterable[Sample]) -> Iterator[Sample]:
+        """The same samples, each noted as it passes, so that the log is read only once."""
+        time_s = sample = None
+        for sample in samples:
+            self.start_s = sample.time_s if self.start_s is None else self.start_s
+            while (time_s := self.start_s + self._count / self.rate_hz) < sample.time_s:
+                self._tick(time_s)
+            self._tracker.add(sample)
+            self._judge(sample, sample.time_s - self.start_s)
+            yield sample
+        if sample is not None and time_s == sample.time_s:
+            self._tick(sample.time_s)
+
+    def _tick(self, time_s: float) -> None:
+        tick = self._last = self._tracker.tick(time_s, time_s, codes_for=self._codes_for)
+        if tick.error_deg is not None:
+            self.timeline.add(ESTIMATED, self.duration_s, tick.error_deg)
+        if tick.reason is not None:
+            self.timeline.add(tick.reason, self.duration_s, 1)
+        self.ticks[tick.reason] += 1
+        self._count += 1
+
+    def _judge(self, sample: Sample, elapsed_s: float) -> None:
+        # Beside a motion sensor, a compass or a fix brings no news of the attitude, and would find no error.
+        tilts = sample.attitude is not None or sample.tilt_deg is not None
+        kind = 2 if tilts else int(sample.heading_deg is not None)
+        self._best_kind, held = max(kind, self._best_kind), self._last
+        if kind < self._best_kind or held.direction is None or held.error_deg is None:
+            return
+        if (truth := self._tracker.tick(sample.time_s, sample.time_s).direction) is None:
+            return
+        error_deg = math.degrees(2 * math.asin(min(1, math.dist(held.direction, truth) / 2)))
+        self.timeline.add(SEEN, elapsed_s, error_deg)
+        self.judged += 1
+        self.within_estimate += error_deg <= held.error_deg
+        if held.reason is None:
+            codes = held.codes
+            sent = self.viewer.weights(codes.phase, codes.attenuator) if codes else self._pencil(held.direction)
+            for name, weights in (GAIN, sent), (IDEAL, self._pencil(truth)):
+                self.timeline.add(name, elapsed_s, self.viewer.directivity_dbi(weights, np.array([truth])).item())
+
+    def _pencil(self, direction: Vector) -> Complexes:
+        """Equal amplitudes, and phases that are not rounded."""
+        model = self.viewer.model
+        weights = np.zeros(len(model.positions_wl), np.complex128)
+        weights[model.working] = np.exp(-1j * np.angle(model.responses(np.array([direction]))[0]))
+        return weights
+
+    def _solve(self, beam: Beam, done: Callable[[dict[str, Any]], None], failed: Callable[[Any], None]) -> None:
+        try:
+            result = self._synthesiser.solve(beam)
+        except BeamctlError as error:
+            failed(error)
+        else:
+            done(result.model_dump())
