@@ -58,6 +58,7 @@ def check(
     try:
         settings = load_config(config)
         beams = _solve_beams(settings)
+        _check_codebook(settings)
     except BeamctlError as error:
         if exit_code_of(error) != ExitCode.BAD_INPUT:
             raise
@@ -93,6 +94,19 @@ def _solve_beams(config: Config) -> dict[str, Finding]:
             figures = f"gain {result.metrics.gain_dbi:.2f} dBi, excess {result.metrics.mask_excess_db:.2f} dB"
             findings[name] = Finding(status="ok" if result.mask_met else "mask_not_met", message=figures)
     return findings
+
+
+def _check_codebook(config: Config) -> None:
+    """Its calibration is left for `serve`, which has the state folder."""
+    from beamctl.codebook.fitness import check_array, check_fits
+    from beamctl.storage.codebook import read_codebook
+
+    if config.daemon.codebook:
+        path = Path(config.daemon.codebook)
+        codebook = read_codebook(path)
+        check_array(path, codebook.header, config)
+        if codebook.header.calibration is None:
+            check_fits(path, codebook, config, None)
 
 
 def _probe(config: Config) -> DeviceFinding:

@@ -23,12 +23,18 @@ def serve(
     rotctld: Annotated[
         int | None, typer.Option(metavar="PORT", min=1, max=65535, help="Serve Hamlib's rotator protocol, on loopback.")
     ] = None,
+    codebook: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The codebook for `select`. Default: the configuration's.")
+    ] = None,
     key: options.DaemonKey = None,
     allow: options.Allow = None,
     insecure: options.Insecure = False,
 ) -> None:
     """Run the daemon, until Ctrl-C or SIGTERM."""
     settings = config_or_default(config)
+    if codebook is not None:
+        table = settings.daemon.model_copy(update={"codebook": str(codebook.absolute())})
+        settings = settings.model_copy(update={"daemon": table})
 
     from platformdirs import user_state_path
 

@@ -14,6 +14,7 @@ from beamctl.client.subscription import Subscription
 from beamctl.errors import BeamctlError, InvalidRequestError
 from beamctl.keys import KeySource
 from beamctl.models.beam import Beam
+from beamctl.models.codebook import CodebookListing
 from beamctl.models.config import Config
 from beamctl.models.messages import (
     ActiveCalibration,
@@ -24,6 +25,7 @@ from beamctl.models.messages import (
     LeaseGrant,
     Measurement,
     PingResult,
+    SelectedBeam,
     State,
     SteerResult,
 )
@@ -94,8 +96,32 @@ class Client:
         """Move the active beam's centre, or point a pencil if there is none. Unmutes, and does not check the mask."""
         return SteerResult.model_validate(self._connection.call("steer", az=az, el=el))
 
+    def select(
+        self,
+        index: int | None = None,
+        *,
+        az: float | None = None,
+        el: float | None = None,
+        width: float | None = None,
+        best_effort: bool = False,
+    ) -> SelectedBeam:
+        """Apply an entry of the daemon's codebook: by index, or the nearest in direction and then in width.
+
+        One that misses its mask raises MaskNotMetError, unless `best_effort`.
+        """
+        given = _given(index=index, az=az, el=el, width=width, best_effort=best_effort)
+        return SelectedBeam.model_validate(self._connection.call("select", **given))
+
+    def codebook(self) -> CodebookListing:
+        """The daemon's codebook, with all its entries."""
+        listing = page = CodebookListing.model_validate(self._connection.call("codebook"))
+        while page.entries and len(listing.entries) < listing.total:
+            page = CodebookListing.model_validate(self._connection.call("codebook", start=len(listing.entries)))
+            listing.entries.extend(page.entries)
+        return listing
+
     def mute(self) -> State:
-        """Put the array in its safe state until the next `beam`, `steer` or `track`."""
+        """Put the array in its safe state until the next `beam`, `steer`, `select` or `track`."""
         return State.model_validate(self._connection.call("mute"))
 
     def track(

@@ -27,7 +27,7 @@ NO_ARRAY_STATE = State(sequence=0, muted=None, phase_codes=None, attenuator_code
 OVERDUE = "the device has not confirmed its state lately; ask again"
 #: The reason for the mute that ends a calibration.
 CALIBRATION = "calibration"
-_JOB_KINDS: dict[str, JobKind] = {"steer": "steer", "track": "steer", "mute": "mute"}
+_JOB_KINDS: dict[str, JobKind] = {"steer": "steer", "select": "select", "track": "steer", "mute": "mute"}
 
 
 class Controller:
@@ -168,6 +168,10 @@ class Controller:
         shape = self._newest_aim().shape
         command = Command("steer", Codes(*shape.steerable.codes(az_deg, el_deg)), Aim(shape, az_deg, el_deg))
         self._send(self.take_turn(), command, requester, self._codes_held)
+
+    def apply_prepared(self, command: Command, result: dict[str, Any], requester: Requester) -> None:
+        self.check_manual()
+        self._send(self.take_turn(), command, requester, lambda: result | self._codes_held())
 
     def mute(self, requester: Requester, reason: str = "request") -> None:
         def muted() -> dict[str, Any]:

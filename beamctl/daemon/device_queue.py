@@ -8,7 +8,9 @@ from typing import Any, Literal
 from beamctl.daemon.lane import MAX_WAITING, Failed, reportable
 from beamctl.errors import BeamctlError, BusyError, SupersededError
 
-JobKind = Literal["open", "poll", "measure", "apply", "steer", "mute"]
+JobKind = Literal["open", "poll", "measure", "apply", "steer", "select", "mute"]
+#: The kinds of later job that may have been worked out from each kind.
+_BUILT_ON = {"apply": ("apply", "steer"), "select": ("apply", "steer"), "steer": ("apply",)}
 
 
 class Job:
@@ -41,7 +43,7 @@ class Job:
 
 
 class DeviceQueue:
-    """First in, first out, except for `mute` and `steer`. Only the loop uses it."""
+    """First in, first out, except for `mute`, `steer` and `select`. Only the loop uses it."""
 
     def __init__(self) -> None:
         self._jobs: deque[Job] = deque()
@@ -61,7 +63,7 @@ class DeviceQueue:
                 return
             except BeamctlError as error:
                 stale = self._jobs.popleft()
-                kinds = {"apply": ("apply", "steer"), "steer": ("apply",)}.get(stale.kind, ())
+                kinds = _BUILT_ON.get(stale.kind, ())
                 built_on_it = [job for job in self._jobs if job.kind in kinds]
                 self._jobs = deque(job for job in self._jobs if job.kind not in kinds)
                 stale.fail(error)
@@ -70,6 +72,9 @@ class DeviceQueue:
 
     def add(self, job: Job) -> None:
         """Raises BusyError if the queue is full. A mute is never refused or dropped."""
+        # A steer never replaces a select, whose beam it moves.
+        while job.kind == "select" and self._jobs and self._jobs[-1].kind in ("steer", "select"):
+            self._jobs.pop().fail(SupersededError("a newer select came while this request waited for the device"))
         if job.kind == "mute":
             self._add_mute(job)
         elif job.kind == "steer" and self._jobs and self._jobs[-1].kind == "steer":

@@ -65,7 +65,9 @@ class Journal:
             fields["dropped"] = number - self._next_number
         self._next_number = number + 1
         self._taken += 1
-        if change.name in ("steer", "track"):
+        if change.name == "select":
+            fields["beam"] = change.beam
+        if change.name in ("steer", "select", "track"):
             return to_json(fields)  # several times faster than json
         if codes is None or codes.muted:
             fields |= {"az": None, "el": None, "reason": change.fault or change.mute_reason}

@@ -14,6 +14,7 @@ from beamctl.daemon.redaction import without_secrets
 from beamctl.daemon.services import Services
 from beamctl.errors import ExpiredError, InvalidRequestError
 from beamctl.models import messages
+from beamctl.models.codebook import CodebookListing
 from beamctl.models.result import BeamResult, Output
 from beamctl.models.validation import suggest, validate
 
@@ -48,6 +49,14 @@ def _config(services: Services, request: messages.Request, call: Call) -> None:
 
 def _steer(services: Services, request: messages.DirectionRequest, call: Call) -> None:
     services.array.steer(request.az, request.el, call)
+
+
+def _select(services: Services, request: messages.SelectRequest, call: Call) -> None:
+    services.selector.select(request, call)
+
+
+def _codebook(services: Services, request: messages.CodebookRequest, call: Call) -> None:
+    call.reply(services.codebook.page(request.start) if services.codebook else CodebookListing().model_dump())
 
 
 def _mute(services: Services, request: messages.Request, call: Call) -> None:
@@ -131,6 +140,8 @@ OPERATIONS = {
     "beam": Operation(messages.BeamRequest, messages.AppliedBeam, _beam, Effect.RADIATES),
     "adjust": Operation(messages.AdjustRequest, messages.AdjustedBeam, adjust_beam),
     "steer": Operation(messages.DirectionRequest, messages.SteerResult, _steer, Effect.RADIATES),
+    "select": Operation(messages.SelectRequest, messages.SelectedBeam, _select, Effect.RADIATES),
+    "codebook": Operation(messages.CodebookRequest, CodebookListing, _codebook, Effect.READS),
     "mute": Operation(messages.Request, messages.State, _mute, Effect.MAKES_SAFE),
     "state": Operation(messages.Request, messages.State, _state, Effect.READS),
     "measure": Operation(messages.DirectionRequest, messages.Measurement, _measure, Effect.READS),

@@ -123,12 +123,12 @@ class BeamKeeper:
             return
         if self._wanted.change is None and self._controller is not None:  # A calibration may have come between.
             self._file.tie_to(self._controller.state()["calibration"])
-        if change.name == "beam":
+        if change.name in ("beam", "select"):
             self._shape = change.beam, _pointed(change)
         elif change.name == "restore" and self._restored and self._restored.shape:
             self._shape = change.beam, self._restored.shape.model_dump()
         self._wanted, self._waiting = _Wanted(self._file.removals, change), None
-        if change.name != "steer":
+        if change.name not in ("steer", "select"):
             self._wake_writer()
 
 

@@ -80,7 +80,7 @@ class Rotator:
     def _check_allowed(self) -> None:
         self.check_lease()
         if self._held_by is not None:
-            raise BusyError(f"the array was muted ({self._held_by}); lift that with steer, beam or track")
+            raise BusyError(f"the array was muted ({self._held_by}); lift that with steer, select, beam or track")
         if self._tracking.is_active and not self._is_holding():
             raise BusyError("the array is tracking another client's target; park it first")
 
@@ -101,7 +101,7 @@ class Rotator:
 
     def _observe(self, change: Change) -> None:
         # With a command still pending, this change may be older than the mute.
-        if self._held_by and change.name in ("steer", "beam") and not self._array.state().get("pending"):
+        if self._held_by and change.name in ("steer", "select", "beam") and not self._array.state().get("pending"):
             self._held_by = None
 
 

@@ -15,6 +15,7 @@ from beamctl.array.embedded import pattern_warnings
 from beamctl.daemon import sockets
 from beamctl.daemon.access import LOCAL_ONLY, Access
 from beamctl.daemon.calibrating import Calibrator
+from beamctl.daemon.codebook import Selector
 from beamctl.daemon.controller import Controller
 from beamctl.daemon.device import Device, DeviceInUseError
 from beamctl.daemon.drivers import build_driver, driver_options
@@ -55,6 +56,8 @@ def serve(
     access.check(bind, events)
     if rotctld_port is not None and config.hardware is None:
         raise InvalidRequestError("--rotctld: needs an array to steer; add a [hardware] table to the configuration")
+    if config.daemon.codebook and config.hardware is None:
+        raise InvalidRequestError("codebook: needs an array to drive; add a [hardware] table to the configuration")
     driver_options(config.driver)
     for warning in pattern_warnings(config.array):
         log.warning("%s", warning)
@@ -76,7 +79,7 @@ def serve(
         notifier = Notifier(loop)
         solver = stack.enter_context(contextlib.closing(Solver(config, loop)))
 
-        controller = records = calibrator = tracking = None
+        controller = records = calibrator = tracking = selector = None
         if driver is not None:
             device = stack.enter_context(contextlib.closing(Device(driver, loop)))
             controller = Controller(config, device, publisher)
@@ -92,6 +95,8 @@ def serve(
             tracking = stack.enter_context(contextlib.closing(Tracking(config, loop, controller, solver)))
             _mute(loop, controller, "start")
             stack.callback(_mute, loop, controller, "stop")
+            if config.daemon.codebook:  # after the mute, so that a refusal leaves the array safe
+                selector = Selector(Path(config.daemon.codebook), config, controller, calibrator)
 
         log.info("loading the solvers; the first start compiles them, which can take a minute")
         warm = _Outcome()
@@ -101,7 +106,7 @@ def serve(
             records.restore_beam()
         if not signals:
             lease = Lease(loop, controller)
-            services = Services(config, solver, controller, publisher.endpoint, lease, calibrator, tracking)
+            services = Services(config, solver, controller, publisher.endpoint, lease, calibrator, tracking, selector)
             loop.watch(publisher.socket, partial(publisher.receive, services.state))
             handle = partial(dispatch, services)
             if rotctld:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from beamctl.daemon.calibrating import Calibrator
+from beamctl.daemon.codebook import Selector
 from beamctl.daemon.controller import NO_ARRAY_STATE, Controller
 from beamctl.daemon.lease import Lease
 from beamctl.daemon.solver import Solver
@@ -31,6 +32,7 @@ class Services:
     lease: Lease
     calibrator: Calibrator | None = None
     tracking: Tracking | None = None
+    codebook: Selector | None = None
     boot_id: str = field(default_factory=lambda: secrets.token_hex(8))
 
     @property
@@ -44,6 +46,13 @@ class Services:
         if self.tracking is None:
             raise InvalidRequestError(ONLY_SOLVES)
         return self.tracking
+
+    @property
+    def selector(self) -> Selector:
+        if self.codebook is None:
+            advice = "make one with `beamctl codebook`, and start the daemon with --codebook FILE"
+            raise InvalidRequestError(f"op: this daemon has no codebook; {advice}" if self.controller else ONLY_SOLVES)
+        return self.codebook
 
     @property
     def bench(self) -> Calibrator:

@@ -4,10 +4,12 @@ from typing import Annotated
 
 from pydantic import Field
 
+from beamctl.models.paths import FilePath
 from beamctl.models.validation import Flag, Model, Number
 
 
 class DaemonConfig(Model):
+    codebook: FilePath | None = None
     restore_beam: Flag = False
     #: A device that was lost for longer than this comes back muted, not with its beam.
     resume_within_s: Annotated[Number, Field(ge=0, le=1e9)] = 60.0

@@ -2,15 +2,24 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, StringConstraints, ValidatorFunctionWrapHandler, field_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    StringConstraints,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from beamctl.models.adjustment import MAX_DIRECTIONS, Adjustment
 from beamctl.models.beam import Beam, DeadlineMs, in_haste
 from beamctl.models.calibration import Calibration, ReadingsPerElement
+from beamctl.models.codebook import EntrySummary, Index, Width
 from beamctl.models.config import Config
 from beamctl.models.pose import Pose
 from beamctl.models.region import Angle
 from beamctl.models.result import BeamResult, Output
+from beamctl.models.rules import any_given, given, stating
 from beamctl.models.target import TargetConfig
 from beamctl.models.validation import Flag, Model, Number, PastLimitError
 
@@ -35,6 +44,31 @@ class Request(Model):
 class DirectionRequest(Request):
     az: Angle
     el: Angle = 0.0
+
+
+class SelectRequest(Request):
+    """An entry by its `index`, or the one nearest to a direction and, of those there, to a width."""
+
+    model_config = stating(
+        {"oneOf": [given("index"), given("az")]}, {"if": any_given("el", "width"), "then": given("az")}
+    )
+
+    index: Index | None = None
+    az: Angle | None = None
+    el: Angle | None = None
+    width: Width | None = None
+    best_effort: Flag = False
+
+    @model_validator(mode="after")
+    def _names_one_entry(self) -> "SelectRequest":
+        if self.az is None if self.index is None else (self.az, self.el, self.width) != (None, None, None):
+            raise ValueError("give either index, or az with el and width if they are wanted")
+        return self
+
+
+class CodebookRequest(Request):
+    #: The index of the first entry to list.
+    start: Index = 0
 
 
 class DesignRequest(Request):
@@ -172,6 +206,10 @@ class SteerResult(Output):
     sequence: int
     phase_codes: list[int]
     attenuator_codes: list[int]
+
+
+class SelectedBeam(SteerResult, EntrySummary):
+    """The codebook's entry whose codes the device has acknowledged."""
 
 
 class PoseResult(Output):

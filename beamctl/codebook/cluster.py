@@ -1,0 +1,60 @@
+"""A job on a Dask cluster."""
+
+import logging
+import reprlib
+from collections.abc import Callable, Generator, Sequence
+from typing import Any
+
+from beamctl.codebook import worker
+from beamctl.codebook.job import Job, entry_from
+from beamctl.errors import BeamctlError, DaemonUnreachableError, InvalidRequestError
+from beamctl.extras import require
+from beamctl.models.codebook import Entry, Slot
+
+__all__ = ["solve_on_cluster"]
+
+CONNECT_TIMEOUT_S = 5
+
+
+def solve_on_cluster(job: Job, slots: Sequence[Slot], address: str, tell: Callable[[str], None]) -> Generator[Entry]:
+    """Entries as they are solved. Closing the generator cancels the rest, and leaves the cluster running."""
+    distributed = require("distributed", "dask")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Each fault that matters is raised too.
+    with _connect(distributed, address) as client:
+        try:
+            threads = client.nthreads()
+            if not threads:
+                tell(f"The cluster at {address} has no workers yet; waiting for some.")
+            elif max(threads.values()) > 1:
+                tell("warning: a worker solves one entry at a time; to use every core, start them with --nthreads 1")
+            # A task of its own, so that it travels once to each worker.
+            packed_job = client.submit(str, job.packed(), pure=False)
+            packed_slots = [slot.model_dump_json() for slot in slots]
+            futures = client.map(worker.solve, [packed_job] * len(slots), packed_slots, pure=False)
+            slot_of = dict(zip(futures, slots, strict=True))
+            for future, answer in distributed.as_completed(futures, with_results=True):
+                if isinstance(answer, BaseException):  # how a cancelled task comes back
+                    raise answer
+                yield entry_from(slot_of[future], answer)
+        except BeamctlError:
+            raise
+        except Exception as error:  # Dask raises whatever the scheduler or a worker met.
+            raise BeamctlError(
+                f"the cluster at {address} failed ({type(error).__name__}: {str(error).strip()[:300]}); "
+                f"check that the scheduler and every worker are running, and have beamctl {job.release}"
+            ) from None
+
+
+def _connect(distributed: Any, address: str) -> Any:
+    try:
+        distributed.comm.get_address_host_port(address, strict=False)
+        return distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except OSError:
+        raise DaemonUnreachableError(
+            f"--scheduler: no Dask scheduler answered at {address} within {CONNECT_TIMEOUT_S} s; "
+            "check the address, or start one with `dask scheduler`"
+        ) from None
+    except (ValueError, TypeError, RuntimeError, NotImplementedError) as error:
+        raise InvalidRequestError(
+            f"--scheduler: cannot use {reprlib.repr(address)} ({error}); give an address such as tcp://127.0.0.1:8786"
+        ) from None

@@ -1,0 +1,81 @@
+"""A worker's side of a job, in a local process or on a Dask cluster. Only plain data comes in and goes out."""
+
+import json
+import os
+import queue
+import socket
+import sys
+import threading
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+from beamctl.codebook.job import Job, release
+from beamctl.daemon.channel import Channel
+from beamctl.errors import BeamctlError, InvalidRequestError
+from beamctl.models.codebook import Slot
+from beamctl.protocol import error_to_wire
+from beamctl.storage.identity import array_identity
+
+if TYPE_CHECKING:
+    from beamctl.synthesis.synthesiser import Synthesiser
+
+# The limit of one BLAS thread is the whole process's, so a solve that ended would lift it for one still running.
+_one_at_a_time = threading.Lock()
+
+
+def solve(packed_job: str, packed_slot: str) -> dict[str, Any]:
+    """A beam's `result`, or an `error`."""
+    culprit = f"the worker on {socket.gethostname()}"
+    try:
+        with _one_at_a_time:
+            synthesiser = _synthesiser(packed_job)
+            slot = Slot.model_validate_json(packed_slot)
+            culprit = slot.label
+            return {"result": synthesiser.solve(slot.beam).model_dump()}
+    except BeamctlError as error:
+        return {"error": error_to_wire(type(error)(f"{culprit}: {error}"))}
+
+
+@lru_cache(maxsize=1)
+def _synthesiser(packed_job: str) -> "Synthesiser":
+    """Every worker checks for itself, so one that joins a cluster late is checked too."""
+    fields = json.loads(packed_job)
+    if fields["release"] != release():
+        raise InvalidRequestError(f"has beamctl {release()}, not {fields['release']}; install the same one everywhere")
+    advice = "give every worker the same pattern files, at the same paths"
+    try:
+        job = Job.model_validate(fields)
+        array_id = array_identity(job.config)
+    except (InvalidRequestError, ValueError) as error:
+        raise InvalidRequestError(f"cannot build the array ({error}); {advice}") from None
+    if array_id != job.array_id:
+        raise InvalidRequestError(f"builds another array from its files; {advice}")
+
+    from beamctl.synthesis.synthesiser import Synthesiser
+
+    return Synthesiser(job.config, job.calibration)
+
+
+def _listen(channel: Channel, inbox: queue.SimpleQueue[str]) -> None:
+    """However the parent ends, its end of the socket closes. That ends this process, even in the middle of a solve."""
+    while (message := channel.receive()) is not None:
+        inbox.put(message)
+    os._exit(0)
+
+
+def main() -> None:
+    """On standard input, a socket, it is sent a job and then slots. It says first whether it must compile."""
+    channel = Channel(socket.socket(fileno=sys.stdin.fileno()))
+    inbox: queue.SimpleQueue[str] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(channel, inbox), daemon=True).start()
+
+    from beamctl.synthesis.synthesiser import is_compiled
+
+    packed_job = inbox.get()
+    channel.send({"is_compiled": is_compiled()})
+    while True:
+        channel.send(solve(packed_job, inbox.get()))
+
+
+if __name__ == "__main__":
+    main()
