@@ -13,6 +13,7 @@ from beamctl.cli import (
     check,
     codebook,
     control,
+    dashboard,
     demo,
     emulate,
     entries,
@@ -62,6 +63,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     measuring.calibrate,
     measuring.sweep,
     watch.events,
+    dashboard.dashboard,
     keys.keys,
     schema.schema,
 )

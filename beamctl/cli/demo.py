@@ -6,8 +6,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from beamctl.cli import dashboard
 from beamctl.cli.solving import warm_up_solvers
 from beamctl.cli.terminal import ExitCode, on_termination
+from beamctl.dashboard.link import Link
 from beamctl.errors import InvalidRequestError
 
 
@@ -27,6 +29,10 @@ def demo(
     vehicle: Annotated[
         Vehicle | None, Option(case_sensitive=False, help="What carries the array in `satcom`. Default: car.")
     ] = None,
+    web: Annotated[bool, Option("--web", help="Show it live in the dashboard, until Ctrl-C.")] = False,
+    port: Annotated[
+        int | None, Option(min=0, max=65535, metavar="PORT", help="The dashboard's port. Default: any free one.")
+    ] = None,
 ) -> None:
     """Show beams, or satellite tracking, on a simulated array.
 
@@ -35,6 +41,11 @@ def demo(
     """
     if vehicle and show != Show.SATCOM:
         raise InvalidRequestError(f"--vehicle: applies to tracking; run `beamctl demo satcom --vehicle {vehicle}`")
+    if port is not None and not web:
+        raise InvalidRequestError("--port: is the dashboard's; add --web")
+    if web:
+        _live(show, vehicle or Vehicle.CAR, port or 0)
+        return
     warm_up_solvers()
 
     from beamctl.cli import satcom, tour
@@ -44,3 +55,13 @@ def demo(
             satcom.run((vehicle or Vehicle.CAR).value)
         else:
             tour.run()
+
+
+def _live(show: Show, vehicle: Vehicle, port: int) -> None:
+    with dashboard.listening(port) as listener, on_termination(lambda: sys.exit(ExitCode.INTERRUPTED)):
+        warm_up_solvers()
+
+        from beamctl.cli import live_demo
+
+        with live_demo.tracking(vehicle.value) if show == Show.SATCOM else live_demo.beams() as endpoint:
+            dashboard.run(Link(endpoint), listener)

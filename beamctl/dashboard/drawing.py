@@ -1,0 +1,89 @@
+"""Keeps the picture up with the codes, through a process of its own: no drawing can hold up a mute."""
+
+import asyncio
+import contextlib
+import json
+import os
+import sys
+import time
+from typing import Any
+
+from beamctl.daemon.solver import ONE_BLAS_THREAD
+from beamctl.dashboard.board import Board
+from beamctl.dashboard.watcher import PERIOD_S, Array, Watcher
+from beamctl.errors import BeamctlError
+from beamctl.models.beam import Beam
+
+#: The painter works for at most this share of the time.
+DUTY = 0.2
+RETRY_S = 2.0
+MAX_PICTURE_BYTES = 1 << 26
+
+
+class Drawing:
+    def __init__(self, watcher: Watcher, board: Board) -> None:
+        self._watcher, self._board = watcher, board
+        self._painter: asyncio.subprocess.Process | None = None
+        self._painter_knows: str | None = None
+        self._turn = asyncio.Lock()
+
+    async def run(self) -> None:
+        drawn = None
+        while await self._watcher.looked.wait():
+            self._watcher.looked.clear()
+            sight = self._watcher.sight
+            if sight is None or sight.state["muted"] is not False:
+                continue
+            subject = {"array": sight.array.key, "sequence": sight.state["sequence"]}
+            if subject == drawn:
+                continue
+            began_s, content = time.monotonic(), subject | {"stamp": sight.stamp}
+            try:
+                answer = await self._paint(sight.array, {"state": sight.state})
+            except BeamctlError as error:
+                self._board.post("drawing", content | {"failure": str(error)})
+                await asyncio.sleep(RETRY_S)
+            else:
+                self._board.post("drawing", content | {"picture": answer["picture"]})
+                drawn = subject
+                await asyncio.sleep(began_s + max(PERIOD_S * 0.8, answer["cpu_s"] / DUTY) - time.monotonic())
+
+    async def preview(self, array: Array, beam: Beam, result: dict[str, Any]) -> Any:
+        return (await self._paint(array, {"beam": beam.model_dump(mode="json"), "result": result}))["picture"]
+
+    async def close(self) -> None:
+        painter, self._painter, self._painter_knows = self._painter, None, None
+        if painter is not None:
+            with contextlib.suppress(ProcessLookupError):
+                painter.kill()
+            await painter.communicate()
+
+    async def _paint(self, array: Array, job: dict[str, Any]) -> Any:
+        async with self._turn:
+            if self._painter is None:
+                self._painter = await _start_painter()
+            if self._painter_knows != array.key:
+                job = job | {"tables": array.tables}
+            assert self._painter.stdin is not None
+            assert self._painter.stdout is not None
+            self._painter.stdin.write(json.dumps(job).encode() + b"\n")
+            line = await self._painter.stdout.readline()
+            if not line.endswith(b"\n"):
+                await self.close()
+                raise BeamctlError("the process that draws has ended, and is being replaced")
+            answer = json.loads(line)
+            self._painter_knows = None if "failure" in answer else array.key
+            if "failure" in answer:
+                raise BeamctlError(f"the pattern cannot be drawn: {answer['failure']}")
+            return answer
+
+
+async def _start_painter() -> asyncio.subprocess.Process:
+    return await asyncio.create_subprocess_exec(
+        *(sys.executable, "-P", "-m", "beamctl.dashboard.painter"),
+        stdin=asyncio.subprocess.PIPE,
+        stdout=asyncio.subprocess.PIPE,
+        limit=MAX_PICTURE_BYTES,
+        env=os.environ | ONE_BLAS_THREAD,
+        process_group=0,  # out of reach of a terminal's Ctrl-C
+    )

@@ -1,0 +1,41 @@
+"""How the dashboard reaches the daemon."""
+
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from beamctl.client.connection import Connection
+from beamctl.client.credentials import Credentials
+from beamctl.errors import NoReplyError
+
+#: Short, so that nothing waits for a daemon to come back.
+CONNECT_TIMEOUT_S = 0.5
+#: A daemon that takes longer over a ping or its state is shown as gone.
+ANSWER_TIMEOUT_S = 2.0
+GLANCE_S = 0.05
+
+
+@dataclass(frozen=True)
+class Link:
+    endpoint: str
+    credentials: Credentials | None = None
+    lease: str | None = None
+    #: How long a solve may take.
+    timeout_s: float = 60.0
+
+    def connection(self) -> Connection:
+        return Connection(self.endpoint, ANSWER_TIMEOUT_S, CONNECT_TIMEOUT_S, self.credentials)
+
+    def check(self) -> None:
+        """Raise now for what no daemon could put right: an endpoint or a timeout that makes no sense."""
+        connection = Connection(self.endpoint, self.timeout_s, CONNECT_TIMEOUT_S, self.credentials)
+        connection.timeout_s = GLANCE_S
+        with closing(connection), suppress(NoReplyError):
+            connection.call("ping")
+
+    def call(self, op: str, timeout_s: float, **fields: object) -> Any:
+        """One request on a connection of its own, sent only if the daemon answers promptly now."""
+        with closing(self.connection()) as connection:
+            connection.call("ping")
+            connection.timeout_s, connection.lease = timeout_s, self.lease
+            return connection.call(op, **fields)

@@ -1,0 +1,27 @@
+// The one judgement of what the page may claim. Every panel follows it.
+
+import { direction, sentence } from "./dom.js";
+
+const UNKNOWN = "The array's state is unknown, and it may be radiating.";
+
+/** `state` and `array` are there only while they are current. */
+export function conditionOf({ status, array, trouble }) {
+  if (trouble) {
+    return { name: "no-server", title: "Dashboard offline", detail: `${sentence(trouble)}. ${UNKNOWN} Retrying.` };
+  }
+  if (!status || (status.state && array?.key !== status.array)) return { name: "connecting", title: "Connecting" };
+  const { state } = status;
+  if (!state) return { name: "no-daemon", title: "No daemon", detail: `${sentence(status.absence)}. ${UNKNOWN}` };
+  const found = (name, title, detail) => ({ name, title, detail, state, array });
+  if (!array.hardware) return found("design", "Design only", "This daemon has no hardware. Preview a beam to see it.");
+  if (state.muted === null) return found("no-device", "Device gone", `${sentence(state.fault ?? "no answer")}. ${UNKNOWN}`);
+  const isTracking = state.tracking?.active;
+  if (state.muted) {
+    const advice = isTracking ? "Tracking resumes when that clears." : "Steer or apply a beam to unmute.";
+    return found("muted", "Muted", `Reason: ${state.mute_reason}. ${advice}`);
+  }
+  if (state.calibrating) {
+    return found("on", "Calibrating", `reading ${state.calibrating.readings} of ${state.calibrating.total}`);
+  }
+  return found("on", isTracking ? "Tracking" : "On", state.az === null ? "" : direction(state.az, state.el));
+}

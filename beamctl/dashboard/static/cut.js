@@ -1,0 +1,98 @@
+// A cut through the pattern, against its mask.
+
+import { DASH, colours, label, line, ring, scale, surface } from "./canvas.js";
+import { fixed } from "./dom.js";
+
+const TOLERANCE_DB = 0.1;
+const NAMES = { az: "Azimuth", el: "Elevation" };
+
+/** Draws cut `index` of either picture, or bare axes. Returns a function from a pixel to its direction, or null. */
+export function drawCut(canvas, index, live, preview) {
+  const { pen, width, height } = surface(canvas);
+  const [cut, trial] = [live?.cuts[index], preview?.cuts[index]];
+  const along = index ? "el" : "az";
+  const box = { left: 40, right: width - 12, top: 20, bottom: height - 36 };
+  const range = levelRange([live, preview].filter(Boolean));
+  const x = scale([-90, 90], [box.left, box.right]);
+  const y = scale(range, [box.bottom, box.top]);
+  drawAxes(pen, box, x, y, range, Boolean(cut || trial));
+
+  const plane = (it) => `${along === "az" ? "el" : "az"} ${fixed(it.at_deg, 1)}°`;
+  label(pen, `${NAMES[along]}, °${cut ? `, at ${plane(cut)}` : ""}`, (box.left + box.right) / 2, height - 8);
+  if (trial) label(pen, `Preview at ${plane(trial)}, not applied`, box.right, 8, "right", colours.preview);
+
+  pen.beginPath();
+  pen.rect(box.left, box.top, box.right - box.left, box.bottom - box.top);
+  pen.clip();
+  if (cut) drawLive(pen, box, x, y, cut, live.figures);
+  if (trial) {
+    line(pen, trace(trial, trial.limit_dbi, x, y), colours.preview, 1, [2, 3]);
+    line(pen, trace(trial, trial.pattern_dbi, x, y), colours.preview, 1.6, DASH);
+  }
+  return (across, down) => {
+    if (across < box.left || across > box.right || down < box.top || down > box.bottom) return null;
+    const [angle, other] = [x.back(across), cut?.at_deg ?? 0];
+    return along === "az" ? { az: angle, el: other } : { az: other, el: angle };
+  };
+}
+
+/** From above the peak to well under the deepest limit, in whole tens. */
+function levelRange(pictures) {
+  if (!pictures.length) return [-30, 20];
+  const top = 5 * Math.ceil((Math.max(...pictures.map((it) => it.peak_dbi)) + 1) / 5);
+  const limits = pictures.flatMap((it) => it.cuts).flatMap((cut) => cut.limit_dbi);
+  const lowest = limits.reduce((low, limit) => Math.min(low, (limit ?? Infinity) - 12), top - 45);
+  return [10 * Math.floor(lowest / 10), top];
+}
+
+function drawAxes(pen, box, x, y, [low, high], hasLevels) {
+  for (let angle = -90; angle <= 90; angle += box.right - box.left > 600 ? 15 : 30) {
+    line(pen, [[x(angle), box.top], [x(angle), box.bottom]], colours.rule);
+    label(pen, angle, x(angle), box.bottom + 11);
+  }
+  const step = 10 * Math.ceil((1.8 * (high - low)) / Math.max(box.bottom - box.top, 1));
+  for (let level = step * Math.ceil(low / step); level <= high; level += step) {
+    line(pen, [[box.left, y(level)], [box.right, y(level)]], colours.rule);
+    if (hasLevels) label(pen, level, box.left - 6, y(level), "right");
+  }
+  label(pen, "Directivity, dBi", box.left, 8, "left");
+  pen.strokeStyle = colours.quiet;
+  pen.strokeRect(box.left, box.top, box.right - box.left, box.bottom - box.top);
+}
+
+function trace(cut, levels, x, y) {
+  return levels.map((level, index) => (level === null ? null : [x(cut.angles_deg[index]), y(level)]));
+}
+
+/** Shades between each unbroken stretch of a trace and a height. */
+function fillTo(pen, points, edge, colour) {
+  pen.beginPath();
+  points.forEach((point, index) => {
+    if (!point) return;
+    if (!points[index - 1]) pen.moveTo(point[0], edge);
+    pen.lineTo(...point);
+    if (!points[index + 1]) pen.lineTo(point[0], edge);
+  });
+  pen.fillStyle = colour;
+  pen.fill();
+}
+
+function drawLive(pen, box, x, y, cut, figures) {
+  const limit = trace(cut, cut.limit_dbi, x, y);
+  const floor = trace(cut, cut.main.map((isMain) => (isMain ? figures.gain_dbi : null)), x, y);
+  fillTo(pen, limit, box.top, `${colours.mask}14`);
+  fillTo(pen, floor, box.bottom, `${colours.main}1c`);
+  line(pen, limit, colours.mask, 1.4);
+  line(pen, floor, colours.main, 1.4);
+  line(pen, trace(cut, cut.pattern_dbi, x, y), colours.live, 1.8);
+  const over = cut.pattern_dbi.map((level, at) => (level > (cut.limit_dbi[at] ?? Infinity) + TOLERANCE_DB ? level : null));
+  if (figures && !figures.mask_met) line(pen, trace(cut, over, x, y), colours.fault, 2.6);
+  for (const { role, angle_deg, level_dbi } of cut.points) {
+    ring(pen, x(angle_deg), y(level_dbi), 4, role === "main" ? colours.main : colours.mask);
+  }
+  for (const violation of figures?.violations ?? []) {
+    if (Math.abs(violation[cut.along === "az" ? "el" : "az"] - cut.at_deg) > 0.05) continue;
+    const place = x(violation[cut.along]);
+    line(pen, [[place, box.top], [place, box.bottom]], colours.fault, 1, [2, 3]);
+  }
+}

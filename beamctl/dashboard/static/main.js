@@ -1,0 +1,51 @@
+import { drawCodes } from "./codes.js";
+import { conditionOf } from "./condition.js";
+import { byId } from "./dom.js";
+import { listBeams, wireEditor } from "./editor.js";
+import { showEvents, showHeader, showHealth, showTracking } from "./panels.js";
+import { showPattern } from "./pattern.js";
+import { connect, known } from "./server.js";
+import { wireSteering } from "./steering.js";
+
+let isDue = false;
+let codesDrawn = null;
+
+function changed() {
+  // The header is not left to a frame, which a hidden tab never gets: its title must stay true.
+  showHeader(conditionOf(known));
+  if (!isDue) requestAnimationFrame(render);
+  isDue = true;
+}
+
+function render() {
+  isDue = false;
+  const condition = conditionOf(known);
+  const { array, state } = condition;
+  if (known.preview?.array !== array?.key) known.preview = null;
+  enableControls(condition);
+  showPattern(condition, known);
+  showHealth(condition, known.status);
+  showTracking(condition);
+  showEvents(known.events);
+  listBeams(array);
+  const subject = [condition.name, array?.key, state?.sequence, byId("codes").clientWidth, byId("code-list").open].join();
+  if (subject !== codesDrawn) drawCodes(array, state);
+  codesDrawn = subject;
+}
+
+/** Mute stays enabled whatever is gone: it may get through, and says so if it does not. */
+function enableControls({ name, state }) {
+  const has = { daemon: Boolean(state), array: name === "on" || name === "muted" };
+  for (const button of document.querySelectorAll("[data-needs]")) {
+    button.disabled = !has[button.dataset.needs] || button.form?.ariaBusy === "true";
+  }
+  byId("mute").disabled = name === "design";
+  byId("plots").classList.toggle("steerable", has.array);
+  if (name === "muted") byId("mute-failure").hidden = true;
+}
+
+wireSteering();
+wireEditor(changed);
+new ResizeObserver(changed).observe(byId("plots"));
+byId("code-list").addEventListener("toggle", changed);
+connect(changed);

@@ -1,0 +1,85 @@
+// The pattern's panel: which picture may be shown, its notice and its figures.
+
+import { drawCut } from "./cut.js";
+import { byId, direction, fixed, sentence, write } from "./dom.js";
+import { drawMap } from "./map.js";
+
+/** A picture of older codes is shown for this long, to bridge the time that the next one takes. */
+const MAX_LAG_S = 1.5;
+const VIOLATIONS_SHOWN = 3;
+
+/** For each canvas, a function from a pixel to its direction. */
+export const directionAt = new Map();
+
+let trueUntil = { drawing: null, stamp: 0 };
+let drawn = [];
+let isPlanar = false;
+
+export function showPattern(condition, { status, drawing, preview }) {
+  const { live, lag } = livePicture(condition, status, drawing);
+  const trial = preview?.picture;
+  const shown = live ?? trial;
+  if (shown) isPlanar = Boolean(live?.map ?? trial?.map);
+  else if (condition.array) isPlanar = condition.array.grid?.[1] > 1;
+  byId("plots").classList.toggle("planar", isPlanar);
+  byId("map").hidden = byId("second-cut").hidden = !isPlanar;
+
+  showNotice(condition, live, trial, condition.name === "on" && drawing?.array === status.array && drawing.failure);
+  const behind = lag > 1 ? `, ${fixed(lag, 1)} s behind` : "";
+  write(byId("caption"), live ? `modelled from the codes of sequence ${drawing.sequence}${behind}` : "");
+  byId("preview-key").hidden = byId("preview-figures").hidden = byId("discard").hidden = !trial;
+  showFigures(byId("live-figures"), live);
+  showFigures(byId("preview-figures"), trial);
+  write(byId("violations"), [violations("", live), violations("Preview: ", trial)].filter(Boolean).join(". "));
+
+  const subject = [live, trial, isPlanar, byId("plots").clientWidth, byId("plots").clientHeight, devicePixelRatio];
+  if (subject.every((part, index) => part === drawn[index])) return;
+  drawn = subject;
+  directionAt.set(byId("first-cut"), drawCut(byId("first-cut"), 0, live, trial));
+  if (isPlanar) {
+    directionAt.set(byId("second-cut"), drawCut(byId("second-cut"), 1, live, trial));
+    directionAt.set(byId("map"), drawMap(byId("map"), live, trial));
+  }
+}
+
+function livePicture({ name, state }, status, drawing) {
+  if (name !== "on") trueUntil = { drawing, stamp: -Infinity };
+  if (name !== "on" || !drawing?.picture || drawing.array !== status.array) return {};
+  if (trueUntil.drawing !== drawing) trueUntil = { drawing, stamp: drawing.stamp, took: status.stamp - drawing.stamp };
+  if (drawing.sequence === state.sequence) trueUntil.stamp = status.stamp;
+  const lag = status.stamp - trueUntil.stamp;
+  // A large array's pictures come seldom. While it keeps moving, each is shown for a while with its age.
+  return lag <= MAX_LAG_S + 5 * Math.min(trueUntil.took ?? 0, 1) ? { live: drawing.picture, lag } : {};
+}
+
+function showNotice({ name, title, detail = "" }, live, trial, failure) {
+  const notice = byId("notice");
+  notice.hidden = Boolean(live || (trial && name === "design"));
+  write(byId("notice-title"), name !== "on" ? title : failure ? "No picture" : "Drawing");
+  write(byId("notice-detail"), name !== "on" ? detail : failure ? sentence(failure) : "The array is on.");
+  notice.className = name.startsWith("no-") || failure ? "fault" : name;
+  notice.classList.toggle("aside", Boolean(trial));
+}
+
+function showFigures(row, picture) {
+  const figures = picture?.figures;
+  const [, gain, mask, excess, ripple, drr] = row.cells;
+  if (!figures) {
+    for (const cell of [gain, mask, excess, ripple, drr]) write(cell, "–");
+    return;
+  }
+  write(gain, `${fixed(figures.gain_dbi, 2)} dBi`);
+  if (picture.has_mask) write(mask, ...(figures.mask_met ? ["met", "good"] : ["not met", "fault"]));
+  else write(mask, "none");
+  write(excess, picture.has_mask ? `${fixed(figures.mask_excess_db, 2)} dB` : "–");
+  write(ripple, `${fixed(figures.ripple_db, 2)} dB`);
+  write(drr, figures.drr < 1e4 ? fixed(figures.drr, 2) : figures.drr.toExponential(1));
+}
+
+function violations(prefix, picture) {
+  const all = picture?.figures?.violations ?? [];
+  const worst = all.slice(0, VIOLATIONS_SHOWN);
+  const places = worst.map((it) => `${it.region} is ${fixed(it.excess_db, 2)} dB out at ${direction(it.az, it.el)}`);
+  if (all.length > worst.length) places.push(`and ${all.length - worst.length} more`);
+  return all.length ? prefix + places.join("; ") : "";
+}

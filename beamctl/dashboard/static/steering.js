@@ -1,0 +1,77 @@
+// Mute, steer and track.
+
+import { byId, direction, fixed, write } from "./dom.js";
+import { attempt, fieldsOf } from "./forms.js";
+import { directionAt } from "./pattern.js";
+import { known, mute, order } from "./server.js";
+
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1] };
+const MUTE_PATIENCE_MS = 1000;
+
+const form = byId("steer");
+const plots = byId("plots");
+let isSteering = false;
+/** Where the last steer went, since the status lags behind a held key. */
+let steered = null;
+
+async function muteNow() {
+  const failure = byId("mute-failure");
+  const warn = (text) => (write(failure, text).hidden = false);
+  const overdue = setTimeout(warn, MUTE_PATIENCE_MS, "Mute is not confirmed yet.");
+  try {
+    await mute();
+    failure.hidden = true;
+  } catch (error) {
+    warn(`Mute was not confirmed: ${error.message}`);
+  }
+  clearTimeout(overdue);
+}
+
+async function steer(fields, from) {
+  if (isSteering) return; // A queue would carry on steering after the user had stopped.
+  isSteering = true;
+  await attempt(from, byId("steer-outcome"), async () => {
+    const { array } = known.status ?? {};
+    const { sequence } = await order("steer", { fields });
+    steered = { array, sequence, az: Number(fields.az), el: Number(fields.el) };
+    return `Steered, as sequence ${sequence}.`;
+  });
+  isSteering = false;
+}
+
+function steerTo({ az, el }) {
+  if (isSteering || !plots.classList.contains("steerable")) return;
+  const within = (angle) => String(Number(fixed(Math.max(-90, Math.min(90, angle)), 1)));
+  [form.elements.az.value, form.elements.el.value] = [within(az), within(el)];
+  steer(fieldsOf(form), form);
+}
+
+const pointedAt = (event) => directionAt.get(event.target)?.(event.offsetX, event.offsetY);
+
+export function wireSteering() {
+  const button = byId("mute");
+  button.addEventListener("click", muteNow);
+  addEventListener("keydown", (event) => event.key === "Escape" && !event.repeat && !button.disabled && muteNow());
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    steer(fieldsOf(form), form);
+  });
+  plots.addEventListener("click", (event) => pointedAt(event) && steerTo(pointedAt(event)));
+  for (const type of ["mousemove", "mouseleave"]) {
+    plots.addEventListener(type, (event) => {
+      const at = pointedAt(event);
+      write(byId("pointer"), at ? `click for ${direction(at.az, at.el)}` : "or click the pattern");
+    });
+  }
+  plots.addEventListener("keydown", (event) => {
+    const state = known.status?.state;
+    // A key that might have been meant to scroll must not unmute.
+    if (!(event.key in ARROWS) || state?.muted !== false || event.altKey || event.ctrlKey || event.metaKey) return;
+    const [right, up] = ARROWS[event.key].map((sign) => sign * (event.shiftKey ? 5 : 1));
+    if (up && !plots.classList.contains("planar")) return;
+    event.preventDefault();
+    const from = steered?.array === known.status.array && steered.sequence > state.sequence ? steered : state;
+    steerTo({ az: from.az + right, el: from.el + up });
+  });
+  byId("track").addEventListener("click", () => attempt(null, byId("track-outcome"), () => order("track").then(() => "")));
+}
