@@ -12,12 +12,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from jsonschema import Draft202012Validator
 
+from beamctl.cli.codebook import Grid
 from beamctl.daemon import decoding
 from beamctl.daemon.operations import OPERATIONS, operation_named_in
 from beamctl.daemon.process import spawn
 from beamctl.daemon.schema import wire_schema
 from beamctl.errors import InvalidRequestError
 from beamctl.models.validation import validate
+from codebooks import saved, solved
 from daemons import CONFIG, IMPOSSIBLE, PATIENCE_S, WIDE, Wire
 
 SCHEMA = wire_schema()
@@ -50,6 +52,10 @@ SESSION = [
     {"op": "state"},
     {"op": "measure", "az": 20},
     {"op": "mute"},
+    {"op": "codebook", "start": 0},
+    {"op": "select", "index": 0, "best_effort": True},
+    {"op": "select", "az": 20, "el": 0, "width": 5, "best_effort": True},
+    {"op": "state"},
     {"op": "calibrate", "az": 10, "readings_per_element": 6},
     {"op": "calibration"},
     {"op": "track", "target": {"satellite_lon_deg": -15, "tle": None, "handovers": [HANDOVER]}},
@@ -104,6 +110,9 @@ BAD = [
     {"op": "pose", "quaternion": [1, 0, 0, 0], "height_m": 1},
     {"op": "pose", "quaternion": [1, 0, 0, 0], "heading_deg": 1, "pitch_deg": 0, "roll_deg": 0},
     {"op": "renew"},
+    {"op": "select"},
+    {"op": "select", "index": 0, "az": 10},
+    {"op": "select", "index": 0, "width": 10},
 ]
 
 
@@ -118,8 +127,9 @@ def closed(schema):
 
 
 @pytest.fixture(scope="module")
-def wire():
-    with spawn(ARRAY) as daemon, Wire(daemon.endpoint) as connection:
+def wire(tmp_path_factory):
+    codebook = saved(tmp_path_factory.mktemp("schema") / "beams.codebook", solved(ARRAY, Grid("20", "0", "0", -15)))
+    with spawn(ARRAY | {"daemon": {"codebook": str(codebook)}}) as daemon, Wire(daemon.endpoint) as connection:
         yield connection
 
 
@@ -151,7 +161,7 @@ def test_every_operations_real_messages_fit(wire):
         while published[-1]["state"]["sequence"] < reply["result"]["sequence"]:
             published.append(msgpack.unpackb(events.recv()))
     one_of_each = {event["event"]: event for event in published}
-    assert set(one_of_each) >= {"state", "beam", "steer", "adjust", "mute", "calibrate", "calibration"}
+    assert set(one_of_each) >= {"state", "beam", "steer", "adjust", "select", "mute", "calibrate", "calibration"}
     for event in one_of_each.values():
         validator("event", exact).validate(event)
         Draft202012Validator(SCHEMA).validate(event)

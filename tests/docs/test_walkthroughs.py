@@ -1,0 +1,15 @@
+"""The README and the guides, followed from top to bottom in an empty folder."""
+
+import pytest
+
+from manual import PAGES, blocks
+from reader import Reader
+
+WALKTHROUGHS = ["README.md", *(page for page in PAGES if page.startswith("docs/guides/"))]
+
+
+@pytest.mark.parametrize("page", WALKTHROUGHS)
+def test_the_page_works_as_typed(page, tmp_path, monkeypatch):
+    with Reader(tmp_path, monkeypatch) as reader:
+        for block in blocks(pages=[page]):
+            reader.follow(block)
