@@ -54,8 +54,7 @@ def adjust(
             _show(result)
         if outputs:
             remark = "The mask is the original beam's, with the nulls and levels added."
-            status = f"applied as sequence {result.sequence}"
-            outputs.write(Portrait.of_adjusted(viewer, result), status, client, remark)
+            outputs.write(Portrait.of_adjusted(viewer, result), client, remark=remark)
     if not result.mask_met:
         raise typer.Exit(ExitCode.MASK_NOT_MET)
 

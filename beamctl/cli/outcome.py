@@ -14,7 +14,6 @@ from beamctl.errors import BeamctlError
 from beamctl.models.beam import Beam
 from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
-from beamctl.models.messages import AppliedBeam
 from beamctl.models.result import BeamResult
 
 if TYPE_CHECKING:
@@ -31,16 +30,11 @@ class Outcome:
         self._viewer = self._new_viewer() if outputs else None
 
     def finish(self, request: Beam, result: BeamResult, client: Client | None = None) -> None:
-        if self._as_json:
-            print_json(result, drop_nulls=True)
-        else:
-            show_beam(request, result)
-            if self._outputs.plot is None:
-                with _or_else("No pattern is shown"):
-                    show_cut(self._portrait(request, result))
-        if self._outputs:
-            status = f"applied as sequence {result.sequence}" if isinstance(result, AppliedBeam) else "not applied"
-            self._outputs.write(self._portrait(request, result), status, client)
+        try:
+            self._print(request, result)
+        finally:  # A reader that has had enough, as `head` has, must not cost the files.
+            if self._outputs:
+                self._outputs.write(self._portrait(request, result), client)
         if not result.mask_met:
             raise typer.Exit(ExitCode.MASK_NOT_MET)
 
@@ -48,7 +42,16 @@ class Outcome:
         """An error carries no weights, but the daemon remembers the solve."""
         if self._outputs:
             with _or_else("The refused beam was not saved"):
-                self._outputs.write(self._portrait(request, client.solve(request)), "refused, and not applied")
+                self._outputs.write(self._portrait(request, client.solve(request)), refused=True)
+
+    def _print(self, request: Beam, result: BeamResult) -> None:
+        if self._as_json:
+            print_json(result, drop_nulls=True)
+            return
+        show_beam(request, result)
+        if self._outputs.plot is None:
+            with _or_else("No pattern is shown"):
+                show_cut(self._portrait(request, result))
 
     def _new_viewer(self) -> "Viewer":
         from beamctl.views.pattern import Viewer

@@ -57,8 +57,10 @@ class Outputs:
         """What a beam must ask for, for these files."""
         return {"continuous": True} if self else {}
 
-    def write(self, portrait: "Portrait", status: str, client: Client | None = None, remark: str = "") -> None:
-        """With a client, an applied beam is measured for its plot."""
+    def write(
+        self, portrait: "Portrait", client: Client | None = None, *, refused: bool = False, remark: str = ""
+    ) -> None:
+        """An applied beam needs its client, to be measured for its plot."""
         for path in self.export or ():
             from beamctl.files.export_beam import export_beam
 
@@ -68,8 +70,9 @@ class Outputs:
         from beamctl.plots.beam import plot_beam
         from beamctl.views.measured import measure_cuts
 
-        measured = None
+        measured, status = None, "refused, and not applied" if refused else "not applied"
         if client is not None and isinstance(portrait.result, AppliedBeam):
+            status = f"applied as sequence {portrait.result.sequence}"
             try:
                 measured = measure_cuts(client, portrait, portrait.result.sequence)
             except BeamctlError as error:

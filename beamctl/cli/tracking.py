@@ -24,7 +24,6 @@ from beamctl.models.target import TargetConfig
 from beamctl.models.tracking import TrackingConfig
 
 if TYPE_CHECKING:
-    from beamctl.tracking.pose import Sample
     from beamctl.tracking.replay import ReplayedTick
 
 
@@ -93,12 +92,14 @@ def _replay(
     as_json: bool,
 ) -> None:
     from beamctl.tracking.logs import read_log
-    from beamctl.tracking.replay import replay
+    from beamctl.tracking.replay import replay, replay_log
 
     check_plot(plot)
     sentences: Counter[str] = Counter()
-    samples: Iterable[Sample] = read_log(log, sentences)
-    if plot is not None:
+    report = _print_lines if as_json else _summarise
+    if plot is None:
+        report(replay_log(settings, target, log, rate_hz, sentences))
+    else:
         from beamctl.plots.voyage import plot_voyage
         from beamctl.views.voyage import Voyage
 
@@ -106,13 +107,11 @@ def _replay(
         if config.hardware is not None:
             warm_up_solvers()
         voyage = Voyage(config, settings, target, rate_hz or settings.rate_hz)
-        samples = voyage.following(samples)
-    (_print_lines if as_json else _summarise)(replay(settings, target, samples, rate_hz))
-    if not as_json:
-        show_input(sentences)
-    if plot is not None:
+        report(replay(settings, target, voyage.following(read_log(log, sentences)), rate_hz))
         plot_voyage(plot, voyage, printable(log.name))
         note_saved([plot])
+    if not as_json:
+        show_input(sentences)
 
 
 def _print_lines(ticks: Iterable["ReplayedTick"]) -> None:

@@ -84,8 +84,9 @@ def _mat(named: Mapping[str, NDArray[Any]]) -> bytes:
             variables[name] = array.astype(np.float64)  # MATLAB rounds all arithmetic that touches an integer.
         else:
             variables[name] = array.astype(object) if array.dtype.kind == "U" and array.ndim else array
-    savemat(file := io.BytesIO(), variables, do_compression=True, oned_as="column")
-    return file.getvalue()
+    file: Any = io.BytesIO()  # SciPy takes one, though its stubs do not say so.
+    savemat(file, variables, do_compression=True, oned_as="column")
+    return bytes(file.getvalue())
 
 
 def _table_csv(table: Table) -> bytes:

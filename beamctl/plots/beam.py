@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from beamctl.plots.cuts import add_relative_scale, draw_cut
@@ -26,14 +26,14 @@ def plot_beam(path: Path, portrait: Portrait, status: str, measured: Measured | 
     title = f"{verdict}: gain {metrics.gain_dbi:.2f} dBi, ripple {metrics.ripple_db:.2f} dB, DRR {metrics.drr:.2f}"
     facts = [hardware_of(portrait.viewer.config), f"solver {result.solver}", status]
     facts += [f"calibration {calibration.id}"] if calibration else []
-    footnote = " ".join(filter(None, [MAP_KEY if portrait.map else "", measured.scale if measured else "", remark]))
+    footnote = " ".join(filter(None, [MAP_KEY if portrait.map else "", measured.summary() if measured else "", remark]))
     height_in = 8.2 if portrait.map else 5.9
     with page(path, height_in, title, "  ·  ".join(facts), footnote, alarming=not result.mask_met) as figure:
         (_with_map if portrait.map else _with_one_cut)(figure, portrait, measured)
 
 
 def _with_one_cut(figure: Figure, portrait: Portrait, measured: Measured | None) -> None:
-    upper, lower = figure.subfigures(2, 1, height_ratios=(2.4, 1))
+    upper, lower = _halves(figure, 2.4)
     if close := portrait.viewer.close_up_deg(portrait.azimuth_cut):
         panels = list(upper.subplots(1, 2, width_ratios=(2, 1), sharey=True))
     else:
@@ -53,13 +53,18 @@ def _with_one_cut(figure: Figure, portrait: Portrait, measured: Measured | None)
 
 def _with_map(figure: Figure, portrait: Portrait, measured: Measured | None) -> None:
     assert portrait.map is not None
-    upper, lower = figure.subfigures(2, 1, height_ratios=(1.75, 1))
+    upper, lower = _halves(figure, 1.75)
     axes = upper.subplot_mosaic("MA;ME", width_ratios=(1.1, 1))
     draw_map(axes["M"], portrait.map)
     _draw_cuts([axes["A"], axes["E"]], [0, 1], portrait, measured)
-    legend_above(axes["A"], list(axes.values()), columns=2)
+    legend_above(axes["A"], [axes[name] for name in "AEM"], columns=2)
     amplitude, phase = lower.subplots(1, 2)
     draw_elements(amplitude, phase, portrait)
+
+
+def _halves(figure: Figure, ratio: float) -> tuple[SubFigure, SubFigure]:
+    grid = figure.add_gridspec(2, 1, height_ratios=(ratio, 1))
+    return figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
 
 
 def _draw_cuts(panels: list[Axes], numbers: list[int], portrait: Portrait, measured: Measured | None) -> None:

@@ -9,20 +9,24 @@ from matplotlib.ticker import MaxNLocator
 
 from beamctl.plots.page import BLUE, GREEN, INK, ORANGE, RED, SHADE
 from beamctl.views.limits import TOLERANCE_DB
+from beamctl.views.measured import Readings
 from beamctl.views.pattern import Cut
 from beamctl.views.portrait import Portrait
 from beamctl_solvers.arrays import Flags, Reals
 
 MIN_DEPTH_DB, MAX_DEPTH_DB = 45, 180
 #: Shown under the lowest limit, and over the peak.
-ROOM_DB, HEADROOM_DB = 15, 3
+ROOM_DB, HEADROOM_DB = 15, 5
+#: The scale reaches this too, since a large array's far sidelobes lie well under its mask.
+REACH_DBI = -28
 MAX_LABELLED_VIOLATIONS = 6
-POINT_MARKS = {"main": ("^", "Mask"), "sidelobes": ("v", "Null"), "levels": ("D", "Exact level")}
+POINT_MARKS = {"main": ("^", "Mainlobe"), "sidelobes": ("v", "Null"), "levels": ("D", "Exact level")}
 READINGS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 2.8, "markeredgewidth": 0, "zorder": 4}
+HIGH_READINGS: dict[str, Any] = {**READINGS, "markersize": 4, "color": RED}
 CROSS: dict[str, Any] = {"linestyle": "", "marker": "X", "markersize": 8, "color": RED, "markeredgecolor": "white"}
 
 
-def draw_cut(axes: Axes, portrait: Portrait, cut: Cut, readings: tuple[Reals, Reals] | None, names: list[str]) -> None:
+def draw_cut(axes: Axes, portrait: Portrait, cut: Cut, readings: Readings | None, names: list[str]) -> None:
     """`names` are the legend's, for the realised and the continuous pattern."""
     angles, gain_dbi = cut.angles_deg, portrait.figures.metrics.gain_dbi
     width = 1.4 if angles.size < 2000 else 0.6
@@ -30,14 +34,16 @@ def draw_cut(axes: Axes, portrait: Portrait, cut: Cut, readings: tuple[Reals, Re
     if (continuous_dbi := portrait.continuous_dbi(cut)) is not None:
         axes.plot(angles, continuous_dbi, color=ORANGE, linewidth=0.75 * width, label=names[1], zorder=2.5)
     if readings is not None:
-        axes.plot(*readings, color=GREEN, label="Measured", **READINGS)
-    highest = max(cut.pattern_dbi.max(), gain_dbi, -math.inf if readings is None else readings[1].max())
+        axes.plot(readings.angles_deg, readings.levels_dbi, color=GREEN, label="Measured", **READINGS)
+        if (over := readings.over).any():
+            axes.plot(readings.angles_deg[over], readings.levels_dbi[over], label="Measured over", **HIGH_READINGS)
+    highest = max(cut.pattern_dbi.max(), gain_dbi, -math.inf if readings is None else readings.levels_dbi.max())
     axes.set_ylim(level_range(highest, cut.limit_dbi))
     draw_mask(axes, angles, cut.limit_dbi, cut.main, gain_dbi)
     for angle, part in cut.points():
         marker, label = POINT_MARKS[part.role]
         style: dict[str, Any] = {"markerfacecolor": "white", "color": INK, "markersize": 6, "zorder": 5}
-        axes.plot(angle, part.level_dbi, marker, label="Mainlobe" if part.role == "main" else label, **style)
+        axes.plot(angle, part.level_dbi, marker, label=label, **style)
     _draw_violations(axes, portrait, cut)
 
     name, other = ("Azimuth", "elevation") if cut.along == "az" else ("Elevation", "azimuth")
@@ -54,7 +60,7 @@ def add_relative_scale(axes: Axes, gain_dbi: float) -> None:
 
 def level_range(highest: float, limits: Reals) -> tuple[float, float]:
     known = limits[~np.isnan(limits)]
-    lowest = max(min(known.min(initial=math.inf) - ROOM_DB, highest - MIN_DEPTH_DB), highest - MAX_DEPTH_DB)
+    lowest = max(min(known.min(initial=math.inf) - ROOM_DB, highest - MIN_DEPTH_DB, REACH_DBI), highest - MAX_DEPTH_DB)
     return lowest, max(highest, known.max(initial=-math.inf)) + HEADROOM_DB
 
 

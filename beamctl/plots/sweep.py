@@ -6,8 +6,8 @@ import numpy as np
 
 from beamctl.calibration.sweep import Sweep
 from beamctl.models.config import Config
-from beamctl.plots.cuts import READINGS, draw_mask, level_range
-from beamctl.plots.page import BLUE, GREEN, RED, hardware_of, legend_above, page
+from beamctl.plots.cuts import HIGH_READINGS, READINGS, draw_mask, level_range
+from beamctl.plots.page import BLUE, GREEN, hardware_of, legend_above, page
 from beamctl.views.sweep import SweepView
 
 MASK_NOTE = "The source stays put, so the beam and its mask appear mirrored. Steering makes no promise about the mask."
@@ -28,8 +28,7 @@ def plot_sweep(path: Path, config: Config, sweep: Sweep, view: SweepView) -> Non
         levels.set(ylim=level_range(highest, view.limit_db), ylabel="Power from the source (dB)")
         draw_mask(levels, angles, view.limit_db, view.main, 0.0)
         if over.any():
-            style = READINGS | {"markersize": 4.5}
-            levels.plot(angles[over], view.measured_db[over], color=RED, label="Over the mask", **style)
+            levels.plot(angles[over], view.measured_db[over], label="Measured over", **HIGH_READINGS)
         legend_above(levels)
 
         # In a null, a tiny error in the field is tens of dB.

@@ -43,7 +43,7 @@ def plot_voyage(path: Path, voyage: Voyage, log_name: str) -> None:
         gain.set_ylabel("Directivity towards\nthe target (dBi)")
         for row, (reason, _) in enumerate(reasons):
             spans = [(start_s / unit_s, length_s / unit_s) for start_s, length_s in timeline.spans(reason)]
-            mutes.broken_barh(spans, (row - 0.3, 0.6), color=RED, linewidth=0.8)
+            mutes.broken_barh(spans, (row - 0.3, 0.6), color=RED, linewidth=1.5, clip_on=False, zorder=3)
             for axes in error, gain:
                 axes.broken_barh(
                     spans, (0, 1), transform=axes.get_xaxis_transform(), color=RED, alpha=0.12, linewidth=0
@@ -72,7 +72,7 @@ def _scale_errors(axes: Axes, estimated: Series, seen: Series) -> None:
     """The estimate starts high, and soars in a gap. The scale suits the rest, and says what it cuts off."""
     usual_deg = max((float(np.percentile(each.highs, 95)) for each in (estimated, seen) if each.highs.size), default=0)
     highest_deg = max(estimated.highs.max(initial=0), seen.highs.max(initial=0))
-    top_deg = max(min(3 * usual_deg, 1.05 * highest_deg), 0.1)
+    top_deg = max(min(1.6 * usual_deg, 1.05 * highest_deg), 0.1)
     axes.set(ylim=(0, top_deg), ylabel="Pointing error (deg)")
     if highest_deg > top_deg:
         highs = f"estimate {estimated.highs.max(initial=0):.1f}°, seen {seen.highs.max(initial=0):.1f}°"

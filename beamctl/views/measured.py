@@ -9,9 +9,10 @@ from beamctl.client import Client
 from beamctl.errors import InvalidRequestError, MeasurementError, SupersededError
 from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
+from beamctl.views.limits import TOLERANCE_DB
 from beamctl.views.pattern import Cut
 from beamctl.views.portrait import Portrait
-from beamctl_solvers.arrays import Integers, Reals
+from beamctl_solvers.arrays import Flags, Integers, Reals
 
 READINGS_PER_CUT = 181
 #: More are taken about a beam that is too narrow for those.
@@ -23,11 +24,29 @@ FLAT_DB, SHAPED_DB = 3.0, 15.0
 USE_SWEEP = "use `beamctl sweep --plot` to steer the beam past it"
 
 
+class Readings(NamedTuple):
+    angles_deg: Reals
+    levels_dbi: Reals
+    #: Above the mask as it is drawn, from the predicted gain. NaN where it is free.
+    excesses_db: Reals
+
+    @property
+    def over(self) -> Flags:
+        return self.excesses_db > TOLERANCE_DB
+
+
 class Measured(NamedTuple):
-    #: For each cut, the angles and the levels.
-    points: list[tuple[Reals, Reals]]
+    #: For each cut.
+    points: list[Readings]
     #: How readings became dBi, in a sentence.
     scale: str
+
+    def summary(self) -> str:
+        over_db = np.concatenate([each.excesses_db[each.over] for each in self.points])
+        if not over_db.size:
+            return self.scale
+        total = sum(each.angles_deg.size for each in self.points)
+        return f"{self.scale} Over the mask: {over_db.size} of {total} readings, by up to {over_db.max():.2f} dB."
 
 
 def reference_db(config: Config, calibration: Calibration | None) -> float | None:
@@ -54,10 +73,13 @@ def measure_cuts(client: Client, portrait: Portrait, sequence: int) -> Measured:
         scale = "Readings are shifted to match the prediction at its peak, so they show shape and not gain."
     else:
         offset_db = reference + portrait.viewer.isotropic_db(portrait.weights)
-        source = f"calibration {calibration.id}" if calibration else "the simulator's own reference"
-        scale = f"Readings are over the modelled mean power, by {source}; they are not fitted to the pattern."
-    pairs = zip(portrait.cuts, taken, strict=True)
-    return Measured([(cut.angles_deg[at], levels - offset_db) for cut, (at, levels) in pairs], scale)
+        source = f"the meter's, by calibration {calibration.id}" if calibration else "the simulator's own"
+        scale = f"Readings are not fitted: their scale is {source}, and 0 dBi is the modelled mean power."
+    points = [
+        Readings(cut.angles_deg[at], levels - offset_db, levels - offset_db - cut.limit_dbi[at])
+        for cut, (at, levels) in zip(portrait.cuts, taken, strict=True)
+    ]
+    return Measured(points, scale)
 
 
 def _has_own_meter(config: Config) -> bool:

@@ -62,7 +62,7 @@ def chart(
     failing_deg: Iterable[float] = (),
 ) -> list[str]:
     """Bars, an axis, its labels and a key. Each bar is the highest level in its column, so no peak is lost."""
-    first, span = angles_deg[0], max(np.ptp(angles_deg), 1e-9)
+    first, span = float(angles_deg[0]), max(float(np.ptp(angles_deg)), 1e-9)
 
     def column_of(angle_deg: float) -> int:
         return round((angle_deg - first) / span * (COLUMNS - 1))
@@ -81,7 +81,7 @@ def chart(
     fill = ((peaks_db - rows_db[:, None]) / step_db + 0.5).clip(0, 1)
     cells = np.array(list(glyphs.bars))[np.ceil(fill * (len(glyphs.bars) - 1)).astype(int)]
     in_main = [bool(main[each].any()) for each in members]
-    for at in np.flatnonzero(~np.isnan(masks_db) & ~np.array(in_main)):
+    for at in np.flatnonzero(~np.isnan(masks_db) & ~np.array(in_main)).tolist():
         cells[row_of(masks_db[at]), at] = glyphs.mask
     for angle_deg, level_db in points:
         cells[row_of(level_db), column_of(angle_deg)] = POINT
