@@ -14,7 +14,7 @@ from beamctl.daemon.process import spawn
 from beamctl.models.config import Config
 from beamctl_drivers.emulator import Emulator
 from beamctl_drivers.serial import SerialOptions
-from benchmarks.bench_steer import LONG_SOLVE, _Solving, _Wire
+from benchmarks.bench_steer import LONG_SOLVE, Wire, _Solving
 from benchmarks.table import Table, duration
 
 FLOOD = 900
@@ -40,7 +40,7 @@ def _trials(config: Config, count: int) -> tuple[list[float], int]:
         endpoint = stack.enter_context(spawn(config)).endpoint
         context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         stack.callback(context.destroy)
-        muter, flooder, solving = _Wire(context, endpoint), _Wire(context, endpoint), _Solving(context, endpoint)
+        muter, flooder, solving = Wire(context, endpoint), Wire(context, endpoint), _Solving(context, endpoint)
         for _ in range(count):
             solving.top_up()
             assert flooder.timed({"v": 1, "op": "steer", "az": 0})[1]["ok"]

@@ -24,7 +24,7 @@ WARM_UP = 200
 MAX_POINTING_LOSS_DB = 0.05
 
 
-class _Wire:
+class Wire:
     """The same bare client for both servers."""
 
     def __init__(self, context: zmq.Context[zmq.Socket[bytes]], endpoint: str) -> None:
@@ -39,7 +39,7 @@ class _Wire:
         return time.perf_counter() - began, reply
 
 
-class _Solving(_Wire):
+class _Solving(Wire):
     """Keeps one solve running and another waiting."""
 
     sent = answered = 0
@@ -60,7 +60,7 @@ def run(quick: bool) -> Iterator[Table]:
         daemon, echo_endpoint = stack.enter_context(spawn(LONG_SOLVE.config)), stack.enter_context(_echo_server())
         context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         stack.callback(context.destroy)
-        ours, peer = _Wire(context, daemon.endpoint), _Wire(context, echo_endpoint)
+        ours, peer = Wire(context, daemon.endpoint), Wire(context, echo_endpoint)
         for condition, load in ("Idle", lambda: None), ("Solving", _Solving(context, daemon.endpoint).top_up):
             times_s, is_sound = _sample(ours, peer, load, 3000 if quick else 20_000)
             for figure, (percent, target) in TARGETS.items():
@@ -70,7 +70,7 @@ def run(quick: bool) -> Iterator[Table]:
     yield table
 
 
-def _sample(ours: _Wire, peer: _Wire, load: Callable[[], None], count: int) -> tuple[Any, bool]:
+def _sample(ours: Wire, peer: Wire, load: Callable[[], None], count: int) -> tuple[Any, bool]:
     """Times in pairs, so that both meet the same noise; and whether every steer pointed where it was told."""
     angles_deg = np.random.default_rng(0).uniform(-60, 60, WARM_UP + count)
     times_s, codes = np.empty((len(angles_deg), 2)), np.empty((len(angles_deg), 64))

@@ -1,5 +1,6 @@
 """A job on a Dask cluster."""
 
+import asyncio
 import logging
 import reprlib
 from collections.abc import Callable, Generator, Sequence
@@ -32,7 +33,7 @@ def solve_on_cluster(job: Job, slots: Sequence[Slot], address: str, tell: Callab
             packed_slots = [slot.model_dump_json() for slot in slots]
             futures = client.map(worker.solve, [packed_job] * len(slots), packed_slots, pure=False)
             slot_of = dict(zip(futures, slots, strict=True))
-            for future, answer in distributed.as_completed(futures, with_results=True):
+            for future, answer in distributed.as_completed(futures, loop=client.loop, with_results=True):
                 if isinstance(answer, BaseException):  # how a cancelled task comes back
                     raise answer
                 yield entry_from(slot_of[future], answer)
@@ -47,9 +48,10 @@ def solve_on_cluster(job: Job, slots: Sequence[Slot], address: str, tell: Callab
 
 def _connect(distributed: Any, address: str) -> Any:
     try:
-        distributed.comm.get_address_host_port(address, strict=False)
+        distributed.comm.get_address_host_port(address)  # Raises unless it has a port.
+        asyncio.run(asyncio.wait_for(_greet(distributed, address), CONNECT_TIMEOUT_S))
         return distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
-    except OSError:
+    except (OSError, MemoryError):  # Dask takes the first bytes from any other server for a length.
         raise DaemonUnreachableError(
             f"--scheduler: no Dask scheduler answered at {address} within {CONNECT_TIMEOUT_S} s; "
             "check the address, or start one with `dask scheduler`"
@@ -58,3 +60,9 @@ def _connect(distributed: Any, address: str) -> Any:
         raise InvalidRequestError(
             f"--scheduler: cannot use {reprlib.repr(address)} ({error}); give an address such as tcp://127.0.0.1:8786"
         ) from None
+
+
+async def _greet(distributed: Any, address: str) -> None:
+    """Dask's own timeout leaves out the handshake, so a client would wait for ever on a port that only listens."""
+    security = distributed.Security().get_connection_args("client")
+    await (await distributed.comm.connect(address, timeout=CONNECT_TIMEOUT_S, **security)).close()

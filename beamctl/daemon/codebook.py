@@ -71,7 +71,7 @@ class Selector:
 
     def _index(self, request: SelectRequest) -> int:
         if request.az is not None:
-            widths = self._widths[self._directions.dot(unit_vector(request.az, request.el or 0.0)).argmax()]
+            widths = self._widths[int(self._directions.dot(unit_vector(request.az, request.el or 0.0)).argmax())]
             wanted_deg = request.width or 0.0
             return min([(abs(width_deg - wanted_deg), index) for width_deg, index in widths])[1]
         if request.index is None or request.index >= len(self._choices):

@@ -69,7 +69,8 @@ def read_codebook(path: Path) -> Codebook:
     if text.count("\n") > 2 * MAX_ENTRIES:
         raise TooLargeError(f"{path}: has too many lines; a codebook holds at most {MAX_ENTRIES:,} entries")
     first, *others = text.split("\n")
-    number, entries = 1, {}
+    entries: dict[int, Entry] = {}
+    number = 1
     try:
         if FORMAT.name not in first[:LINE_BYTES] or len(first) > LINE_BYTES:
             raise InvalidRequestError("is not a codebook's header")
