@@ -104,7 +104,12 @@ class Commands:
         beam, link = await in_thread(partial(_beam_in, order, sight)), self._link
         result = await in_thread(partial(link.call, "solve", link.timeout_s, beam=beam, boot_id=sight.array.boot_id))
         picture = await self._drawing.preview(sight.array, beam, result)
-        return {"array": sight.array.key, "picture": picture, "solver": result["solver"], "solve_ms": result["solve_ms"]}
+        return {
+            "array": sight.array.key,
+            "picture": picture,
+            "solver": result["solver"],
+            "solve_ms": result["solve_ms"],
+        }
 
     async def _text(self, order: Order, sight: Sight) -> dict[str, Any]:
         """The fields as text or, with no fields, the request behind the active beam."""

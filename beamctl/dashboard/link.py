@@ -6,10 +6,10 @@ from typing import Any
 
 from beamctl.client.connection import Connection
 from beamctl.client.credentials import Credentials
-from beamctl.errors import NoReplyError
+from beamctl.errors import ExpiredError, NoReplyError
 
-#: Short, so that nothing waits for a daemon to come back.
-CONNECT_TIMEOUT_S = 0.5
+#: Long enough for a handshake over a slow link, and too short to wait for a daemon to come back.
+CONNECT_TIMEOUT_S = 1.0
 #: A daemon that takes longer over a ping or its state is shown as gone.
 ANSWER_TIMEOUT_S = 2.0
 GLANCE_S = 0.05
@@ -30,7 +30,7 @@ class Link:
         """Raise now for what no daemon could put right: an endpoint or a timeout that makes no sense."""
         connection = Connection(self.endpoint, self.timeout_s, CONNECT_TIMEOUT_S, self.credentials)
         connection.timeout_s = GLANCE_S
-        with closing(connection), suppress(NoReplyError):
+        with closing(connection), suppress(NoReplyError, ExpiredError):
             connection.call("ping")
 
     def call(self, op: str, timeout_s: float, **fields: object) -> Any:

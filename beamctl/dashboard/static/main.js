@@ -1,6 +1,6 @@
 import { drawCodes } from "./codes.js";
 import { conditionOf } from "./condition.js";
-import { byId } from "./dom.js";
+import { byId, write } from "./dom.js";
 import { listBeams, wireEditor } from "./editor.js";
 import { showEvents, showHeader, showHealth, showTracking } from "./panels.js";
 import { showPattern } from "./pattern.js";
@@ -9,6 +9,7 @@ import { wireSteering } from "./steering.js";
 
 let isDue = false;
 let codesDrawn = null;
+let lastArray = null;
 
 function changed() {
   // The header is not left to a frame, which a hidden tab never gets: its title must stay true.
@@ -22,6 +23,11 @@ function render() {
   const condition = conditionOf(known);
   const { array, state } = condition;
   if (known.preview?.array !== array?.key) known.preview = null;
+  if (array && array.key !== lastArray) {
+    // Sequence numbers and solves of another run would mislead.
+    if (lastArray) for (const outcome of document.querySelectorAll(".outcome")) write(outcome, "");
+    lastArray = array.key;
+  }
   enableControls(condition);
   showPattern(condition, known);
   showHealth(condition, known.status);
@@ -35,7 +41,10 @@ function render() {
 
 /** Mute stays enabled whatever is gone: it may get through, and says so if it does not. */
 function enableControls({ name, state }) {
-  const has = { daemon: Boolean(state), array: name === "on" || name === "muted" };
+  const isTracking = Boolean(state?.tracking?.active);
+  const has = { daemon: Boolean(state), array: (name === "on" || name === "muted") && !isTracking };
+  byId("pointer").hidden = !has.array;
+  byId("under-tracking").hidden = !isTracking;
   for (const button of document.querySelectorAll("[data-needs]")) {
     button.disabled = !has[button.dataset.needs] || button.form?.ariaBusy === "true";
   }

@@ -27,7 +27,7 @@ export function drawMap(canvas, live, preview) {
     label(pen, tick, x(-1) - 6, y(tick), "right");
   }
   label(pen, "u = cos el sin az", x(0), y(-1) + 28);
-  label(pen, "v = sin el", x(-1) - 24, y(1) - 12, "left");
+  label(pen, "v = sin el", x(-1) - 24, y(1) - 14, "left");
 
   if (live?.map) drawOutlines(pen, live.map, x, y, "#fff", []);
   if (preview?.map) drawOutlines(pen, preview.map, x, y, PREVIEW, DASH);
@@ -46,8 +46,13 @@ export function drawMap(canvas, live, preview) {
 function drawCells(pen, { columns, rows, cells, range_dbi: [low, high] }, x, y, radius) {
   const bytes = atob(cells);
   const image = raster(columns, rows, (cell) => PALETTE[bytes.charCodeAt(cell)]);
+  pen.save();
+  pen.beginPath();
+  pen.arc(x(0), y(0), radius, 0, 2 * Math.PI);
+  pen.clip();
   // The first and last cells are centred on -1 and 1.
   pen.drawImage(image, 0.5, 0.5, columns - 1, rows - 1, x(-1), y(1), 2 * radius, 2 * radius);
+  pen.restore();
   const level = scale([low, high], [y(-1), y(1)]);
   colourBar(pen, x(1) + 12, y(1), 2 * radius);
   for (let tick = high; tick >= low; tick -= 10) label(pen, tick, x(1) + 27, level(tick), "left");

@@ -49,12 +49,11 @@ export function showTracking({ state }) {
   byId("track").hidden = active;
   const idle = [reason ? `ended: ${reason}` : "not started"];
   const running = reason ? [`muted: ${reason}`, "warning"] : ["transmitting", "good"];
-  const named = Object.entries(target ?? {}).filter(([, value]) => typeof value !== "object");
   const width = tracking.radius_deg ? `, beam radius ${fixed(tracking.radius_deg, 1)}°` : "";
   const input = Object.entries(tracking.input).map((pair) => pair.join(" "));
   list(byId("tracking-facts"), [
     ["State", ...(active ? running : idle)],
-    target && ["Target", named.map((pair) => pair.join(" = ").slice(0, 60)).join(", ")],
+    target && ["Target", describeTarget(target)],
     tracking.az !== null && ["Direction", direction(tracking.az, tracking.el)],
     tracking.error_deg !== null && ["Error estimate", `${fixed(tracking.error_deg, 2)}°${width}`],
     active && ["Ticks", `${tracking.ticks} at ${tracking.rate_hz} Hz, ${tracking.missed_ticks} missed`],
@@ -62,6 +61,12 @@ export function showTracking({ state }) {
     active && delay && ["Sample to ack", `median ${fixed(delay.median, 2)} ms, p99 ${fixed(delay.p99, 1)} ms`],
     input.length && ["Input", input.join(", ")],
   ]);
+}
+
+function describeTarget({ satellite_lon_deg: longitude, azimuth_deg: azimuth, elevation_deg: elevation, satellite }) {
+  if (longitude !== undefined) return `geostationary at ${Math.abs(longitude)}° ${longitude < 0 ? "W" : "E"}`;
+  if (azimuth !== undefined) return `bearing ${azimuth}°, elevation ${elevation}°`;
+  return `the orbit of ${satellite ?? "the elements given"}`;
 }
 
 export function showEvents(events) {

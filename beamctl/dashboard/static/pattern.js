@@ -25,6 +25,7 @@ export function showPattern(condition, { status, drawing, preview }) {
   byId("map").hidden = byId("second-cut").hidden = !isPlanar;
 
   showNotice(condition, live, trial, condition.name === "on" && drawing?.array === status.array && drawing.failure);
+  byId("plots").classList.toggle("behind", lag > 1);
   const behind = lag > 1 ? `, ${fixed(lag, 1)} s behind` : "";
   write(byId("caption"), live ? `modelled from the codes of sequence ${drawing.sequence}${behind}` : "");
   byId("preview-key").hidden = byId("preview-figures").hidden = byId("discard").hidden = !trial;

@@ -1,0 +1,65 @@
+"""The parts that need no server."""
+
+import base64
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from beamctl.dashboard import editor
+from beamctl.dashboard.pictures import picture
+from beamctl.errors import InvalidRequestError
+from beamctl.models.beam import Beam
+from beamctl.models.config import Config
+from beamctl.views.pattern import Viewer
+from daemons import DESIGN_ONLY
+
+
+@settings(max_examples=50, derandomize=True, deadline=None)
+@given(st.floats(-40, 40), st.floats(-90, 90), st.floats(-150, 0), st.none() | st.floats(1, 1e20))
+def test_a_beam_survives_being_text(az, el, level_db, max_drr):
+    sidelobes = [{"az": [60, 90], "level_db": level_db}, {"az": -80, "el": el, "level_db": -30}]
+    beam = Beam(main=[{"az": az}], sidelobes=sidelobes, envelope=[[9, -3], [20, -9]], max_drr=max_drr, effort="fast")
+    assert editor.beam_from_text(editor.beam_text(beam)) == beam
+    assert editor.beam_from_text(beam.model_dump_json()) == beam
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"az": "1,5"}, "az: '1,5' is not a number; write it with a point"),
+        ({"sidelobes": "-20 dB"}, "sidelobes: .* write the number alone"),
+        ({"width": "nan"}, "width: 'nan' is not a number"),
+        ({"gap": "3"}, "gap: has no meaning without sidelobes"),
+        ({"max_drr": "0.5"}, "max_drr: should be greater"),
+        ({"effort": "none"}, "effort: should be"),
+    ],
+)
+def test_a_bad_field_is_named_first(fields, message):
+    with pytest.raises(InvalidRequestError, match=f"^{message}"):
+        editor.beam_from_fields(fields, Config(**DESIGN_ONLY).array)
+
+
+def test_a_long_cut_is_thinned_without_losing_its_peak():
+    viewer = Viewer(Config(array={"geometry": "linear", "elements": 4096}))
+    weights = np.exp(-1j * np.pi * np.arange(4096) * np.sin(np.radians(-33.3)))
+    (cut,) = picture(viewer, weights, Beam(main=[{"az": -33.3}]))["cuts"]
+    assert len(cut["angles_deg"]) < 2500
+    assert cut["angles_deg"][np.argmax(cut["pattern_dbi"])] == pytest.approx(-33.3, abs=0.01)
+    assert max(cut["pattern_dbi"]) == pytest.approx(10 * np.log10(4096), abs=0.01)
+
+
+def test_a_map_has_its_peak_at_the_beam_and_marks_what_is_over_the_mask():
+    viewer = Viewer(Config(array={"geometry": "rectangular", "elements": [12, 8]}))
+    x, y = np.meshgrid(np.arange(12), np.arange(8))
+    az, el = np.degrees(np.arcsin([0.5 / np.sqrt(1 - 0.25**2), -0.25]))
+    beam = Beam(main=[{"az": az, "el": el}], sidelobes=[{"az": az, "el": el, "beyond": 20, "level_db": -20}])
+    drawn = picture(viewer, np.exp(-1j * np.pi * (0.5 * x - 0.25 * y)).ravel(), beam)["map"]
+    cells = np.frombuffer(base64.b64decode(drawn["cells"]), np.uint8).reshape(drawn["rows"], drawn["columns"])
+    shades = cells & 127
+    v, u = 2 * np.argwhere(shades == shades.max()).mean(axis=0) / (np.array(cells.shape) - 1) - 1
+    assert (u, v) == pytest.approx((0.5, -0.25), abs=0.01)
+    assert cells[0, 0] == 0
+    assert (cells > 127).any()
+    assert (cells[shades == shades.max()] <= 127).all()
