@@ -38,16 +38,12 @@ class Channels(NamedTuple):
     def phase_lookup(self, sectors: int) -> Integers:
         """For each table, the phase code nearest to each of `sectors` even steps around the circle."""
         wanted = 2 * np.pi * np.arange(sectors) / sectors
-        return np.array([_nearest(np.angle(states), wanted, 2 * np.pi) for states in self.phase])
-
-    def attenuator_lookup(self, log_amplitudes: Reals) -> Integers:
-        """For each table, the attenuator code nearest to each amplitude, given as a natural logarithm."""
-        return np.array([_nearest(np.log(np.abs(states) + 1e-300), log_amplitudes) for states in self.attenuator])
+        return np.array([_nearest(np.angle(states), wanted) for states in self.phase])
 
 
-def _nearest(states: Reals, wanted: Reals, period: float = 0.0) -> Integers:
-    """The index of the state nearest to each wanted value, on a line or, with a period, on a circle."""
-    values = np.concatenate([states - period, states, states + period]) if period else states
+def _nearest(states: Reals, wanted: Reals) -> Integers:
+    """The index of the state whose angle is nearest to each that is wanted."""
+    values = np.concatenate([states - 2 * np.pi, states, states + 2 * np.pi])
     order = np.argsort(values, kind="stable")
     halfway = (values[order][1:] + values[order][:-1]) / 2
     return np.asarray(order[np.searchsorted(halfway, wanted)] % states.size)

@@ -49,10 +49,6 @@ class FieldMap(NamedTuple):
     #: True for the commonest array, a line at half a wavelength, which is spared a product.
     power_is_identity: bool = False
 
-    @property
-    def is_dense(self) -> bool:
-        return self.spectrum.column.size == 0
-
 
 def radiate(fields: FieldMap, weights: Complexes) -> tuple[Complexes, float]:
     """The field towards each direction, and the mean power."""

@@ -11,6 +11,8 @@ from beamctl_solvers.cache import kernel_folder
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. The flags that assume finite values stay off: an open bound is infinity.
+# In a loop that both sums and stores, index a slice and not `start + i`. For an index that might be negative, LLVM's
+# overlap check reaches past the array, so the order of the sum, and so the answer, would follow the heap's layout.
 FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 CACHE_FOLDER = kernel_folder()

@@ -135,13 +135,14 @@ def _mask_cost(merit: Merit, values: Complexes, scale: float) -> float:
 @kernel
 def _amplitude_cost(merit: Merit, weights: Complexes, top: float, slope: Complexes) -> tuple[float, float]:
     """The DRR limit's part of the cost, and its derivative by the top amplitude. Adds its gradient to `slope`."""
-    first, stiffness = merit.lower.size, merit.stiffness[-1]
+    multipliers, forces = merit.multipliers[merit.lower.size :], merit.forces[merit.lower.size :]
+    stiffness = merit.stiffness[-1]
     cost, by_top = 0.0, 0.0
     for n in range(weights.size):
         amplitude = math.sqrt(power_of(weights[n]) + 1e-300)
-        shifted = amplitude + merit.multipliers[first + n] / stiffness
+        shifted = amplitude + multipliers[n] / stiffness
         outside = shifted - min(max(shifted, top / merit.terms.max_drr), top)
-        force = merit.forces[first + n] = stiffness * outside
+        force = forces[n] = stiffness * outside
         cost += force * outside / 2
         by_top -= force if shifted > top or top < 0 else force / merit.terms.max_drr
         slope[n] += weights[n] * (force / amplitude)

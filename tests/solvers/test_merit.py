@@ -46,7 +46,7 @@ def test_the_fft_gives_the_power_of_the_matrix_and_the_fields_at_its_bins():
     model, fields, bounds = sampled(line(100), sector([5, 25], -10, 40, -20))
     weights = np.exp(-2j * np.pi * model.positions_wl[:, 0] * np.sin(np.radians(15)))
     values, power = radiate(fields, weights)
-    assert not fields.is_dense
+    assert fields.spectrum.column.size
     assert power == pytest.approx(np.vdot(weights, model.power_matrix @ weights).real)
     assert bounds.main[abs(values).argmax()]
     assert abs(values).max() == pytest.approx(100, rel=0.03)

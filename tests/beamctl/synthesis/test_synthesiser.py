@@ -58,3 +58,17 @@ def test_a_long_line_meets_its_mask_through_the_fft():
     ideal_dbi = 10 * np.log10(2 / (np.sin(np.radians(30)) - np.sin(np.radians(10))))
     assert score.excess_db <= 0.1
     assert ideal_dbi - 0.25 < score.gain_dbi < ideal_dbi
+
+
+@pytest.mark.parametrize("solver", ["auto", "admm", "phase-only", "sca-drr", "penalty", "response-control"])
+def test_the_answer_is_the_same_to_the_bit_wherever_its_arrays_lie_in_memory(solver):
+    """A mask that cannot be met magnifies any difference in rounding."""
+    hardware = {"phase_bits": 6, "attenuator_bits": 6, "attenuator_step_db": 0.5, "max_drr": 10}
+    config = Config.model_validate({"array": {"geometry": "linear", "elements": 16}, "hardware": hardware})
+    mask = {"main": [{"az": [-20, 20]}], "sidelobes": [{"az": [20.2, 90], "level_db": -60}]}
+    beam = Beam.model_validate(mask | {"solver": solver, "effort": "fast", "continuous": True})
+    random, clutter, answers = np.random.default_rng(0), [], set()
+    for _ in range(5):
+        clutter += [np.empty(size) for size in random.integers(1, 400, 200)][::2]
+        answers.add(Synthesiser(config).solve(beam).model_dump_json(exclude={"solve_ms"}))
+    assert len(answers) == 1
