@@ -92,13 +92,13 @@ def _replay(
     as_json: bool,
 ) -> None:
     from beamctl.tracking.logs import read_log
-    from beamctl.tracking.replay import replay, replay_log
+    from beamctl.tracking.replay import replay
 
     check_plot(plot)
     sentences: Counter[str] = Counter()
     report = _print_lines if as_json else _summarise
     if plot is None:
-        report(replay_log(settings, target, log, rate_hz, sentences))
+        report(replay(settings, target, read_log(log, sentences), rate_hz))
     else:
         from beamctl.plots.voyage import plot_voyage
         from beamctl.views.voyage import Voyage

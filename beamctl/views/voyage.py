@@ -18,6 +18,7 @@ from beamctl.tracking.beams import TrackingBeams
 from beamctl.tracking.frames import Vector
 from beamctl.tracking.interlocks import Reason
 from beamctl.tracking.pose import Sample
+from beamctl.tracking.replay import interleaved
 from beamctl.tracking.targets import build_target
 from beamctl.tracking.tracker import CodesFor, Tick, Tracker
 from beamctl.views.pattern import Viewer
@@ -53,16 +54,14 @@ class Voyage:
 
     def following(self, samples: Iterable[Sample]) -> Iterator[Sample]:
         """The same samples, each noted as it passes, so that the log is read only once."""
-        time_s = sample = None
-        for sample in samples:
-            self.start_s = sample.time_s if self.start_s is None else self.start_s
-            while (time_s := self.start_s + self._count / self.rate_hz) < sample.time_s:
-                self._tick(time_s)
-            self._tracker.add(sample)
-            self._judge(sample, sample.time_s - self.start_s)
-            yield sample
-        if sample is not None and time_s == sample.time_s:
-            self._tick(sample.time_s)
+        for step in interleaved(samples, self.rate_hz):
+            if not isinstance(step, Sample):
+                self._tick(step)
+                continue
+            self.start_s = step.time_s if self.start_s is None else self.start_s
+            self._tracker.add(step)
+            self._judge(step, step.time_s - self.start_s)
+            yield step
 
     def _tick(self, time_s: float) -> None:
         tick = self._last = self._tracker.tick(time_s, time_s, codes_for=self._codes_for)
