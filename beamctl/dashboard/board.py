@@ -1,9 +1,10 @@
 """What the pages are shown. Only the newest message of each kind is kept, so a slow page skips and nothing queues."""
 
 import asyncio
-import json
 from collections.abc import AsyncIterator, Iterator
 from contextlib import contextmanager
+
+from pydantic_core import to_json
 
 
 class Board:
@@ -18,7 +19,7 @@ class Board:
         return len(self._pages)
 
     def post(self, kind: str, content: object) -> None:
-        self._messages[kind] = json.dumps({kind: content}, separators=(",", ":"))
+        self._messages[kind] = to_json({kind: content}, inf_nan_mode="null").decode()  # A browser reads no NaN.
         for has_news in self._pages:
             has_news.set()
 
