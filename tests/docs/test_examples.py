@@ -26,6 +26,7 @@ REFERENCE = [page for page in PAGES if page.startswith("docs/") and not page.sta
 #: By page, and some text that the block holds.
 CANNOT_RUN = {
     ("docs/calibration.md", "[project.entry-points"): "it is part of a plug-in's pyproject.toml",
+    ("docs/codebooks.md", '"beamctl-codebook"'): "it is an abridged codebook, not a message",
     ("docs/measured-parts.md", "positions_file"): "it reads the user's measurements, as tests/beamctl/files does",
     ("docs/patterns.md", "hfss_index"): "it reads an export from HFSS, as tests/beamctl/files does",
     ("docs/performance.md", "def run(quick)"): "it is the outline of a benchmark",
@@ -98,13 +99,10 @@ def test_python_runs(block, tmp_path, monkeypatch, endpoint):
     with Reader(tmp_path, monkeypatch, endpoint) as reader:
         # What examples take as given.
         array, options = describe(default_config()), SerialOptions(port="port")
-        reader.names |= {"Client": Client, "pytest": pytest, "array": array, "options": options, "link": Path("port")}
+        reader.names |= {"Client": Client, "array": array, "options": options, "link": Path("port")}
         if "for event in events" in block.text:
             reader.names["print"] = interrupt
             with pytest.raises(EnoughError):
                 reader.follow(block)
-        elif "def test_" in block.text:
-            Path("test_example.py").write_text(block.text)
-            reader.type("pytest test_example.py")
         else:
             reader.follow(block)

@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 from beamctl.cli import main
+from beamctl.protocol import DEFAULT_ENDPOINT
 from daemons import eventually
 
 #: Lines that are passed over, and why.
@@ -67,7 +68,8 @@ class Reader(contextlib.ExitStack):
         return printed
 
     def _here(self, text):
-        return text.replace("Client()", f"Client({self.endpoint!r})").replace("tcp://127.0.0.1:5870", self.endpoint)
+        text = re.sub(r"\bClient\((?=\)|(?!endpoint)\w+=)", f"Client({DEFAULT_ENDPOINT!r}, ", text)
+        return text.replace(DEFAULT_ENDPOINT, self.endpoint)
 
     def _call(self, words):
         """In this process, which spares each command the time to import."""

@@ -2,8 +2,6 @@
 
 import copy
 import json
-import subprocess
-import sys
 
 import msgpack
 import pytest
@@ -12,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from jsonschema import Draft202012Validator
 
+from beamctl.cli import app
 from beamctl.cli.codebook import Grid
 from beamctl.daemon import decoding
 from beamctl.daemon.operations import OPERATIONS, operation_named_in
@@ -137,8 +136,9 @@ def test_it_is_a_schema():
     Draft202012Validator.check_schema(SCHEMA)
 
 
-def test_the_committed_copy_is_what_the_command_prints(pytestconfig):
-    printed = subprocess.check_output([sys.executable, "-m", "beamctl", "schema"])
+def test_the_committed_copy_is_what_the_command_prints(pytestconfig, capsysbinary):
+    app(["schema"], standalone_mode=False)
+    printed = capsysbinary.readouterr().out
     is_current = printed == (pytestconfig.rootpath / "docs/wire-protocol.schema.json").read_bytes()
     assert is_current, "the models have changed; run: .venv/bin/beamctl schema > docs/wire-protocol.schema.json"
     assert json.loads(printed) == SCHEMA
