@@ -79,7 +79,7 @@ def status(state: State) -> str:
         return f"unknown: {state.fault}" if state.fault else "unknown"
     if state.muted:
         return f"muted: {state.mute_reason}" if state.tracking and state.tracking.reason else "muted"
-    return "on" if state.az is None else f"on, centred at az {state.az:g}, el {state.el or 0:g}"
+    return "on" if state.az is None else f"on, centred at az {round(state.az, 2):zg}, el {round(state.el or 0, 2):zg}"
 
 
 def show_input(sentences: Mapping[str, int]) -> None:

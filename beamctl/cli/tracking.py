@@ -132,9 +132,9 @@ def _summarise(ticks: Iterable["ReplayedTick"]) -> None:
             errors[round(tick.error_deg, 2)] += 1
             for name, angle_deg in ("az", tick.az), ("el", tick.el):
                 spans[name] = min(spans[name][0], angle_deg), max(spans[name][1], angle_deg)
-    total = reasons.total()
+    total, interruptions = reasons.total(), f"{mutes} interruption{'s' * (mutes != 1)}"
     show("Replayed", f"{last.time - first.time if first and last else 0:.1f} s in {total} ticks")
-    show("Transmitting", f"{reasons.pop(None, 0) / max(total, 1):.1%} of the time, with {mutes} interruptions")
+    show("Transmitting", f"{reasons.pop(None, 0) / max(total, 1):.1%} of the time, with {interruptions}")
     if reasons:
         show("Muted", ", ".join(f"{reason} {count / total:.1%}" for reason, count in reasons.most_common()))
     if errors:

@@ -16,7 +16,7 @@ MAX_NAME_CHARACTERS = 48
 #: The unit of the time axis, and the longest replay that it serves.
 UNITS = (("s", 1, 1200), ("min", 60, 4 * 3600), ("h", 3600, float("inf")))
 METHOD = (
-    "Each attitude sample judges the tick before it, when the forecast is at its oldest: the error seen and the gain "
+    "Each attitude sample judges the forecast at its oldest, and the last tick's beam: the error seen and the gain "
     "are towards where that sample puts the target. No gain is drawn while the array is muted."
 )
 

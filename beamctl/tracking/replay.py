@@ -49,4 +49,5 @@ def replay(
             continue
         tick = tracker.tick(step, step)
         reason = tick.reason.value if tick.reason else None
-        yield ReplayedTick(step, *tick.az_el_deg, reason is not None, reason, tick.error_deg)
+        az_deg, el_deg = tick.az_el_deg
+        yield ReplayedTick(step, az_deg, el_deg, reason is not None, reason, tick.error_deg)

@@ -30,7 +30,7 @@ ESTIMATED, SEEN, GAIN, IDEAL = "estimated_deg", "seen_deg", "gain_dbi", "ideal_d
 
 
 class Voyage:
-    """Runs a tracker with its beams. A log has no truth but its samples, so each judges the tick before it."""
+    """Runs a tracker with its beams. A log has no truth but its samples, so each judges what came before it."""
 
     def __init__(self, config: Config, settings: TrackingConfig, target: TargetConfig, rate_hz: float) -> None:
         self.viewer, self.rate_hz = Viewer(config), rate_hz
@@ -39,7 +39,7 @@ class Voyage:
         self.timeline = Timeline(1 / rate_hz)
         #: The ticks by their reason for a mute, or None.
         self.ticks: Counter[Reason | None] = Counter()
-        #: The samples that judged a tick, and those of them that found it within its own estimate.
+        #: The samples that judged a forecast, and those of them that found it within its own estimate.
         self.judged = self.within_estimate = 0
         self._tracker = Tracker(settings, build_target(target))
         self._count, self._best_kind, self._last = 0, 0, Tick(Reason.NO_ATTITUDE)
@@ -59,8 +59,9 @@ class Voyage:
                 self._tick(step)
                 continue
             self.start_s = step.time_s if self.start_s is None else self.start_s
+            forecast = self._tracker.tick(step.time_s, step.time_s)
             self._tracker.add(step)
-            self._judge(step, step.time_s - self.start_s)
+            self._judge(step, forecast, step.time_s - self.start_s)
             yield step
 
     def _tick(self, time_s: float) -> None:
@@ -72,19 +73,19 @@ class Voyage:
         self.ticks[tick.reason] += 1
         self._count += 1
 
-    def _judge(self, sample: Sample, elapsed_s: float) -> None:
+    def _judge(self, sample: Sample, forecast: Tick, elapsed_s: float) -> None:
         # Beside a motion sensor, a compass or a fix brings no news of the attitude, and would find no error.
         tilts = sample.attitude is not None or sample.tilt_deg is not None
         kind = 2 if tilts else int(sample.heading_deg is not None)
         self._best_kind, held = max(kind, self._best_kind), self._last
-        if kind < self._best_kind or held.direction is None or held.error_deg is None:
+        if kind < self._best_kind or held.direction is None or forecast.direction is None or forecast.error_deg is None:
             return
         if (truth := self._tracker.tick(sample.time_s, sample.time_s).direction) is None:
             return
-        error_deg = math.degrees(2 * math.asin(min(1, math.dist(held.direction, truth) / 2)))
+        error_deg = math.degrees(2 * math.asin(min(1, math.dist(forecast.direction, truth) / 2)))
         self.timeline.add(SEEN, elapsed_s, error_deg)
         self.judged += 1
-        self.within_estimate += error_deg <= held.error_deg
+        self.within_estimate += error_deg <= forecast.error_deg
         if held.reason is None:
             codes = held.codes
             sent = self.viewer.weights(codes.phase, codes.attenuator) if codes else self._pencil(held.direction)

@@ -58,3 +58,9 @@ def test_a_long_timeline_is_bounded_and_loses_no_extreme():
     assert [
         start <= at < start + length for (start, length), at in zip(timeline.spans("muted"), (10, 60_000), strict=True)
     ] == [True] * 2
+
+
+def test_a_turn_between_ticks_is_not_held_against_the_forecast():
+    voyage = Voyage(Config.model_validate(DESIGN_ONLY), SETTINGS, OVERHEAD, 2)
+    list(voyage.following(rolling({at: at for at in range(30)})))
+    assert voyage.timeline[SEEN].highs[-10:] == pytest.approx(0, abs=0.01)
