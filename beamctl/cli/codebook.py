@@ -113,7 +113,7 @@ def codebook(
     except OSError as error:
         raise InvalidRequestError(f"{output}: cannot be written ({error.strerror}); mend that and run again") from None
     misses = [entry for entry in finished.entries if not entry.mask_met]
-    say(f"Saved {len(slots)} entries in {output}: {len(slots) - len(misses)} meet their mask, {len(misses)} miss it.")
+    say(f"Saved {output}. Entries: {len(slots)}, mask met: {len(slots) - len(misses)}, not met: {len(misses)}.")
     for entry in sorted(misses, key=lambda each: -each.metrics.mask_excess_db)[:MAX_MISSES_SHOWN]:
         say(f"  {entry.label} misses by {entry.metrics.mask_excess_db:.2f} dB")
     export_entries(export, finished)

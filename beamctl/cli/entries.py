@@ -40,6 +40,8 @@ def entries(
     else:
         from beamctl.storage.codebook import read_codebook
 
+        if export is not None and export.resolve() == file.resolve():
+            raise InvalidRequestError(f"--export: would replace the codebook itself; name another file than {file}")
         check_exportable(export)
         header, found = codebook = read_codebook(file)
         export_entries(export, codebook)

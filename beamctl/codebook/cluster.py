@@ -6,7 +6,6 @@ import reprlib
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
-from beamctl.codebook import worker
 from beamctl.codebook.job import Job, entry_from
 from beamctl.errors import BeamctlError, DaemonUnreachableError, InvalidRequestError
 from beamctl.extras import require
@@ -20,7 +19,15 @@ CONNECT_TIMEOUT_S = 5
 def solve_on_cluster(job: Job, slots: Sequence[Slot], address: str, tell: Callable[[str], None]) -> Generator[Entry]:
     """Entries as they are solved. Closing the generator cancels the rest, and leaves the cluster running."""
     distributed = require("distributed", "dask")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Each fault that matters is raised too.
+    for name in "distributed", "distributed.client":
+        logging.getLogger(name).setLevel(logging.CRITICAL)  # Each fault that matters is raised too.
+
+    def solve(packed_job: str, packed_slot: str) -> dict[str, Any]:
+        """Nested, so that it travels by value. A worker that cannot import a task dies, and the job would hang."""
+        from beamctl.codebook import worker
+
+        return worker.solve(packed_job, packed_slot)
+
     with _connect(distributed, address) as client:
         try:
             threads = client.nthreads()
@@ -31,18 +38,17 @@ def solve_on_cluster(job: Job, slots: Sequence[Slot], address: str, tell: Callab
             # A task of its own, so that it travels once to each worker.
             packed_job = client.submit(str, job.packed(), pure=False)
             packed_slots = [slot.model_dump_json() for slot in slots]
-            futures = client.map(worker.solve, [packed_job] * len(slots), packed_slots, pure=False)
+            futures = client.map(solve, [packed_job] * len(slots), packed_slots, pure=False)
             slot_of = dict(zip(futures, slots, strict=True))
-            for future, answer in distributed.as_completed(futures, loop=client.loop, with_results=True):
-                if isinstance(answer, BaseException):  # how a cancelled task comes back
-                    raise answer
-                yield entry_from(slot_of[future], answer)
+            for batch in distributed.as_completed(futures, loop=client.loop).batches():
+                for future, answer in zip(batch, client.gather(batch), strict=True):
+                    yield entry_from(slot_of[future], answer)
         except BeamctlError:
             raise
         except Exception as error:  # Dask raises whatever the scheduler or a worker met.
             raise BeamctlError(
-                f"the cluster at {address} failed ({type(error).__name__}: {str(error).strip()[:300]}); "
-                f"check that the scheduler and every worker are running, and have beamctl {job.release}"
+                f"the cluster at {address} failed ({type(error).__name__}: {' '.join(str(error).split())[:300]}); "
+                f"check that it is running, and that every worker has beamctl {job.release}"
             ) from None
 
 

@@ -13,7 +13,6 @@ from beamctl.models.config import Config
 from beamctl.storage.codebook import Codebook
 from beamctl.storage.codes import check_codes
 from beamctl.storage.identity import array_identity
-from beamctl.synthesis.mask import TOLERANCE_DB
 from beamctl_solvers.arrays import Complexes, Integers
 from beamctl_solvers.channels import Codes
 
@@ -66,5 +65,5 @@ def _check_figures(entry: Entry, weights: Complexes, working: Integers, max_drr:
         raise InvalidRequestError(f"its codes have a DRR of {drr:.4g}, past max_drr = {limit:g}")
     if np.abs((np.array(entry.weights) @ [1, 1j])[working] - weights).max() > ROUNDING * max(amplitudes.max(), 1):
         raise InvalidRequestError("its codes do not give the weights that its figures are of")
-    if entry.mask_met != (entry.metrics.mask_excess_db <= TOLERANCE_DB):
-        raise InvalidRequestError("mask_met contradicts mask_excess_db")
+    if entry.mask_met == bool(entry.violations):
+        raise InvalidRequestError("mask_met contradicts its violations")

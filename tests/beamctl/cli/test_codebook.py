@@ -58,7 +58,7 @@ def test_misses_are_kept_marked_and_counted(cli):
     Path("out").write_text("older")
     outcome = cli("codebook array.json out --az 10 --width 0,30 --sidelobes -18 --gap 9 --ripple 0.001 --force")
     assert outcome.status == 3
-    assert "1 meet their mask, 1 miss it" in outcome.stdout
+    assert "Entries: 2, mask met: 1, not met: 1" in outcome.stdout
     assert "entry 1 (az 10, el 0, width 30) misses by" in outcome.stdout
     assert [entry["mask_met"] for entry in cli("entries out --json").json["entries"]] == [True, False]
     assert "NOT MET" in cli("entries out").stdout.splitlines()[2]

@@ -1,5 +1,6 @@
 import os
 import socket
+import sys
 from pathlib import Path
 
 import pytest
@@ -39,6 +40,24 @@ def test_a_cluster_writes_the_same_file_as_one_process(address, tmp_path):
 def test_a_worker_with_another_beamctl_is_caught(address):
     with pytest.raises(InvalidRequestError, match=r"the worker on .* has beamctl .*, not 0\.0\.1"):
         solve(address, release="0.0.1")
+
+
+def test_a_worker_without_beamctl_is_named_and_not_waited_for(address):
+    def hide():
+        sys.modules["hidden"], sys.modules["beamctl.codebook"] = sys.modules.get("beamctl.codebook"), None
+
+    def show():
+        del sys.modules["beamctl.codebook"]
+        if hidden := sys.modules.pop("hidden"):
+            sys.modules["beamctl.codebook"] = hidden
+
+    with distributed.Client(address, set_as_default=False) as client:
+        client.run(hide)
+        try:
+            with pytest.raises(BeamctlError, match=r"ModuleNotFoundError.*every worker has beamctl"):
+                solve(address)
+        finally:
+            client.run(show)
 
 
 def test_a_drivers_table_stays_on_this_machine():

@@ -134,6 +134,11 @@ def test_the_entries_are_listed_and_selected_from_the_command_line(daemon, clien
     assert chosen.stdout.splitlines()[1].split()[:4] == ["4", "-40", "0", "20"]
 
 
+def test_checking_a_codebook_does_not_bring_the_compiler_into_the_daemon():
+    script = "import sys, beamctl.daemon.codebook; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
 def test_a_codebook_lasts_as_long_as_its_calibration(tmp_path):
     path, state_dir = saved(tmp_path / "book", usual()), tmp_path / "state"
     array = CONFIG | {"driver": {"seed": 3, "phase_error_deg": 25, "gain_error_db": 1}}

@@ -5,11 +5,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beamctl import InvalidRequestError, TooLargeError
+from beamctl.cli.codebook import Grid
 from beamctl.codebook.fitness import check_fits
+from beamctl.files.documents import load_config
 from beamctl.models.config import Config
 from beamctl.storage.codebook import FORMAT, Lines, read_codebook
 from beamctl.storage.codebook_partial import drafting
-from codebooks import altered, encoded, saved, usual
+from codebooks import altered, encoded, saved, solved, usual
 from daemons import CONFIG
 
 SEEDED = settings(max_examples=60, derandomize=True, deadline=None, database=None)
@@ -103,6 +105,15 @@ def test_another_arrays_codebook_is_refused(path, table, change, message):
     check_fits(path, usual(), Config(**CONFIG, driver={"seed": 4}), None)
     with pytest.raises(InvalidRequestError, match=message):
         check_fits(path, usual(), Config(**CONFIG | {table: CONFIG[table] | change}), None)
+
+
+@pytest.mark.parametrize("name", ["phaser/phaser", "panel", "simulated"])
+def test_a_codebook_fits_the_array_that_it_was_made_for(path, pytestconfig, name):
+    config = load_config(pytestconfig.rootpath / f"deploy/examples/{name}.toml")
+    config = config.model_copy(update={"array": config.array.model_copy(update={"failed": (2,)})})
+    codebook = solved(config, Grid("-20"), effort="fast", max_drr=3)
+    assert read_codebook(saved(path, codebook)) == codebook
+    check_fits(path, codebook, config, None)
 
 
 def test_a_draft_cut_anywhere_ends_as_the_same_file(path):
