@@ -33,10 +33,10 @@ def _paint(config: Config, viewer: Viewer, job: dict[str, Any]) -> dict[str, Any
         return picture(viewer, weights, Beam.model_validate(job["beam"]), Figures.of(result))
     state = State.model_validate(job["state"])
     weights = viewer.weights(state.phase_codes or [], state.attenuator_codes or [])
-    return picture(viewer, weights, _mask_of(state, config))
+    return picture(viewer, weights, mask_of(state, config))
 
 
-def _mask_of(state: State, config: Config) -> Beam | None:
+def mask_of(state: State, config: Config) -> Beam | None:
     """The active beam's, where it points now. None for codes that are no beam, such as a calibration's."""
     if state.az is None:
         return None

@@ -8,10 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beamctl.dashboard import editor
+from beamctl.dashboard.painter import mask_of
 from beamctl.dashboard.pictures import picture
 from beamctl.errors import InvalidRequestError
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
+from beamctl.models.messages import State, TrackingStatus
 from beamctl.views.pattern import Viewer
 from daemons import DESIGN_ONLY
 
@@ -63,3 +65,15 @@ def test_a_map_has_its_peak_at_the_beam_and_marks_what_is_over_the_mask():
     assert cells[0, 0] == 0
     assert (cells > 127).any()
     assert (cells[shades == shades.max()] <= 127).all()
+
+
+def test_under_tracking_the_mask_is_the_envelope_about_the_target():
+    tracking = {"beam": {"envelope": [[15, -10], [40, -30]]}}
+    config = Config(array={"geometry": "rectangular", "elements": [8, 8]}, tracking=tracking)
+    status = TrackingStatus.model_construct(active=True)
+    state = State(sequence=2, muted=False, phase_codes=[], attenuator_codes=[], az=20, el=-10, tracking=status)
+    drawn = picture(Viewer(config), np.ones(64, complex), mask_of(state, config))
+    assert drawn["has_mask"]
+    assert [violation["region"] for violation in drawn["figures"]["violations"]] == ["envelope"]
+    assert mask_of(state, config).enveloped.centre_deg == (20, -10)
+    assert mask_of(state.model_copy(update={"tracking": None}), config).envelope is None
