@@ -11,8 +11,6 @@ import zmq
 from beamctl.errors import InvalidRequestError
 from beamctl.files.text import MEBIBYTE, read_text
 
-__all__ = ["KeySource", "make_keys"]
-
 KeySource = str | PathLike[str]
 
 PUBLIC_SUFFIX, SECRET_SUFFIX = ".key", ".key_secret"

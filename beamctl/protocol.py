@@ -5,8 +5,6 @@ from typing import Any
 
 from beamctl import errors
 
-__all__ = ["DEFAULT_ENDPOINT", "ERROR_CODES", "MAX_MESSAGE_BYTES", "VERSION", "error_from_wire", "error_to_wire"]
-
 VERSION = 1
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5870"
 MAX_MESSAGE_BYTES = 1 << 20

@@ -51,6 +51,11 @@ class ArrayModel:
     def is_flat(self) -> bool:
         return bool(self.extent_wl[2] < 1e-7)
 
+    @property
+    def is_line(self) -> bool:
+        """Whether the elements lie along x, so that a beam is a fan."""
+        return bool(self.extent_wl[1:].max() < 1e-7)
+
     @cached_property
     def lattice(self) -> Lattice | None:
         if self.coupling is not None or not isinstance(self.elements, AlikeElements):

@@ -9,8 +9,6 @@ from beamctl.errors import BeamctlError, SupersededError
 from beamctl.models.calibration import MeterConfig
 from beamctl.synthesis.prediction import Predictor
 
-__all__ = ["Sweep", "measure_sweep"]
-
 
 class Sweep(NamedTuple):
     """For each direction steered to, the power from the source: read, and predicted for the codes that were sent."""

@@ -23,7 +23,7 @@ from beamctl.cli import (
     measuring,
     replay,
     schema,
-    servers,
+    serve,
     targets,
     tracking,
     watch,
@@ -32,8 +32,6 @@ from beamctl.cli.groups import flattened
 from beamctl.cli.terminal import ExitCode, exit_code_of, note
 from beamctl.daemon import logs
 from beamctl.errors import BeamctlError
-
-__all__ = ["main"]
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -46,7 +44,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     entries.entries,
     check.check,
     targets.look,
-    servers.serve,
+    serve.serve,
     emulate.emulate,
     replay.replay,
     watch.ping,

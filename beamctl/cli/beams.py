@@ -7,12 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from beamctl.cli import options
+from beamctl.cli.beam_flags import Overrides, SketchFlags
 from beamctl.cli.defaults import config_or_default
 from beamctl.cli.outcome import Outcome
 from beamctl.cli.outputs import Outputs
-from beamctl.cli.overrides import Overrides
 from beamctl.cli.remote import LeasedRemote, OptionalRemote
-from beamctl.cli.sketch import Sketch
 from beamctl.cli.solving import checked_synthesiser, warm_up_solvers
 from beamctl.errors import InvalidRequestError, MaskNotMetError
 from beamctl.files.documents import load_beam
@@ -25,7 +24,7 @@ def solve(
     config: options.ConfigOrDefault = None,
     source: options.BeamSource = None,
     *,
-    sketch: Sketch,
+    sketch: SketchFlags,
     overrides: Overrides,
     bound: options.Bound = False,
     calibration: Annotated[
@@ -65,7 +64,7 @@ def solve(
 def beam(
     source: options.BeamSource = None,
     *,
-    sketch: Sketch,
+    sketch: SketchFlags,
     overrides: Overrides,
     best_effort: Annotated[bool, typer.Option("--best-effort", help="Apply it even if the mask is not met.")] = False,
     outputs: Outputs,
@@ -88,10 +87,10 @@ def beam(
         outcome.finish(request, result, client)
 
 
-def _request(config: Config, source: str | None, sketch: Sketch, overrides: dict[str, Any]) -> Beam:
-    if source is None and sketch == Sketch():
+def _request(config: Config, source: str | None, sketch: SketchFlags, overrides: dict[str, Any]) -> Beam:
+    if source is None and sketch == SketchFlags():
         raise InvalidRequestError("give a beam: a file, a name from the configuration, or flags such as --az 10")
-    if source is not None and sketch != Sketch():
+    if source is not None and sketch != SketchFlags():
         raise InvalidRequestError("give a beam's file or name, or its shape with flags such as --az, but not both")
     fields = sketch.regions(config.array) if source is None else dict(_find(config, source))
     return validate(Beam, fields | overrides)

@@ -110,7 +110,7 @@ def _check_codebook(config: Config) -> None:
 
 
 def _probe(config: Config) -> DeviceFinding:
-    from beamctl.daemon.drivers import build_driver
+    from beamctl.daemon.control.drivers import build_driver
     from beamctl_drivers.contract import DriverError, InUseError
     from beamctl_drivers.serial import SerialDriver
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
+from beamctl.array.sketch import Sketch
+from beamctl.cli.beam_flags import Gap, Overrides, Sidelobes
 from beamctl.cli.entries import Export, check_exportable, export_entries
-from beamctl.cli.overrides import Overrides
 from beamctl.cli.progress import progress_bar
-from beamctl.cli.sketch import Gap, Sidelobes, Sketch
 from beamctl.cli.terminal import ExitCode, note, say
 from beamctl.codebook.grid import angles_deg
 from beamctl.errors import InvalidRequestError

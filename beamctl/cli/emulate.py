@@ -41,7 +41,7 @@ def emulate(
         raise InvalidRequestError("hardware: is required to emulate a device; add [hardware] with phase_bits")
 
     from beamctl.array.description import describe
-    from beamctl.daemon.drivers import driver_options
+    from beamctl.daemon.control.drivers import driver_options
     from beamctl_drivers.contract import DriverError
     from beamctl_drivers.emulator import Emulator, Faults, emulated_options
     from beamctl_drivers.serial import SerialOptions

@@ -82,7 +82,7 @@ def select(
 
 def check_exportable(path: Path | None) -> None:
     if path is not None:
-        from beamctl.files.export import check_export
+        from beamctl.export.writers import check_export
 
         check_export(path)
 

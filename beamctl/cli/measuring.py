@@ -16,8 +16,8 @@ from beamctl.cli.remote import LeasedRemote, PatientRemote
 from beamctl.cli.report import show
 from beamctl.cli.terminal import note, print_json, say
 from beamctl.errors import InvalidRequestError, TooLargeError
-from beamctl.files.export_paths import check_writable, save
 from beamctl.models.calibration import Calibration
+from beamctl.storage.outputs import check_writable, save
 
 MAX_POINTS = 20_000
 #: Leakage above this is about one element's worth.

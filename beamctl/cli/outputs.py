@@ -12,9 +12,9 @@ from beamctl.cli.terminal import note, say
 from beamctl.client import Client
 from beamctl.errors import BeamctlError
 from beamctl.extras import require
-from beamctl.files.export_paths import check_writable, format_of
 from beamctl.models.messages import AppliedBeam
 from beamctl.plots import FORMATS
+from beamctl.storage.outputs import check_writable, format_of
 
 if TYPE_CHECKING:
     from beamctl.views.portrait import Portrait
@@ -46,7 +46,7 @@ class Outputs:
     def __post_init__(self) -> None:
         check_plot(self.plot)
         for path in self.export or ():
-            from beamctl.files.export import check_export
+            from beamctl.export.writers import check_export
 
             check_export(path, ["elements", "pattern"])
 
@@ -62,7 +62,7 @@ class Outputs:
     ) -> None:
         """An applied beam needs its client, to be measured for its plot."""
         for path in self.export or ():
-            from beamctl.files.export_beam import export_beam
+            from beamctl.export.beam import export_beam
 
             note_saved(export_beam(path, portrait))
         if self.plot is None:

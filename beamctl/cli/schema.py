@@ -5,6 +5,6 @@ import json
 
 def schema() -> None:
     """Print the wire protocol's JSON Schema."""
-    from beamctl.daemon.schema import wire_schema
+    from beamctl.daemon.requests.schema import wire_schema
 
     print(json.dumps(wire_schema(), indent=2), flush=True)

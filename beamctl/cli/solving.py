@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 def checked_synthesiser(config: Config) -> "Synthesiser":
     """Checks the driver's table too, so that a file which `solve` takes is one that `serve` takes."""
     from beamctl.array.embedded import pattern_warnings
-    from beamctl.daemon.drivers import build_driver, driver_options
+    from beamctl.daemon.control.drivers import build_driver, driver_options
     from beamctl.synthesis.synthesiser import Synthesiser
 
     if config.hardware is None:

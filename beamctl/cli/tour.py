@@ -6,10 +6,10 @@ import numpy as np
 from rich.console import Console
 from rich.table import Column, Table
 
+from beamctl.array.sketch import Sketch
 from beamctl.cli.defaults import default_config
 from beamctl.cli.outputs import show_cut
 from beamctl.cli.report import show_figures
-from beamctl.cli.sketch import Sketch
 from beamctl.cli.terminal import say
 from beamctl.client import Client
 from beamctl.daemon.process import spawn

@@ -11,8 +11,6 @@ from beamctl.errors import BeamctlError, DaemonUnreachableError, InvalidRequestE
 from beamctl.extras import require
 from beamctl.models.codebook import Entry, Slot
 
-__all__ = ["solve_on_cluster"]
-
 CONNECT_TIMEOUT_S = 5
 
 

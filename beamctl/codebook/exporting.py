@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from beamctl.files.export import export
+from beamctl.export.writers import export
 from beamctl.storage.codebook import Codebook
-
-__all__ = ["export_codebook"]
 
 
 def export_codebook(path: Path, codebook: Codebook) -> list[Path]:

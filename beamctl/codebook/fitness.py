@@ -16,8 +16,6 @@ from beamctl.storage.identity import array_identity
 from beamctl_solvers.arrays import Complexes, Integers
 from beamctl_solvers.channels import Codes
 
-__all__ = ["check_array", "check_calibration", "check_fits"]
-
 #: Arrays that differ by less than a millionth have one identity.
 ROUNDING = 1e-5
 

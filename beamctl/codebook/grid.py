@@ -7,8 +7,6 @@ import unicodedata
 from beamctl.errors import InvalidRequestError, TooLargeError
 from beamctl.models.codebook import MAX_ENTRIES
 
-__all__ = ["angles_deg"]
-
 DECIMALS = 6
 
 

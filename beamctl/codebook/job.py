@@ -14,8 +14,6 @@ from beamctl.models.validation import Model, validate
 from beamctl.protocol import error_from_wire
 from beamctl.storage.identity import array_identity
 
-__all__ = ["Job", "entry_from", "release"]
-
 _SOLVING_PACKAGES = ("beamctl.array", "beamctl.synthesis", "beamctl_solvers")
 
 

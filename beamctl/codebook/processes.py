@@ -4,20 +4,14 @@ import contextlib
 import math
 import os
 import selectors
-import socket
-import subprocess
-import sys
 from collections.abc import Callable, Generator, Sequence
 from pathlib import Path
 from typing import Any
 
 from beamctl.codebook.job import Job, entry_from
-from beamctl.daemon.channel import Channel
-from beamctl.daemon.solver import ONE_BLAS_THREAD
 from beamctl.errors import BeamctlError
 from beamctl.models.codebook import Entry, Slot
-
-__all__ = ["solve_here", "usable_cores"]
+from beamctl.workers import start_worker
 
 CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
@@ -39,7 +33,7 @@ def solve_here(job: Job, slots: Sequence[Slot], workers: int, tell: Callable[[st
         started = [stack.enter_context(contextlib.closing(_Worker())) for _ in range(min(workers, len(slots)))]
         for worker in started:
             worker.channel.send(job.packed())
-            selector.register(worker.link, selectors.EVENT_READ, worker)
+            selector.register(worker.channel.link, selectors.EVENT_READ, worker)
         while waiting or any(worker.slot for worker in started):
             for key, _ in selector.select():
                 worker = key.data
@@ -56,16 +50,8 @@ def solve_here(job: Job, slots: Sequence[Slot], workers: int, tell: Callable[[st
 
 class _Worker:
     def __init__(self) -> None:
-        self.link, theirs = socket.socketpair()
-        self.channel = Channel(self.link)
+        self._process, self.channel = start_worker("beamctl.codebook.worker")
         self.slot: Slot | None = None
-        with theirs:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "beamctl.codebook.worker"],
-                stdin=theirs.fileno(),
-                env=os.environ | ONE_BLAS_THREAD,
-                process_group=0,  # out of reach of a terminal's Ctrl-C
-            )
 
     def receive(self) -> Any:
         if (answer := self.channel.receive()) is None:

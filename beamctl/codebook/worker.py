@@ -10,11 +10,11 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from beamctl.codebook.job import Job, release
-from beamctl.daemon.channel import Channel
 from beamctl.errors import BeamctlError, InvalidRequestError
 from beamctl.models.codebook import Slot
 from beamctl.protocol import error_to_wire
 from beamctl.storage.identity import array_identity
+from beamctl.workers import Channel
 
 if TYPE_CHECKING:
     from beamctl.synthesis.synthesiser import Synthesiser

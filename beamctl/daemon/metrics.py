@@ -6,10 +6,10 @@ import re
 import time
 from typing import Any
 
-from beamctl.daemon.commands import Change
-from beamctl.daemon.controller import Controller
-from beamctl.daemon.listener import Call, Dispatch, Listener
-from beamctl.daemon.operations import OPERATIONS
+from beamctl.daemon.control.commands import Change
+from beamctl.daemon.control.controller import Controller
+from beamctl.daemon.requests.operations import OPERATIONS
+from beamctl.daemon.wire.listener import Call, Dispatch, Listener
 from beamctl.errors import InvalidRequestError
 from beamctl.extras import require
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from beamctl.client import Client
-from beamctl.errors import BeamctlError, NoReplyError
+from beamctl.errors import BeamctlError, ExpiredError, NoReplyError
 from beamctl.models.config import Config
 from beamctl.models.validation import validate
 
@@ -36,7 +36,7 @@ class DaemonProcess:
         deadline = time.monotonic() + START_TIMEOUT_S
         with Client(self.endpoint, timeout_s=0.2) as client:
             while self.process.poll() is None and time.monotonic() < deadline:
-                with contextlib.suppress(NoReplyError):
+                with contextlib.suppress(NoReplyError, ExpiredError):
                     client.ping()
                     return
         raise BeamctlError(f"the daemon did not start:\n{self.log[-2000:].strip()}")

@@ -12,28 +12,28 @@ import zmq
 from threadpoolctl import threadpool_limits
 
 from beamctl.array.embedded import pattern_warnings
-from beamctl.daemon import sockets
-from beamctl.daemon.access import LOCAL_ONLY, Access
-from beamctl.daemon.calibrating import Calibrator
-from beamctl.daemon.codebook import Selector
-from beamctl.daemon.controller import Controller
-from beamctl.daemon.device import Device, DeviceInUseError
-from beamctl.daemon.drivers import build_driver, driver_options
-from beamctl.daemon.events import Publisher
-from beamctl.daemon.gate import Gate
-from beamctl.daemon.lease import Lease
-from beamctl.daemon.listener import Listener
+from beamctl.daemon.control.controller import Controller
+from beamctl.daemon.control.device import Device, DeviceInUseError
+from beamctl.daemon.control.drivers import build_driver, driver_options
+from beamctl.daemon.features.calibrating import Calibrator
+from beamctl.daemon.features.codebook import Selector
+from beamctl.daemon.features.lease import Lease
+from beamctl.daemon.features.readings import MeterReadings
+from beamctl.daemon.features.tracking import Tracking
 from beamctl.daemon.loop import Loop
 from beamctl.daemon.metrics import Metrics
 from beamctl.daemon.notify import Notifier
-from beamctl.daemon.operations import dispatch
-from beamctl.daemon.readings import MeterReadings
-from beamctl.daemon.records import Records
-from beamctl.daemon.rotator import Rotator
-from beamctl.daemon.rotctld import RotctldServer
-from beamctl.daemon.services import Services
-from beamctl.daemon.solver import Solver
-from beamctl.daemon.tracking import Tracking
+from beamctl.daemon.recording.records import Records
+from beamctl.daemon.requests.gate import Gate
+from beamctl.daemon.requests.operations import dispatch
+from beamctl.daemon.requests.rotator import Rotator
+from beamctl.daemon.requests.rotctld import RotctldServer
+from beamctl.daemon.requests.services import Services
+from beamctl.daemon.solving.solver import Solver
+from beamctl.daemon.wire import sockets
+from beamctl.daemon.wire.access import LOCAL_ONLY, Access
+from beamctl.daemon.wire.events import Publisher
+from beamctl.daemon.wire.listener import Listener
 from beamctl.errors import BeamctlError, DriverUnavailableError, InvalidRequestError
 from beamctl.meters.registry import build_meter
 from beamctl.models.config import Config

@@ -8,11 +8,11 @@ import sys
 import time
 from typing import Any
 
-from beamctl.daemon.solver import ONE_BLAS_THREAD
 from beamctl.dashboard.board import Board
 from beamctl.dashboard.watcher import PERIOD_S, Array, Watcher
 from beamctl.errors import BeamctlError
 from beamctl.models.beam import Beam
+from beamctl.workers import ONE_BLAS_THREAD
 
 #: The painter works for at most this share of the time.
 DUTY = 0.2

@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from beamctl.cli.sketch import Sketch
+from beamctl.array.sketch import Sketch
 from beamctl.errors import InvalidRequestError
 from beamctl.files.spelling import respell
 from beamctl.files.syntax import parse

@@ -15,8 +15,6 @@ from beamctl.models.config import Config
 from beamctl.models.paths import relative_to
 from beamctl.models.validation import validate
 
-__all__ = ["load_beam", "load_config"]
-
 MAX_DOCUMENT_BYTES = MEBIBYTE
 
 M = TypeVar("M", bound=BaseModel)

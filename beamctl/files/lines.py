@@ -8,8 +8,6 @@ from pathlib import Path
 from beamctl.errors import InvalidRequestError, TooLargeError
 from beamctl.files.text import MEBIBYTE, _encoding
 
-__all__ = ["stream_lines"]
-
 
 def stream_lines(path: str | PathLike[str], *, max_characters: int) -> Iterator[str]:
     """Lines without their ends, in any encoding that `read_text` knows. Errors start with the path.

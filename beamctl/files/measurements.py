@@ -22,8 +22,6 @@ from beamctl.models.hardware import MAX_TABLES
 from beamctl.models.paths import FilePath
 from beamctl.models.validation import Model, validate
 
-__all__ = ["read_measurements"]
-
 #: A passive port gives back no more than it gets. This leaves room for an analyser's errors.
 MAX_SCATTERING = 1.1
 

@@ -5,8 +5,6 @@ from numpy.typing import NDArray
 
 from beamctl.files.tables import Table, read_table
 
-__all__ = ["read_positions"]
-
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254}
 UNITS = (*METRES, "wl")
 #: Distances from the Earth's centre to its surface.

@@ -9,8 +9,6 @@ from pydantic import BaseModel
 
 from beamctl.errors import InvalidRequestError
 
-__all__ = ["respell"]
-
 
 def respell(annotation: Any, data: Any) -> Any:
     """The data with each key and choice spelled as the type spells it. What does not fit is left for validation."""

@@ -13,8 +13,6 @@ from beamctl.files.states import state_of
 from beamctl.files.touchstone import read_scattering
 from beamctl.models.hardware import MAX_BITS
 
-__all__ = ["names_state_files", "read_state_files"]
-
 _NUMBER = re.compile(r"(-?)(\d+(?:[.,]\d+)?)")
 
 

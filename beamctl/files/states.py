@@ -9,8 +9,6 @@ from beamctl.files.tables import Table, read_table
 from beamctl.files.touchstone import FREQUENCY_TOLERANCE
 from beamctl.models.hardware import GAINS_DB
 
-__all__ = ["read_states", "state_of"]
-
 Reals = NDArray[np.float64]
 
 _GAIN = ("gain", "s21", "magnitude", "mag", "amplitude", "s21_mag", "s21_magnitude")

@@ -8,8 +8,6 @@ from typing import Any, NoReturn
 from beamctl.errors import InvalidRequestError, TooLargeError
 from beamctl.files.text import line_at
 
-__all__ = ["MAX_NESTING", "parse"]
-
 MAX_NESTING = 32
 
 # An unclosed string runs to the end of its line, or of the text, so that no character is scanned twice.

@@ -14,8 +14,6 @@ from numpy.typing import NDArray
 from beamctl.errors import InvalidRequestError, TooLargeError
 from beamctl.files.text import MEBIBYTE, read_text
 
-__all__ = ["Heading", "Table", "read_table"]
-
 MAX_TABLE_BYTES = 16 * MEBIBYTE
 MAX_COLUMNS = 1024
 MAX_LINE_LENGTH = 1 << 16

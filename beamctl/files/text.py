@@ -6,8 +6,6 @@ from pathlib import Path
 
 from beamctl.errors import InvalidRequestError, TooLargeError
 
-__all__ = ["MEBIBYTE", "line_at", "read_text"]
-
 MEBIBYTE = 1 << 20
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.

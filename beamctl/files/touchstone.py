@@ -14,8 +14,6 @@ from beamctl.errors import InvalidRequestError
 from beamctl.extras import require
 from beamctl.files.text import MEBIBYTE, read_text
 
-__all__ = ["read_scattering"]
-
 MAX_TOUCHSTONE_BYTES = 64 * MEBIBYTE
 #: Covers the rounding of a frequency as files print it.
 FREQUENCY_TOLERANCE = 1e-6

@@ -7,8 +7,6 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from beamctl.models.paths import FilePath
 from beamctl.models.validation import Count, Model, Number, PastLimitError
 
-__all__ = ["HardwareConfig"]
-
 MAX_BITS = 12
 MAX_TABLES = 1024
 #: Of one part, over all elements.

@@ -9,8 +9,6 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-__all__ = ["FilePath", "absolute", "relative_to"]
-
 MAX_PATH_LENGTH = 4096
 
 # Not pydantic's own context, which is lost where one validator calls another.

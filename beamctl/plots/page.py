@@ -12,9 +12,9 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from beamctl.files.export_paths import format_of, save
 from beamctl.models.config import Config
 from beamctl.plots import FORMATS
+from beamctl.storage.outputs import format_of, save
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D62000"

@@ -6,8 +6,6 @@ import secrets
 from collections.abc import Iterator
 from pathlib import Path
 
-__all__ = ["remove_leftovers", "staged", "sync_folder", "write_atomically"]
-
 _SUFFIX = ".beamctl-tmp"
 
 

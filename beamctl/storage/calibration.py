@@ -11,8 +11,6 @@ from beamctl.storage.identity import array_identity
 from beamctl.storage.last_beam import FORMAT as BEAM_FORMAT
 from beamctl.storage.last_beam import BeamFile, SavedBeam
 
-__all__ = ["FILE_NAME", "FORMAT", "CalibratedBeamFile", "load_calibration"]
-
 FILE_NAME = "calibration.json"
 FORMAT = Format("beamctl-calibration", 1)
 

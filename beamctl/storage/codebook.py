@@ -13,8 +13,6 @@ from beamctl.models.codebook import MAX_ENTRIES, Entry, Header, check_size
 from beamctl.models.validation import validate
 from beamctl.storage.formats import Format
 
-__all__ = ["FORMAT", "Codebook", "Lines", "read_codebook"]
-
 FORMAT = Format("beamctl-codebook", 1, max_bytes=96 * MEBIBYTE)
 #: A line's limit is the first, and the second again for each element.
 LINE_BYTES, ELEMENT_BYTES = 4096, 80

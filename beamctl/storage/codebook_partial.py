@@ -12,8 +12,6 @@ from beamctl.models.codebook import Entry, Header
 from beamctl.storage.atomic import write_atomically
 from beamctl.storage.codebook import FORMAT, Codebook, Lines
 
-__all__ = ["Draft", "drafting"]
-
 
 class Draft:
     """The entries solved so far."""

@@ -6,8 +6,6 @@ from beamctl.array.channels import required_hardware
 from beamctl.errors import InvalidRequestError
 from beamctl.models.config import Config
 
-__all__ = ["check_codes"]
-
 
 def check_codes(config: Config, phase_codes: Sequence[int], attenuator_codes: Sequence[int]) -> None:
     hardware, count = required_hardware(config), config.array.count

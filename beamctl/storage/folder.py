@@ -9,8 +9,6 @@ from pathlib import Path
 from beamctl.errors import InvalidRequestError
 from beamctl.storage.atomic import remove_leftovers
 
-__all__ = ["hold_folder"]
-
 PID_FILE = "daemon.pid"
 
 

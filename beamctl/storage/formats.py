@@ -11,8 +11,6 @@ from beamctl.files.text import MEBIBYTE, read_text
 from beamctl.models.validation import M, validate
 from beamctl.storage.atomic import write_atomically
 
-__all__ = ["Format"]
-
 
 @dataclass(frozen=True)
 class Format:

@@ -11,8 +11,6 @@ from beamctl.array.description import describe
 from beamctl.models.config import Config, HardwareConfig
 from beamctl_drivers.contract import Radiator
 
-__all__ = ["array_identity"]
-
 #: Numbers count to a millionth, so that the last bit of a sine, or a change of unit, makes no other array.
 _STEPS = 1e6
 

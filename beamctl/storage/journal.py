@@ -11,8 +11,6 @@ from beamctl.storage.atomic import remove_leftovers, write_atomically
 from beamctl.storage.formats import Format
 from beamctl.storage.identity import array_identity
 
-__all__ = ["FORMAT", "JOURNAL_FOLDER", "MAX_FILE_BYTES", "JournalFiles", "numbered_files"]
-
 FORMAT = Format("beamctl-journal", 1)
 JOURNAL_FOLDER = "journal"
 #: A file's share of the whole allowance, and so how much history one rotation gives up.

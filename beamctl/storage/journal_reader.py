@@ -18,8 +18,6 @@ from beamctl.models.validation import Count, Flag, Model, Number, validate
 from beamctl.storage.codes import check_codes
 from beamctl.storage.journal import FORMAT, JOURNAL_FOLDER, MAX_FILE_BYTES, numbered_files
 
-__all__ = ["Entry", "Header", "Record", "read_journal"]
-
 MAX_READ_BYTES = 2 * MAX_FILE_BYTES
 
 

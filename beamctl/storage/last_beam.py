@@ -16,8 +16,6 @@ from beamctl.storage.codes import check_codes
 from beamctl.storage.formats import Format
 from beamctl.storage.identity import array_identity
 
-__all__ = ["BeamFile", "Pointed", "SavedBeam"]
-
 FORMAT = Format("beamctl-beam", 1)
 
 

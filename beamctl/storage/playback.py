@@ -12,8 +12,6 @@ from beamctl.storage.journal_reader import Entry, Record
 from beamctl_drivers.contract import Codes
 from beamctl_drivers.simulated_array import SimOptions, SimulatedArray
 
-__all__ = ["Reading", "play"]
-
 
 class Reading(NamedTuple):
     record: Record

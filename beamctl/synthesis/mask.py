@@ -21,11 +21,6 @@ from beamctl_solvers.problem import Bounds
 TOLERANCE_DB = 0.1
 
 
-def is_line(model: ArrayModel) -> bool:
-    """Whether the elements lie along x, so that a beam is a fan."""
-    return bool(model.extent_wl[1:].max() < 1e-7)
-
-
 class Mask:
     def __init__(self, beam: Beam, *, on_line: bool = False) -> None:
         self._beam = beam
@@ -55,7 +50,7 @@ class Mask:
 
     def on(self, model: ArrayModel) -> "Mask":
         """A fan fills every cone about its centre, so on a line of elements an envelope holds along a cut."""
-        return Mask(self._beam, on_line=True) if self._envelope and is_line(model) else self
+        return Mask(self._beam, on_line=True) if self._envelope and model.is_line else self
 
     def name(self, number: int) -> str:
         return self.names[number] if number < len(self.names) else "envelope"

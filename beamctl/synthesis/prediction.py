@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from beamctl.array.assembly import array_model
 from beamctl.array.channels import channel_tables
+from beamctl.array.correction import corrected
 from beamctl.array.directions import unit_vectors
-from beamctl.calibration.correction import corrected
 from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
 from beamctl_solvers.arrays import Reals

@@ -6,9 +6,9 @@ import numpy as np
 
 from beamctl.array.assembly import array_model
 from beamctl.array.channels import channel_tables
+from beamctl.array.correction import corrected
 from beamctl.array.directions import phasors
 from beamctl.array.failures import all_codes
-from beamctl.calibration.correction import corrected
 from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
 from beamctl.models.region import unit_vector

@@ -11,8 +11,8 @@ from threadpoolctl import ThreadpoolController
 
 from beamctl.array.assembly import array_model
 from beamctl.array.channels import channel_tables
+from beamctl.array.correction import corrected
 from beamctl.array.failures import all_codes, all_weights
-from beamctl.calibration.correction import corrected
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.calibration import Calibration

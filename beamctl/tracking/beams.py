@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from beamctl.models.config import Config
 from beamctl.models.envelope import TrackingBeamConfig
-from beamctl.synthesis.mask import is_line
 from beamctl.synthesis.steering import SteerableBeam, Steering
 from beamctl.tracking.guard import Guard
 from beamctl.tracking.ladder import Ladder
@@ -53,10 +52,10 @@ class TrackingBeams:
 
     def __init__(self, config: Config, settings: TrackingBeamConfig, steering: Steering, solve: Solve) -> None:
         # The aperture reaches half a pitch beyond the outer elements.
-        per_side = config.array.count if is_line(steering.model) else math.sqrt(config.array.count)
+        per_side = config.array.count if steering.model.is_line else math.sqrt(config.array.count)
         self._aperture_wl = max(float(steering.model.extent_wl.max()) * per_side / max(per_side - 1, 1), 0.5)
         self._ladder = Ladder(settings, self._aperture_wl)
-        self._is_line = is_line(steering.model)
+        self._is_line = steering.model.is_line
         self._guard = Guard(steering, settings.envelope) if settings.envelope else None
         self._shapes = Shapes(settings, steering, self._guard, solve)
         unsolved = [self._shapes.pencil, *(tapers(config, steering, settings.max_drr) if self._guard else ())]

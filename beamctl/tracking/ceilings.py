@@ -16,7 +16,6 @@ from beamctl.array.elements import AlikeElements
 from beamctl.array.failures import all_weights
 from beamctl.array.model import ArrayModel
 from beamctl.errors import TooLargeError
-from beamctl.synthesis.mask import is_line
 from beamctl.synthesis.samples import MAX_MATRIX_ENTRIES, MAX_SAMPLES, MIN_EXTENT_WL
 from beamctl_solvers.arrays import Complexes, Reals
 
@@ -113,10 +112,10 @@ class _Tabulated(Ceiling):
 
 
 def _ticks(model: ArrayModel, extent_wl: Reals, per_lobe: int) -> tuple[list[Reals], Reals]:
-    halves = np.ceil((LINE_SAMPLES_PER_LOBE if is_line(model) else per_lobe) * np.maximum(extent_wl, MIN_EXTENT_WL))
+    halves = np.ceil((LINE_SAMPLES_PER_LOBE if model.is_line else per_lobe) * np.maximum(extent_wl, MIN_EXTENT_WL))
     _refuse_past(halves.max(), MAX_SAMPLES)
     ticks, steps = [np.linspace(-1, 1, 2 * int(half) + 1) for half in halves], 1 / halves
-    if is_line(model):
+    if model.is_line:
         ticks[1], steps[1] = np.zeros(1), 0
     return ticks, steps
 

@@ -12,7 +12,6 @@ from beamctl.array.directions import angles_deg, tangents
 from beamctl.models.beam import Beam
 from beamctl.models.envelope import TrackingBeamConfig
 from beamctl.models.region import Region, unit_vector
-from beamctl.synthesis.mask import is_line
 from beamctl.synthesis.steering import SteerableBeam, Steering
 from beamctl.tracking.guard import Guard
 from beamctl_solvers.channels import Codes
@@ -92,7 +91,7 @@ class Shapes:
         """None if the envelope leaves no room for the radius."""
         model, radius_deg = self._steering.model, shape.radius_deg
         az, el = (min(max(angle, -90.0), 90.0) for angle in angles_deg(np.array(shape.direction)))
-        if is_line(model) and radius_deg:
+        if model.is_line and radius_deg:
             az = min(max(az, radius_deg - 89.9), 89.9 - radius_deg)
             main = Region(az=(az - radius_deg, az + radius_deg))
         else:
@@ -110,7 +109,7 @@ class Shapes:
 
     def _pays(self, wide: SteerableBeam, beam: Beam, radius_deg: float) -> bool:
         model, axis = self._steering.model, np.array(unit_vector(*beam.centre_deg))
-        turns = np.linspace(0, 2 * np.pi, 2 if is_line(model) else 12, endpoint=False)
+        turns = np.linspace(0, 2 * np.pi, 2 if model.is_line else 12, endpoint=False)
         outwards = np.column_stack([np.cos(turns), np.sin(turns)]) @ np.array(tangents(axis))
         angles = np.radians(np.linspace(0, radius_deg, 8))[:, None, None]
         cone = (np.cos(angles) * axis + np.sin(angles) * outwards).reshape(-1, 3)

@@ -9,9 +9,9 @@ import numpy as np
 
 from beamctl.array.assembly import array_model
 from beamctl.array.channels import channel_tables
+from beamctl.array.correction import corrected
 from beamctl.array.directions import unit_vectors
 from beamctl.array.failures import all_weights
-from beamctl.calibration.correction import corrected
 from beamctl.models.beam import Beam
 from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
@@ -98,7 +98,7 @@ class Viewer:
     def __init__(self, config: Config, calibration: Calibration | None = None) -> None:
         self.config, self.calibration = config, calibration
         self.model = corrected(array_model(config.array), calibration)
-        self.is_line = bool(self.model.extent_wl[1:].max() < 1e-7)
+        self.is_line = self.model.is_line
         self._checked: tuple[Beam, DenseCheck] | None = None
 
     @cached_property

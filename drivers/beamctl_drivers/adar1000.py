@@ -9,8 +9,6 @@ from beamctl_drivers.contract import ArrayDescription, Codes, Driver, DriverErro
 from beamctl_drivers.iio_link import CHANNELS_PER_CHIP, IioLink
 from beamctl_drivers.wiring import Wiring, WiringOptions
 
-__all__ = ["Adar1000Driver", "Adar1000Options"]
-
 PHASE_BITS = 7
 GAIN_CODES = 128
 #: The seven bits of the gain code, and the step attenuator.

@@ -14,8 +14,6 @@ from beamctl_drivers.line_templates import PER_CHANNEL, PLURALS, Row, Template, 
 from beamctl_drivers.port import Port
 from beamctl_drivers.wiring import Wiring
 
-__all__ = ["AsciiDriver", "AsciiOptions"]
-
 log = logging.getLogger(__name__)
 
 BITS_PER_BYTE = 10  # With the start and stop bits of 8N1.

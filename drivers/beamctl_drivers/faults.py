@@ -8,8 +8,6 @@ from pydantic import Field, StrictFloat, StrictInt
 
 from beamctl_drivers.contract import DriverOptions
 
-__all__ = ["Faults"]
-
 Chance = Annotated[StrictFloat, Field(ge=0, le=1)]
 Seconds = Annotated[StrictFloat, Field(ge=0, le=3600)]
 

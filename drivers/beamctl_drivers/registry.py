@@ -4,8 +4,6 @@ from importlib.metadata import entry_points
 
 from beamctl_drivers.contract import Driver, DriverError
 
-__all__ = ["driver_names", "find_driver"]
-
 GROUP = "beamctl.drivers"
 
 

@@ -29,8 +29,6 @@ from beamctl_drivers.round_trip import RoundTrip, median_time_s
 from beamctl_drivers.simulated_array import SimOptions
 from beamctl_drivers.wiring import Wiring, WiringOptions
 
-__all__ = ["SerialDriver", "SerialOptions"]
-
 log = logging.getLogger(__name__)
 
 #: Shorter, and one poll with its retries could let the keepalive lapse.

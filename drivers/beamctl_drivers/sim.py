@@ -5,8 +5,6 @@ import time
 from beamctl_drivers.contract import ArrayDescription, Codes, Driver
 from beamctl_drivers.simulated_array import SimOptions, SimulatedArray
 
-__all__ = ["SimDriver"]
-
 
 class SimDriver(Driver):
     Options = SimOptions

@@ -15,8 +15,6 @@ from beamctl_drivers.contract import ArrayDescription, Codes, DriverOptions, Rad
 from beamctl_drivers.simulated_radiators import SimulatedRadiators
 from beamctl_drivers.simulated_tables import SimulatedTables
 
-__all__ = ["SimOptions", "SimulatedArray"]
-
 #: What the meter reads when nothing reaches it.
 FLOOR_DB = -200.0
 #: Elements up to this factor farther than the nearest one are neighbours too.

@@ -7,8 +7,6 @@ from numpy.typing import NDArray
 
 from beamctl_drivers.contract import Radiator
 
-__all__ = ["SimulatedRadiators"]
-
 KINDS = ("isotropic", "cosine", "dipole")
 
 Reals = NDArray[np.float64]

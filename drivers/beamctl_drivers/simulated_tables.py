@@ -8,8 +8,6 @@ from numpy.typing import NDArray
 
 from beamctl_drivers.contract import PatternTable
 
-__all__ = ["SimulatedTables"]
-
 Reals = NDArray[np.float64]
 
 

@@ -11,9 +11,9 @@ from jsonschema import Draft202012Validator
 from beamctl import Client
 from beamctl.array.description import describe
 from beamctl.cli.defaults import default_config
-from beamctl.daemon.drivers import driver_options
-from beamctl.daemon.operations import OPERATIONS
-from beamctl.daemon.schema import wire_schema
+from beamctl.daemon.control.drivers import driver_options
+from beamctl.daemon.requests.operations import OPERATIONS
+from beamctl.daemon.requests.schema import wire_schema
 from beamctl.files.documents import load_beam, load_config
 from beamctl.meters.registry import build_meter
 from beamctl.synthesis.synthesiser import Synthesiser

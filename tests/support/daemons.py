@@ -41,7 +41,7 @@ def solver_of(daemon):
     def living():
         with contextlib.suppress(psutil.NoSuchProcess):
             children = psutil.Process(daemon.process.pid).children()
-            return [child for child in children if "beamctl.daemon.worker" in child.cmdline()]
+            return [child for child in children if "beamctl.daemon.solving.worker" in child.cmdline()]
 
     return eventually(living)[0]
 

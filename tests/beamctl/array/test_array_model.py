@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from beamctl.array.assembly import array_model
-from beamctl.daemon.drivers import build_driver
+from beamctl.daemon.control.drivers import build_driver
 from beamctl.errors import TooLargeError
 from beamctl.models.array import ArrayConfig
 from beamctl.models.config import Config

@@ -13,8 +13,8 @@ import zmq
 import zmq.auth
 
 from beamctl import Client, DaemonUnreachableError, InvalidRequestError, NoReplyError, Subscription
-from beamctl.daemon.access import Access
-from beamctl.daemon.redaction import without_secrets
+from beamctl.daemon.requests.redaction import without_secrets
+from beamctl.daemon.wire.access import Access
 from beamctl.keys import make_keys, read_pair, read_public
 from beamctl.models.config import Config
 from daemons import CONFIG, Wire, eventually
@@ -118,7 +118,7 @@ def test_loopback_needs_nothing():
     ],
 )
 def test_serve_refuses_before_it_binds(cli, monkeypatch, flags, advice):
-    monkeypatch.setattr("beamctl.daemon.sockets.bind", lambda *_: pytest.fail("it tried to bind"))
+    monkeypatch.setattr("beamctl.daemon.wire.sockets.bind", lambda *_: pytest.fail("it tried to bind"))
     cli("keys")
     outcome = cli(f"serve --state-dir state {flags}")
     assert outcome.status == 2

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from beamctl.array.description import describe
-from beamctl.daemon.drivers import build_driver, driver_options
+from beamctl.daemon.control.drivers import build_driver, driver_options
 from beamctl.files.documents import load_config
 from beamctl_drivers.contract import Codes
 from beamctl_drivers.emulator import Emulator

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from beamctl.array.description import describe
-from beamctl.daemon.drivers import driver_options
+from beamctl.daemon.control.drivers import driver_options
 from beamctl.files.documents import load_config
 from beamctl_drivers.emulator import Emulator, Faults
 from beamctl_drivers.round_trip import RoundTrip

@@ -8,9 +8,9 @@ import pytest
 import oracle
 from beamctl import BusyError, Client, InvalidRequestError, LeaseHeldError, MaskNotMetError, SupersededError
 from beamctl.cli.codebook import Grid
-from beamctl.daemon.barrier import UNMUTING
-from beamctl.daemon.device_queue import DeviceQueue, Job
+from beamctl.daemon.control.device_queue import DeviceQueue, Job
 from beamctl.daemon.process import spawn
+from beamctl.daemon.requests.barrier import UNMUTING
 from beamctl.errors import ExpiredError
 from beamctl.models.config import Config
 from beamctl.models.messages import SelectedBeam
@@ -135,7 +135,7 @@ def test_the_entries_are_listed_and_selected_from_the_command_line(daemon, clien
 
 
 def test_checking_a_codebook_does_not_bring_the_compiler_into_the_daemon():
-    script = "import sys, beamctl.daemon.codebook; sys.exit('numba' in sys.modules)"
+    script = "import sys, beamctl.daemon.features.codebook; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beamctl import InvalidRequestError, TooLargeError
-from beamctl.daemon import decoding
-from beamctl.daemon.decoding import MAX_DEPTH, MAX_VALUES
-from beamctl.daemon.operations import OPERATIONS, operation_named_in
+from beamctl.daemon.requests.operations import OPERATIONS, operation_named_in
+from beamctl.daemon.wire import decoding
+from beamctl.daemon.wire.decoding import MAX_DEPTH, MAX_VALUES
 from beamctl.models.beam import MAX_REGIONS, Beam
 from beamctl.models.validation import validate
 from daemons import WIDE

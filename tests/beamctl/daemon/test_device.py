@@ -12,7 +12,7 @@ import pytest
 
 from beamctl import Client, DriverUnavailableError, InvalidRequestError
 from beamctl.array.description import describe
-from beamctl.daemon.drivers import build_driver
+from beamctl.daemon.control.drivers import build_driver
 from beamctl.daemon.process import spawn
 from beamctl.models.config import Config
 from beamctl_drivers.emulator import Emulator

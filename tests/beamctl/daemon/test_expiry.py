@@ -9,7 +9,7 @@ import pytest
 import zmq
 
 from beamctl import Client, ExpiredError, NoReplyError
-from beamctl.daemon.device_queue import DeviceQueue, Job
+from beamctl.daemon.control.device_queue import DeviceQueue, Job
 from beamctl.daemon.process import spawn
 from daemons import CONFIG, Wire, eventually, frozen, solver_of
 

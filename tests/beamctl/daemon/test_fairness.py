@@ -3,8 +3,8 @@ import pytest
 import zmq
 
 from beamctl import BusyError
-from beamctl.daemon.listener import MAX_FRAMES, MAX_UNSENT_REPLIES
-from beamctl.daemon.rota import MAX_SOLVES_PER_CLIENT, MAX_SOLVES_WAITING, Rota
+from beamctl.daemon.solving.rota import MAX_SOLVES_PER_CLIENT, MAX_SOLVES_WAITING, Rota
+from beamctl.daemon.wire.listener import MAX_FRAMES, MAX_UNSENT_REPLIES
 from daemons import Wire, eventually, frozen, solver_of
 
 PENCIL = {"main": [{"az": 5}], "effort": "fast"}

@@ -6,7 +6,7 @@ import zmq
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from beamctl.daemon.operations import OPERATIONS
+from beamctl.daemon.requests.operations import OPERATIONS
 from beamctl.protocol import MAX_MESSAGE_BYTES
 from daemons import Wire
 

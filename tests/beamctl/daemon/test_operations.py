@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from beamctl import Beam, Client, InvalidRequestError, MaskNotMetError, NoReplyError
-from beamctl.daemon.operations import OPERATIONS
 from beamctl.daemon.process import spawn
+from beamctl.daemon.requests.operations import OPERATIONS
 from beamctl.models.config import Config
 from daemons import CONFIG, DESIGN_ONLY, IMPOSSIBLE, PATIENCE_S, WIDE, peak_az
 

@@ -9,8 +9,8 @@ import threading
 import pytest
 
 from beamctl import Client
-from beamctl.daemon import serve
 from beamctl.daemon.process import spawn
+from beamctl.daemon.server import serve
 from beamctl.errors import InvalidRequestError
 from beamctl.models.config import Config
 from beamctl.storage.journal_reader import read_journal

@@ -7,13 +7,13 @@ import pytest
 import zmq
 
 from beamctl.array.description import describe
-from beamctl.daemon import restoring
-from beamctl.daemon.controller import Controller
-from beamctl.daemon.device import Device
-from beamctl.daemon.drivers import build_driver, driver_options
-from beamctl.daemon.events import Publisher
+from beamctl.daemon.control.controller import Controller
+from beamctl.daemon.control.device import Device
+from beamctl.daemon.control.drivers import build_driver, driver_options
 from beamctl.daemon.loop import Loop
-from beamctl.daemon.records import Records
+from beamctl.daemon.recording import restoring
+from beamctl.daemon.recording.records import Records
+from beamctl.daemon.wire.events import Publisher
 from beamctl.models.config import Config
 from beamctl_drivers.emulator import Emulator
 from daemons import CONFIG, PATIENCE_S

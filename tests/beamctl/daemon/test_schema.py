@@ -12,10 +12,10 @@ from jsonschema import Draft202012Validator
 
 from beamctl.cli import app
 from beamctl.cli.codebook import Grid
-from beamctl.daemon import decoding
-from beamctl.daemon.operations import OPERATIONS, operation_named_in
 from beamctl.daemon.process import spawn
-from beamctl.daemon.schema import wire_schema
+from beamctl.daemon.requests.operations import OPERATIONS, operation_named_in
+from beamctl.daemon.requests.schema import wire_schema
+from beamctl.daemon.wire import decoding
 from beamctl.errors import InvalidRequestError
 from beamctl.models.validation import validate
 from codebooks import saved, solved

@@ -1,8 +1,8 @@
 import pytest
 
 from beamctl import BeamctlError, Client, DaemonUnreachableError
-from beamctl.daemon import serve
 from beamctl.daemon.process import spawn
+from beamctl.daemon.server import serve
 from beamctl.models.config import Config
 from daemons import CONFIG, frozen, peak_az, solver_of
 

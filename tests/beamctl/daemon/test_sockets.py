@@ -4,7 +4,7 @@ import pytest
 import zmq
 
 from beamctl import InvalidRequestError
-from beamctl.daemon.sockets import bind
+from beamctl.daemon.wire.sockets import bind
 
 
 @pytest.fixture

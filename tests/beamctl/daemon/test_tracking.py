@@ -17,14 +17,14 @@ import zmq
 from scipy.spatial.transform import Rotation
 
 from beamctl import BusyError, Client, InvalidRequestError, LeaseHeldError
-from beamctl.daemon.controller import Controller
-from beamctl.daemon.device import Device
-from beamctl.daemon.drivers import build_driver
-from beamctl.daemon.events import Publisher
+from beamctl.daemon.control.controller import Controller
+from beamctl.daemon.control.device import Device
+from beamctl.daemon.control.drivers import build_driver
+from beamctl.daemon.features.tracking import Tracking
 from beamctl.daemon.loop import Loop
 from beamctl.daemon.process import spawn
-from beamctl.daemon.solver import Solver
-from beamctl.daemon.tracking import Tracking
+from beamctl.daemon.solving.solver import Solver
+from beamctl.daemon.wire.events import Publisher
 from beamctl.models.config import Config
 from beamctl.tracking.targets import FixedDirection
 from beamctl_drivers.emulator import Faults

@@ -7,8 +7,8 @@ import time
 import pytest
 
 from beamctl.cli import main
-from beamctl.daemon.commands import Change
-from beamctl.daemon.journalling import MAX_QUEUED, Journal
+from beamctl.daemon.control.commands import Change
+from beamctl.daemon.recording.journalling import MAX_QUEUED, Journal
 from beamctl.models.config import Config
 from beamctl.storage.journal import JournalFiles, numbered_files
 from beamctl.storage.journal_reader import read_journal

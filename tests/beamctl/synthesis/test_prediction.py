@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from beamctl import InvalidRequestError
-from beamctl.daemon.drivers import build_driver
+from beamctl.daemon.control.drivers import build_driver
 from beamctl.models.config import Config
 from beamctl.synthesis.prediction import predicted_power_db
 from beamctl_drivers.contract import Codes

@@ -1,0 +1,1 @@
+"""What the array holds, and the one way to its driver."""

@@ -1,0 +1,65 @@
+"""A command on its way to the array, who awaits it, and what observers are told of it."""
+
+from typing import Any, NamedTuple, Protocol
+
+from beamctl.errors import BeamctlError
+from beamctl.models.adjustment import Adjustment
+from beamctl.models.beam import Beam
+from beamctl.synthesis.steering import SteerableBeam, Steering
+from beamctl_drivers.contract import Codes
+
+
+class Requester(Protocol):
+    """Whoever awaits a command's outcome: a client's call, or a part of the daemon."""
+
+    def reply(self, result: dict[str, Any]) -> None: ...
+
+    def fail(self, error: BeamctlError) -> None: ...
+
+
+class Shape(NamedTuple):
+    """A beam that can be steered, and the request that it came from."""
+
+    steerable: SteerableBeam
+    request: dict[str, Any] | None
+
+
+class Aim(NamedTuple):
+    shape: Shape
+    az_deg: float | None
+    el_deg: float | None
+    #: What the codes hold beyond the shape. The next `steer` starts from the shape alone.
+    adjustment: Adjustment | None = None
+
+    @classmethod
+    def pencil(cls, steering: Steering) -> "Aim":
+        """A plain pencil that points nowhere yet."""
+        return cls(Shape(steering.pencil(), None), None, None)
+
+    @classmethod
+    def solved(cls, steering: Steering, beam: Beam, codes: Codes) -> "Aim":
+        steerable = steering.adopt(codes.phase, codes.attenuator, beam.centre_deg)
+        return cls(Shape(steerable, beam.model_dump(exclude_none=True)), *beam.centre_deg)
+
+
+class Command(NamedTuple):
+    name: str
+    codes: Codes
+    aim: Aim | None  # None leaves the active beam as it is
+    mute_reason: str | None = None
+
+
+class Change(NamedTuple):
+    """What an observer is told: a command that the device acknowledged, or a `fault` or `recovery`."""
+
+    name: str
+    sequence: int
+    #: None after a fault, when they are unknown.
+    codes: Codes | None
+    #: The request behind the active beam, None for a plain pencil; then where its centre is, and what `adjust` set.
+    beam: dict[str, Any] | None
+    az_deg: float | None
+    el_deg: float | None
+    adjustment: Adjustment | None
+    mute_reason: str | None
+    fault: str | None

@@ -1,0 +1,287 @@
+"""What the array holds, and the order in which commands may change it."""
+
+import logging
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from beamctl.array.channels import quietest_codes
+from beamctl.daemon.control.commands import Aim, Change, Command, Requester
+from beamctl.daemon.control.device import Device, DeviceMutedError
+from beamctl.daemon.control.device_queue import Job, JobKind
+from beamctl.daemon.wire.events import Publisher
+from beamctl.errors import BeamctlError, BusyError, DriverUnavailableError, SupersededError
+from beamctl.models.config import Config
+from beamctl.models.messages import State
+from beamctl.synthesis.steering import Steering
+from beamctl_drivers.contract import Codes
+
+log = logging.getLogger(__name__)
+
+NO_ARRAY_STATE = State(sequence=0, muted=None, phase_codes=None, attenuator_codes=None).model_dump()
+OVERDUE = "the device has not confirmed its state lately; ask again"
+#: The reason for the mute that ends a calibration.
+CALIBRATION = "calibration"
+_JOB_KINDS: dict[str, JobKind] = {"steer": "steer", "select": "select", "track": "steer", "mute": "mute"}
+
+
+class Controller:
+    """Every change to the array passes here, and counts only once the device has acknowledged it."""
+
+    def __init__(self, config: Config, device: Device, events: Publisher) -> None:
+        assert config.hardware is not None
+        self._device = device
+        self._events = events
+        self._steering = Steering(config)
+        self._safe_codes = Codes(*quietest_codes(config), muted=True)
+
+        #: Each is called on the loop after every change, once its requester has been answered. It must not wait.
+        self.observers: list[Callable[[Change], None]] = []
+        #: Called with a mute's reason when it is asked for, and again just before it is answered.
+        self.on_mute: Callable[[str], None] = lambda reason: None
+        self.describe_tracking: Callable[[], dict[str, Any] | None] = lambda: None
+        self._end_tracking: Callable[[str], None] | None = None
+        self._notes: dict[str, Any] = {"storage_fault": None, "journal_dropped": 0}
+        self._notes |= dict.fromkeys(("calibration", "calibration_fault", "calibrating"))
+        self._cancel_calibration: Callable[[], None] | None = None
+        self._mute_reason: str | None = "start"
+        self._sequence = 0
+        #: What the device holds or, during a fault, what it will be sent when it is back.
+        self._codes = self._safe_codes
+        self._aim = Aim.pencil(self._steering)
+        self._tracked_shape = self._aim.shape
+        self._fault: str | None = "the device has not been set yet"
+        self._queued: list[Command] = []
+        self._turns_given = 0
+        self._newest_turn_sent = 0
+        self._lost_at = time.monotonic()
+        self._resume_within_s = config.daemon.resume_within_s
+        device.supervise(self)
+
+    @property
+    def steering(self) -> Steering:
+        return self._steering
+
+    @property
+    def codes(self) -> Codes:
+        return self._codes
+
+    @property
+    def is_device_up(self) -> bool:
+        return self._fault is None
+
+    @property
+    def may_have_muted_itself(self) -> bool:
+        return self._fault is None and self._device.is_overdue
+
+    @property
+    def newest_aim(self) -> Aim:
+        """The beam that will be active when the device has caught up."""
+        aim: Aim = self._aim
+        for command in self._queued:
+            aim = command.aim or aim
+        return aim
+
+    def newest_codes(self) -> Codes:
+        """What the device will hold when it has caught up."""
+        if self._queued:
+            return self._queued[-1].codes
+        if self._fault is not None:
+            raise DriverUnavailableError(f"the active beam is unknown ({self._fault}); send beam or steer")
+        return self._codes
+
+    def take_turn(self) -> int:
+        """A place in the order of commands, for one whose codes will come later."""
+        self._turns_given += 1
+        return self._turns_given
+
+    def check_turn(self, turn: int) -> None:
+        if turn < self._newest_turn_sent:
+            raise SupersededError("a newer command reached the array while this beam was being solved; send it again")
+
+    def check_free(self) -> None:
+        if self._cancel_calibration is not None:
+            raise BusyError("the array is being calibrated; wait for that to end, or cancel it with mute")
+
+    def check_manual(self) -> None:
+        """Raise unless a client may set the beam. Under tracking that would get round the interlocks."""
+        self.check_free()
+        if self._end_tracking is not None:
+            raise BusyError("the array is tracking; send stop first")
+
+    def begin_tracking(self, end: Callable[[str], None]) -> None:
+        """Until any mute but `pause_tracking`, which calls `end` with its reason, only `send_tracked` sets the beam."""
+        self.check_free()
+        if self._fault is not None:
+            raise DriverUnavailableError(f"the array's state is unknown ({self._fault}); send track when it is back")
+        if self._end_tracking is None:
+            self._tracked_shape = Aim.pencil(self._steering).shape
+            self.on_mute("tracking")
+        self._end_tracking, self._newest_turn_sent = end, self.take_turn()
+
+    def send_tracked(self, codes: Codes, az_deg: float | None, el_deg: float | None, requester: Requester) -> None:
+        command = Command("track", codes, Aim(self._tracked_shape, az_deg, el_deg))
+        self._send(self._newest_turn_sent, command, requester, dict)
+
+    def pause_tracking(self, requester: Requester, reason: str) -> None:
+        self._send(self._newest_turn_sent, Command("mute", self._safe_codes, None, reason), requester, dict)
+
+    def reserve(self, cancel: Callable[[], None]) -> None:
+        """Until `release`, only `probe` and `mute` move the array, and a mute calls `cancel`."""
+        self.check_manual()
+        self._cancel_calibration, self._newest_turn_sent = cancel, self.take_turn()
+
+    def release(self) -> None:
+        self._cancel_calibration = self._notes["calibrating"] = None
+
+    def probe(self, codes: Codes, progress: dict[str, int], requester: Requester) -> None:
+        """Send codes that are no beam, for a calibration's reading."""
+        self._notes["calibrating"] = progress
+        aim = Aim.pencil(self._steering)
+        self._send(self.take_turn(), Command("calibrate", codes, aim), requester, self._codes_held)
+
+    def use_calibration(self, calibration_id: str, steering: Steering) -> None:
+        """For a muted array. The active beam was solved without it, so a plain pencil takes its place."""
+        self._steering, self._aim = steering, Aim.pencil(steering)
+        self.note("calibration", calibration=calibration_id, calibration_fault=None)
+
+    def apply(self, turn: int, command: Command, result: dict[str, Any], requester: Requester) -> None:
+        """Send codes that were made elsewhere. The reply is `result`, with the codes and their sequence."""
+        self.check_turn(turn)
+        self.check_manual()
+        self._send(turn, command, requester, lambda: result | self._codes_held())
+
+    def steer(self, az_deg: float, el_deg: float, requester: Requester) -> None:
+        self.check_manual()
+        shape = self.newest_aim.shape
+        command = Command("steer", Codes(*shape.steerable.codes(az_deg, el_deg)), Aim(shape, az_deg, el_deg))
+        self._send(self.take_turn(), command, requester, self._codes_held)
+
+    def mute(self, requester: Requester, reason: str = "request") -> None:
+        def muted() -> dict[str, Any]:
+            self.on_mute(reason)
+            return self.state()
+
+        self._stop_tracking(reason)
+        self._send(self.take_turn(), Command("mute", self._safe_codes, None, reason), requester, muted)
+        self.on_mute(reason)
+        if self._cancel_calibration is not None and reason != CALIBRATION:
+            self._cancel_calibration()
+
+    def note(self, event: str, **fields: Any) -> None:
+        """Set fields of the state that are not the array's own, and publish them."""
+        self._notes |= fields
+        self._events.publish(event, self.state)
+
+    def measure(self, az_deg: float, el_deg: float, requester: Requester) -> None:
+        def done(power_db: float) -> None:
+            requester.reply({"power_db": float(power_db), "sequence": self._sequence})
+
+        self._device.measure(az_deg, el_deg, done, requester.fail)
+
+    def state(self) -> dict[str, Any]:
+        notes = self._notes | {"tracking": self.describe_tracking()}
+        if self._fault is not None or self._device.is_overdue:
+            return NO_ARRAY_STATE | notes | {"sequence": self._sequence, "fault": self._fault or OVERDUE}
+        shape, az_deg, el_deg, adjustment = self._aim
+        pointing = {
+            "beam": shape.request,
+            "az": az_deg,
+            "el": el_deg,
+            "adjustment": adjustment and adjustment.model_dump(),
+            "pending": bool(self._queued),
+            "fault": None,
+            **notes,
+        }
+        return {**self._codes_held(), "muted": self._codes.muted, "mute_reason": self._mute_reason, **pointing}
+
+    def device_lost(self, error: DriverUnavailableError) -> None:
+        earlier, self._fault = self._fault, str(error)
+        if isinstance(error, DeviceMutedError):
+            self._codes, self._mute_reason = self._safe_codes, "keepalive"
+            self._stop_tracking("keepalive")
+        elif self._end_tracking is not None:  # Tracked codes will be out of date when the device is back.
+            self._codes, self._mute_reason = self._safe_codes, "device"
+        if self._fault != earlier:
+            log.error("the array's state is unknown: %s", error)
+        if earlier is None:
+            self._lost_at = time.monotonic()
+            self._announce("fault")
+
+    def recovery(self) -> Job:
+        """The last state acknowledged, unless the array has since been told to mute or has been gone too long."""
+        self._give_up_after_outage()
+        command = Command("recovery", self._codes, None, self._mute_reason)
+
+        def acknowledged(_: None) -> None:
+            self._commit(command)
+            self._announce(command.name)
+
+        return Job("apply", (command.codes,), acknowledged, lambda _: None)
+
+    def _give_up_after_outage(self) -> bool:
+        would_resume = not self._codes.muted or self._end_tracking is not None
+        if not would_resume or time.monotonic() - self._lost_at < self._resume_within_s:
+            return False
+        self._codes, self._mute_reason = self._safe_codes, "outage"
+        self._stop_tracking("outage")
+        return True
+
+    def _stop_tracking(self, reason: str) -> None:
+        end, self._end_tracking = self._end_tracking, None
+        if end is not None:
+            end(reason)
+
+    def _announce(self, name: str) -> None:
+        if name != "track":  # Tracking publishes its own, thinned.
+            self._events.publish(name, self.state)
+        if self.observers:
+            (shape, *pointing), codes = self._aim, None if self._fault else self._codes
+            change = Change._make(
+                (name, self._sequence, codes, shape.request, *pointing, self._mute_reason, self._fault)
+            )
+            for observer in self.observers:
+                observer(change)
+
+    def _codes_held(self) -> dict[str, Any]:
+        codes = self._codes
+        return {"sequence": self._sequence, "phase_codes": codes.phase, "attenuator_codes": codes.attenuator}
+
+    def _send(self, turn: int, command: Command, requester: Requester, result: Callable[[], dict[str, Any]]) -> None:
+        def acknowledged(_: None) -> None:
+            self._dequeue(command)
+            self._commit(command)
+            requester.reply(result())
+            self._announce(command.name)
+
+        self._queued.append(command)
+        try:
+            kind = _JOB_KINDS.get(command.name, "apply")
+            check = None if command.codes.muted else getattr(requester, "check", None)  # A mute never expires.
+            self._device.apply(command.codes, kind, acknowledged, partial(self._failed, command, requester), check)
+        except BeamctlError as refusal:
+            self._failed(command, requester, refusal)
+        else:
+            self._newest_turn_sent = turn
+
+    def _commit(self, command: Command) -> None:
+        if self._fault is not None and self._sequence:
+            log.info("the array's state is known again")
+            # An interlock's mute may be what finds the device back, in place of a recovery.
+            if self._end_tracking is not None and command.codes.muted and self._give_up_after_outage():
+                command = command._replace(mute_reason="outage")
+        self._sequence += 1
+        self._codes, self._aim, self._fault = command.codes, command.aim or self._aim, None
+        self._mute_reason = command.mute_reason
+
+    def _dequeue(self, command: Command) -> None:
+        self._queued = [other for other in self._queued if other is not command]
+
+    def _failed(self, command: Command, requester: Requester, error: BeamctlError) -> None:
+        self._dequeue(command)
+        requester.fail(error)
+        if command.codes.muted and not self._codes.muted:
+            # The one command that outlives its failure.
+            self._codes, self._mute_reason = command.codes, command.mute_reason
+            self._announce("fault")

@@ -1,0 +1,1 @@
+"""What outlives a request: a lease, a calibration, a codebook, a run of tracking."""

@@ -1,0 +1,191 @@
+"""Feeds samples to the control lane from sensors, logs and simulated motion, stamped on the monotonic clock."""
+
+import logging
+import re
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from beamctl.daemon.features.sensor_links import Link, SerialLink, TcpLink, UdpLink
+from beamctl.errors import BeamctlError, InvalidRequestError
+from beamctl.models.platform import PlatformConfig, SourceConfig
+from beamctl.tracking.logs import read_log
+from beamctl.tracking.motion import Motion
+from beamctl.tracking.nmea import MAX_LINE_CHARACTERS, NmeaParser
+from beamctl.tracking.pose import Sample
+
+if TYPE_CHECKING:
+    from beamctl.daemon.loop import Loop
+
+log = logging.getLogger(__name__)
+
+OnSample = Callable[[Sample], None]
+
+RETRY_S = 0.25
+#: One turn of the loop reads no more than this, and parses only the newest lines, so a flood cannot hold up a mute.
+MAX_READS, MAX_BYTES, MAX_LINES = 512, 1 << 18, 64
+_LOG_POLL_S = 0.005
+_LINE_END = re.compile(r"[\r\n]+")
+
+
+class Sources:
+    def __init__(self) -> None:
+        #: Lines by what became of them, and links lost.
+        self.counters: Counter[str] = Counter()
+        self._closers: list[Callable[[], None]] = []
+
+    def close(self) -> None:
+        while self._closers:
+            self._closers.pop()()
+
+    def _open(self, config: SourceConfig, loop: "Loop", on_sample: OnSample) -> None:
+        source: _Simulation | _Playback | _Receiver
+        if config.simulated:
+            motion = Motion(config.simulated, config.motion, config.seed)
+            source, period_s = _Simulation(motion, config.noise_deg, self.counters, on_sample), 1 / config.rate_hz
+        elif config.log:
+            source, period_s = _Playback(config.log, self.counters, on_sample), _LOG_POLL_S
+        else:
+            source, period_s = _Receiver(_link(config), loop, self.counters, on_sample), RETRY_S
+        self._closers += [source.close, loop.every(period_s, source.tick)]
+
+
+def open_sources(config: PlatformConfig, loop: "Loop", on_sample: OnSample) -> Sources:
+    """A sensor that is absent is waited for. A log that cannot be read, or a UDP port in use, is an error."""
+    sources = Sources()
+    try:
+        for source in config.sources:
+            sources._open(source, loop, on_sample)
+    except BaseException:
+        sources.close()
+        raise
+    return sources
+
+
+def _link(config: SourceConfig) -> Link:
+    if config.serial:
+        return SerialLink(config.serial, config.baud)
+    if config.udp:
+        return UdpLink(config.host, config.udp)
+    assert config.tcp
+    return TcpLink(config.host, config.tcp)
+
+
+class _Receiver:
+    def __init__(self, link: Link, loop: "Loop", counters: Counter[str], on_sample: OnSample) -> None:
+        self._link, self._loop, self._counters, self._on_sample = link, loop, counters, on_sample
+        self._parser = NmeaParser(counters)
+        self._descriptor: int | None = None
+        self._unfinished = ""
+        self._heard_s = 0.0
+        self._trouble = ""
+        try:
+            self._connect()
+        except OSError as error:
+            self._lose(error)
+            if isinstance(link, UdpLink):
+                raise InvalidRequestError(f"{link.name}: cannot listen: {error.strerror}") from None
+
+    def tick(self) -> None:
+        if self._descriptor is None:
+            try:
+                self._connect()
+            except OSError as error:
+                self._lose(error)
+        elif time.monotonic() - self._heard_s > self._link.silence_limit_s:
+            self._lose(TimeoutError("it has gone silent"))
+
+    def close(self) -> None:
+        if self._descriptor is not None:
+            self._loop.unwatch(self._descriptor)
+        self._descriptor, self._unfinished = None, ""
+        self._link.close()
+
+    def _connect(self) -> None:
+        self._descriptor, self._heard_s = self._link.open(), time.monotonic()
+        self._loop.watch(self._descriptor, self._drain)
+
+    def _lose(self, error: OSError) -> None:
+        self.close()
+        if not isinstance(error, BlockingIOError) and not self._trouble:
+            self._trouble = error.strerror or str(error)
+            self._counters["link_lost"] += 1
+            log.warning("%s: %s", self._link.name, self._trouble)
+
+    def _drain(self) -> None:
+        data, failure, drained = bytearray(), None, True
+        try:
+            for _ in range(MAX_READS):
+                if not (chunk := self._link.read()):
+                    raise ConnectionError("the other end has closed")
+                data += chunk
+                if len(data) >= MAX_BYTES:
+                    break
+            drained = False
+        except BlockingIOError:
+            pass
+        except OSError as error:
+            failure = error
+        if data:
+            self._receive(data.decode("latin-1"), drained)
+        if failure:
+            self._lose(failure)
+
+    def _receive(self, text: str, drained: bool) -> None:
+        self._heard_s = time.monotonic()
+        if self._trouble:
+            self._trouble = ""
+            log.info("%s: is sending", self._link.name)
+        *lines, unfinished = _LINE_END.split(self._unfinished + text)
+        self._unfinished = unfinished[: MAX_LINE_CHARACTERS + 1]
+        # With more still queued, even the newest of these lines is old.
+        kept = lines[-MAX_LINES:] if drained else []
+        if len(lines) > len(kept):
+            self._counters["overrun"] += len(lines) - len(kept)
+        newest: dict[str, Sample] = {}
+        for line in kept:
+            if (reading := self._parser.parse(line, self._heard_s)) and reading.sample:
+                newest.pop(reading.kind, None)
+                newest[reading.kind] = reading.sample
+        for sample in newest.values():
+            self._on_sample(sample)
+
+
+class _Playback:
+    """Plays a log once, in real time. At its end the input goes stale, as a dead sensor's would."""
+
+    def __init__(self, path: str, counters: Counter[str], on_sample: OnSample) -> None:
+        self._samples, self._on_sample = read_log(path, counters), on_sample
+        self._next = next(self._samples, None)
+        self._offset_s = time.monotonic() - (self._next.time_s if self._next else 0.0)
+
+    def tick(self) -> None:
+        now_s = time.monotonic()
+        for _ in range(MAX_LINES):
+            if not self._next or self._next.time_s + self._offset_s > now_s:
+                return
+            self._on_sample(self._next._replace(time_s=self._next.time_s + self._offset_s))
+            try:
+                self._next = next(self._samples, None)
+            except BeamctlError as error:
+                self._next = None
+                log.warning("%s", error)
+
+    def close(self) -> None:
+        self._next = None
+        self._samples.close()
+
+
+class _Simulation:
+    def __init__(self, motion: Motion, noise_deg: float, counters: Counter[str], on_sample: OnSample) -> None:
+        self._motion, self._noise_deg, self._counters, self._on_sample = motion, noise_deg, counters, on_sample
+        self._start_s = time.monotonic()
+
+    def tick(self) -> None:
+        now_s = time.monotonic()
+        self._counters["accepted"] += 1
+        self._on_sample(self._motion.sample(now_s - self._start_s, self._noise_deg)._replace(time_s=now_s))
+
+    def close(self) -> None:
+        pass

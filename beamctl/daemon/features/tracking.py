@@ -1,0 +1,221 @@
+"""Runs the tracker on the control lane, and takes its codes and mutes to the controller."""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import Any
+
+from beamctl.daemon.control.commands import Requester
+from beamctl.daemon.control.controller import Controller
+from beamctl.daemon.features.sensors import open_sources
+from beamctl.daemon.features.tracking_timing import TrackingTiming
+from beamctl.daemon.loop import Loop
+from beamctl.daemon.solving.solver import Solver
+from beamctl.errors import BeamctlError, ExpiredError, InvalidRequestError, SupersededError
+from beamctl.models.beam import Beam
+from beamctl.models.config import Config
+from beamctl.models.pose import Pose
+from beamctl.models.target import TargetConfig
+from beamctl.models.tracking import TrackingConfig
+from beamctl.synthesis.steering import Steering
+from beamctl.tracking.beams import TrackingBeams
+from beamctl.tracking.frames import Fix, from_heading_pitch_roll, normalised
+from beamctl.tracking.pose import Sample
+from beamctl.tracking.targets import build_target
+from beamctl.tracking.tracker import Tick, Tracker
+from beamctl_drivers.contract import Codes
+
+log = logging.getLogger(__name__)
+
+#: The shortest time between two `track` events.
+EVENT_PERIOD_S = 0.05
+#: Codes that have waited this long for the device are dropped.
+MAX_WAIT_S = 0.1
+
+
+class _Delivery:
+    """Awaits one tick's command, for the `track` requests that it answers."""
+
+    def __init__(self, ended: Callable[["_Delivery", BeamctlError | None], None], awaiting: list[Requester]) -> None:
+        self._ended, self.awaiting = ended, awaiting
+        self.sent_at = time.monotonic()
+        self.codes: Codes | None = None
+        self.sample_at: float | None = None
+
+    def check(self) -> None:
+        if time.monotonic() - self.sent_at > MAX_WAIT_S:
+            raise ExpiredError("the device was busy until the tracked direction was out of date")
+
+    def reply(self, result: dict[str, Any]) -> None:
+        self._ended(self, None)
+
+    def fail(self, error: BeamctlError) -> None:
+        self._ended(self, error)
+
+
+class Tracking:
+    """Interlocks mute and resume within a run. Any other mute ends the run, so only a new `track` lifts it."""
+
+    def __init__(self, config: Config, loop: Loop, controller: Controller, solver: Solver) -> None:
+        self._config, self._loop, self._controller, self._solver = config, loop, controller, solver
+        self.settings = config.tracking or TrackingConfig()
+        self._tracker = Tracker(self.settings)
+        self._beams: tuple[Steering, TrackingBeams] | None = None
+        self._cancel_ticks: Callable[[], None] | None = None
+        self._target: dict[str, Any] | None = None
+        self._timing = TrackingTiming(self.settings.rate_hz)
+        self._awaiting: list[Requester] = []
+        self._in_flight: _Delivery | None = None
+        self._sample_at: float | None = None
+        self._announced_at, self._is_announced = 0.0, True
+        self.last_tick: Tick | None = None
+        #: The interlock that holds the array muted or, after a run, the reason for the mute that ended it.
+        self.reason: str | None = None
+        if self.settings.target is not None:
+            build_target(self.settings.target)  # so that a bad one stops the daemon's start, not its first `track`
+        self._sources = open_sources(self.settings.platform, loop, self.add)
+        controller.describe_tracking = self.status
+
+    @property
+    def is_active(self) -> bool:
+        return self._cancel_ticks is not None
+
+    def track(self, target: TargetConfig | None, requester: Requester, *, assume_level: bool | None = None) -> None:
+        """Start, or hand over. The requester gets the state once the device holds the first codes, or a mute."""
+        target = target or self.settings.target
+        if target is None:
+            raise InvalidRequestError("target: is required, as the configuration has no [tracking.target]")
+        built, steering = build_target(target), self._controller.steering
+        if self._beams is None or self._beams[0] is not steering:  # Beams solved before a calibration no longer hold.
+            self._beams = steering, TrackingBeams(self._config, self.settings.beam, steering, self._solve)
+        self._controller.begin_tracking(self._end)
+        self._tracker.aim(built, assume_level=assume_level, afresh=not self.is_active)
+        self._target = target.model_dump(mode="json", exclude_none=True)
+        if not self.is_active:
+            self._timing, self._sample_at = TrackingTiming(self.settings.rate_hz), None
+            self._cancel_ticks = self._loop.every(1 / self.settings.rate_hz, self._timed_tick)
+        self._awaiting.append(requester)
+        self._guarded_tick()
+
+    def stop(self, requester: Requester) -> None:
+        self._controller.mute(requester, "stopped")
+
+    def add(self, sample: Sample) -> None:
+        self._tracker.add(sample)
+        if sample.attitude or sample.tilt_deg or sample.heading_deg is not None:
+            self._sample_at = time.monotonic()
+
+    def add_pose(self, pose: Pose) -> None:
+        fix = attitude = None
+        if pose.lat_deg is not None and pose.lon_deg is not None:
+            fix = Fix(pose.lat_deg, pose.lon_deg, pose.height_m or 0.0)
+        if pose.quaternion is not None:
+            attitude = normalised(pose.quaternion)
+        elif pose.heading_deg is not None and pose.pitch_deg is not None and pose.roll_deg is not None:
+            attitude = from_heading_pitch_roll(pose.heading_deg, pose.pitch_deg, pose.roll_deg)
+        self.add(Sample(time.monotonic() - pose.age_s, fix, attitude))
+
+    def status(self) -> dict[str, Any] | None:
+        if self._target is None and not self.settings.platform.sources:
+            return None
+        tick = self.last_tick if self.is_active else None
+        az_deg, el_deg = tick.az_el_deg if tick else (None, None)
+        return {
+            "active": self.is_active,
+            "target": self._target,
+            "reason": self.reason,
+            "az": az_deg,
+            "el": el_deg,
+            "error_deg": tick and tick.error_deg,
+            "radius_deg": tick.codes.radius_deg if tick and tick.codes else None,
+            "input": dict(self._sources.counters),
+            **self._timing.summary(),
+        }
+
+    def close(self) -> None:
+        self._sources.close()
+
+    def _solve(
+        self, beam: Beam, done: Callable[[dict[str, Any]], None], failed: Callable[[BeamctlError], None]
+    ) -> None:
+        try:
+            self._solver.solve(beam, done, failed, client=self, in_order=False)
+        except BeamctlError as refusal:
+            failed(refusal)
+
+    def _end(self, reason: str) -> None:
+        if self._cancel_ticks is not None:
+            self._cancel_ticks()
+        log.info("tracking has ended: %s", reason)
+        self._cancel_ticks = self._in_flight = None
+        self.reason = reason
+        awaiting, self._awaiting = self._awaiting, []
+        for requester in awaiting:
+            requester.fail(SupersededError(f"the array was muted ({reason}) before tracking reached it"))
+
+    def _timed_tick(self) -> None:
+        self._timing.ticked(time.monotonic())
+        self._guarded_tick()
+
+    def _guarded_tick(self) -> None:
+        try:
+            self._tick()
+        except Exception:  # A beam that has stopped following its target must not stay on.
+            log.exception("unexpected fault in tracking; muting the array")
+            self._controller.mute(_Delivery(self._delivered, []), "tracking_fault")
+
+    def _tick(self) -> None:
+        assert self._beams is not None
+        controller, now_s = self._controller, time.monotonic()
+        if controller.may_have_muted_itself and self._in_flight is None:
+            # New codes would lift that mute before a poll could find it.
+            controller.mute(_Delivery(self._delivered, []), "keepalive")
+            return
+        self.last_tick = tick = self._tracker.tick(
+            now_s, time.time(), self._timing.latency_s, self._beams[1].codes, device_up=controller.is_device_up
+        )
+        if tick.codes is None:
+            reason = str(tick.reason)
+            if reason != self.reason or self._awaiting:
+                if reason != self.reason:
+                    log.info("tracking is muted: %s", reason)
+                self.reason = reason
+                controller.pause_tracking(self._deliver(), reason)
+        elif self._in_flight is None:
+            self._send(Codes(tick.codes.phase, tick.codes.attenuator), tick)
+        if not self._is_announced and now_s - self._announced_at >= EVENT_PERIOD_S:
+            self._announced_at, self._is_announced = now_s, True
+            controller.note("track")
+
+    def _send(self, codes: Codes, tick: Tick) -> None:
+        sample_at, self._sample_at = self._sample_at, None
+        if codes == self._controller.codes and not self._awaiting:
+            return
+        delivery = self._deliver()
+        delivery.codes, delivery.sample_at = codes, sample_at
+        az_deg, el_deg = tick.az_el_deg
+        self._controller.send_tracked(codes, az_deg, el_deg, delivery)
+
+    def _deliver(self) -> _Delivery:
+        self._in_flight, self._awaiting = _Delivery(self._delivered, self._awaiting), []
+        return self._in_flight
+
+    def _delivered(self, delivery: _Delivery, error: BeamctlError | None) -> None:
+        is_newest = delivery is self._in_flight
+        if is_newest:
+            self._in_flight = None
+        if error is not None:
+            for requester in delivery.awaiting:
+                requester.fail(error)
+            return
+        is_news = bool(delivery.awaiting)
+        if delivery.codes is not None:
+            self._timing.acknowledged(delivery.sent_at, delivery.sample_at, time.monotonic())
+            self._is_announced = False
+            if self.reason is not None and is_newest and self.is_active:
+                log.info("tracking is transmitting")
+                self.reason, is_news = None, True
+        if is_news:
+            self._controller.note("tracking")
+        for requester in delivery.awaiting:
+            requester.reply(self._controller.state())

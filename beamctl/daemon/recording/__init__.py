@@ -1,0 +1,1 @@
+"""The journal and the last beam, written off the control lane."""

@@ -1,0 +1,106 @@
+"""The operations that wait for the solver: `solve`, `beam` and `adjust`."""
+
+from functools import partial
+from typing import Any
+
+from beamctl.daemon.control.commands import Aim, Command
+from beamctl.daemon.control.controller import Controller
+from beamctl.daemon.requests.services import Services
+from beamctl.daemon.wire.listener import Call
+from beamctl.errors import InvalidRequestError, MaskNotMetError
+from beamctl.models import messages
+from beamctl.models.adjustment import Adjustment, AdjustmentJob
+from beamctl.models.beam import in_haste
+from beamctl.models.result import BeamResult
+from beamctl.models.validation import validate
+from beamctl_drivers.contract import Codes
+
+MAX_VIOLATIONS_SHOWN = 3
+#: A null on the mainlobe's skirt, or on a grating lobe, can be met by giving up the beam.
+MAX_ADJUSTMENT_LOSS_DB = 6.0
+
+
+def solve_beam(services: Services, request: messages.SolveRequest, call: Call) -> None:
+    beam = services.beam_named_in(request)
+    services.solver.solve(beam, call.reply, call.fail, unless=call.check, client=call.client, in_order=False)
+
+
+def _check_command(array: Controller, turn: int, call: Call) -> None:
+    call.check()
+    array.check_turn(turn)
+
+
+def apply_beam(services: Services, request: messages.BeamRequest, call: Call) -> None:
+    array = services.array
+    array.check_manual()  # before the solve, not only after it
+    beam = services.beam_named_in(request)
+    turn = array.take_turn()
+
+    def solved(result: dict[str, Any]) -> None:
+        call.check()
+        if not (result["mask_met"] or request.best_effort):
+            raise MaskNotMetError(_shortfall(BeamResult.model_validate(result)))
+        codes = _codes_in(result)
+        array.apply(turn, Command("beam", codes, Aim.solved(array.steering, beam, codes)), result, call)
+
+    services.solver.solve(
+        beam, solved, call.fail, unless=partial(_check_command, array, turn, call), client=call.client
+    )
+
+
+def adjust_beam(services: Services, request: messages.AdjustRequest, call: Call) -> None:
+    array = services.array
+    array.check_manual()
+    turn = array.take_turn()
+    check = partial(_check_command, array, turn, call)
+
+    def solve(job: AdjustmentJob) -> None:
+        services.solver.solve(job, partial(solved, job), call.fail, unless=check, client=call.client)
+
+    def solved(job: AdjustmentJob, result: dict[str, Any]) -> None:
+        check()
+        if (newest := _adjustment_job(array, request)) != job:
+            solve(newest)  # an earlier command, still being solved when this one came, has changed the beam
+            return
+        if not request.best_effort:
+            _refuse_poor_adjustment(result)
+        aim = array.newest_aim._replace(adjustment=job.adjustment)
+        array.apply(turn, Command("adjust", _codes_in(result), aim), result, call)
+
+    solve(_adjustment_job(array, request))
+
+
+def _codes_in(result: dict[str, Any]) -> Codes:
+    return Codes(result["phase_codes"], result["attenuator_codes"])
+
+
+def _adjustment_job(array: Controller, wanted: Adjustment) -> AdjustmentJob:
+    """The work of adjusting the beam that will be active when the device has caught up."""
+    codes, aim = array.newest_codes(), array.newest_aim
+    if codes.muted:
+        raise InvalidRequestError("op: the array is muted, and adjust never unmutes it; send beam or steer first")
+    active = {"beam": aim.shape.request, "az": aim.az_deg, "el": aim.el_deg}
+    held = {"phase_codes": codes.phase, "attenuator_codes": codes.attenuator}
+    with in_haste():
+        return validate(AdjustmentJob, {"adjustment": wanted.after(aim.adjustment), **active, **held})
+
+
+def _refuse_poor_adjustment(result: dict[str, Any]) -> None:
+    if (loss_db := -result["gain_change_db"]) > MAX_ADJUSTMENT_LOSS_DB:
+        raise MaskNotMetError(
+            f"this adjustment would cost {loss_db:.1f} dB of gain, past the limit of {MAX_ADJUSTMENT_LOSS_DB:g}, so "
+            "nothing was changed; keep further from the mainlobe, or ask for best effort"
+        )
+    if not result["mask_met"]:
+        raise MaskNotMetError(_shortfall(BeamResult.model_validate(result)))
+
+
+def _shortfall(result: BeamResult) -> str:
+    worst = sorted(result.violations, key=lambda each: -each.excess_db)[:MAX_VIOLATIONS_SHOWN]
+    places = ", ".join(
+        f"{each.region} by {each.excess_db:.2f} dB at az {each.az:.1f}, el {each.el:.1f}" for each in worst
+    )
+    return (
+        f"the closest beam misses {places or f'its mask by {result.metrics.mask_excess_db:.2f} dB'}, so nothing was "
+        "changed; relax the mask, or ask for best effort"
+    )

@@ -1,0 +1,177 @@
+"""Every operation: its name, its request, its result and its handler."""
+
+import reprlib
+import time
+from collections.abc import Callable
+from enum import Enum, auto
+from functools import partial
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from beamctl.daemon.requests.designing import adjust_beam, apply_beam, solve_beam
+from beamctl.daemon.requests.redaction import without_secrets
+from beamctl.daemon.requests.services import Services
+from beamctl.daemon.wire.listener import Call
+from beamctl.errors import ExpiredError, InvalidRequestError
+from beamctl.models import messages
+from beamctl.models.codebook import CodebookListing
+from beamctl.models.result import BeamResult, Output
+from beamctl.models.validation import suggest, validate
+
+PACKAGE_VERSION = version("beamctl")
+
+
+def _ping(services: Services, request: messages.Request, call: Call) -> None:
+    config = services.config
+    driver = config.driver.kind if services.controller else None
+    call.reply(
+        {
+            "version": PACKAGE_VERSION,
+            "events": services.events_endpoint,
+            "elements": config.array.count,
+            "driver": driver,
+            "boot_id": services.boot_id,
+            "time": time.time(),
+            "lease_holder": services.lease.holder,
+            "calibration": services.state()["calibration"],
+        }
+    )
+
+
+def _config(services: Services, request: messages.Request, call: Call) -> None:
+    call.reply({"config": without_secrets(services.config)})
+
+
+def _steer(services: Services, request: messages.DirectionRequest, call: Call) -> None:
+    services.array.steer(request.az, request.el, call)
+
+
+def _select(services: Services, request: messages.SelectRequest, call: Call) -> None:
+    services.selector.select(request, call)
+
+
+def _codebook(services: Services, request: messages.CodebookRequest, call: Call) -> None:
+    call.reply(services.codebook.page(request.start) if services.codebook else CodebookListing().model_dump())
+
+
+def _mute(services: Services, request: messages.Request, call: Call) -> None:
+    services.array.mute(call)
+
+
+def _state(services: Services, request: messages.Request, call: Call) -> None:
+    call.reply(services.state())
+
+
+def _measure(services: Services, request: messages.DirectionRequest, call: Call) -> None:
+    services.bench.measure(request.az, request.el, call)
+
+
+def _calibrate(services: Services, request: messages.CalibrateRequest, call: Call) -> None:
+    services.bench.calibrate(request, call)
+
+
+def _calibration(services: Services, request: messages.Request, call: Call) -> None:
+    active = services.calibrator.active if services.calibrator else None
+    call.reply({"calibration": active.model_dump() if active else None})
+
+
+def _track(services: Services, request: messages.TrackRequest, call: Call) -> None:
+    services.tracker.track(request.target, call, assume_level=request.assume_level)
+
+
+def _stop(services: Services, request: messages.Request, call: Call) -> None:
+    services.tracker.stop(call)
+
+
+def _pose(services: Services, request: messages.PoseRequest, call: Call) -> None:
+    services.tracker.add_pose(request)
+    call.reply({})
+
+
+def _acquire(services: Services, request: messages.AcquireRequest, call: Call) -> None:
+    services.array.check_free()
+    call.reply(services.lease.acquire(request.holder, request.duration_s))
+
+
+def _renew(services: Services, request: messages.RenewRequest, call: Call) -> None:
+    call.reply(services.lease.renew(request.lease, request.duration_s))
+
+
+def _release(services: Services, request: messages.ReleaseRequest, call: Call) -> None:
+    services.lease.release(request.lease)
+    if request.mute:
+        services.array.mute(call)
+    else:
+        call.reply(services.state())
+
+
+class Effect(Enum):
+    #: May expire.
+    READS = auto()
+    #: May expire, obeys the lease, and is refused if it came before the daemon was ready.
+    CHANGES = auto()
+    #: Changes, and can unmute: so it is refused too if it was sent before another client's mute.
+    RADIATES = auto()
+    #: Is never refused for its age or its sender.
+    MAKES_SAFE = auto()
+
+
+class Operation(NamedTuple):
+    """The handler answers its call, now or later, with the plain form of `result`; or it raises a BeamctlError.
+
+    One that waits before it changes the array calls `call.check()` when the wait is over.
+    """
+
+    request: type[messages.Request]
+    result: type[Output]
+    handler: Callable[[Services, Any, Call], None]
+    effect: Effect = Effect.CHANGES
+
+
+OPERATIONS = {
+    "ping": Operation(messages.Request, messages.PingResult, _ping, Effect.READS),
+    "config": Operation(messages.Request, messages.ConfigResult, _config, Effect.READS),
+    "solve": Operation(messages.SolveRequest, BeamResult, solve_beam, Effect.READS),
+    "beam": Operation(messages.BeamRequest, messages.AppliedBeam, apply_beam, Effect.RADIATES),
+    "adjust": Operation(messages.AdjustRequest, messages.AdjustedBeam, adjust_beam),
+    "steer": Operation(messages.DirectionRequest, messages.SteerResult, _steer, Effect.RADIATES),
+    "select": Operation(messages.SelectRequest, messages.SelectedBeam, _select, Effect.RADIATES),
+    "codebook": Operation(messages.CodebookRequest, CodebookListing, _codebook, Effect.READS),
+    "mute": Operation(messages.Request, messages.State, _mute, Effect.MAKES_SAFE),
+    "state": Operation(messages.Request, messages.State, _state, Effect.READS),
+    "measure": Operation(messages.DirectionRequest, messages.Measurement, _measure, Effect.READS),
+    "calibrate": Operation(messages.CalibrateRequest, messages.CalibrationResult, _calibrate, Effect.RADIATES),
+    "calibration": Operation(messages.Request, messages.ActiveCalibration, _calibration, Effect.READS),
+    "track": Operation(messages.TrackRequest, messages.State, _track, Effect.RADIATES),
+    "stop": Operation(messages.Request, messages.State, _stop, Effect.MAKES_SAFE),
+    # A mute ends tracking, so no pose can undo one.
+    "pose": Operation(messages.PoseRequest, messages.PoseResult, _pose),
+    "acquire": Operation(messages.AcquireRequest, messages.LeaseGrant, _acquire),
+    "renew": Operation(messages.RenewRequest, messages.LeaseGrant, _renew),
+    "release": Operation(messages.ReleaseRequest, messages.State, _release),
+}
+
+
+def operation_named_in(message: dict[Any, Any]) -> Operation:
+    name = message.get("op")
+    operation = OPERATIONS.get(name) if type(name) is str else None
+    if operation is None:
+        found = f"no operation is named {reprlib.repr(name)}" if "op" in message else "is required"
+        raise InvalidRequestError(f"op: {found}; {suggest(name if isinstance(name, str) else '', OPERATIONS)}")
+    return operation
+
+
+def dispatch(services: Services, message: dict[Any, Any], call: Call) -> None:
+    model, _, handler, effect = operation_named_in(message)
+    request = validate(model, message)
+    if effect is not Effect.MAKES_SAFE:
+        if request.boot_id is not None and request.boot_id != services.boot_id:
+            raise ExpiredError("boot_id: the daemon has restarted since; ping it, check its state, and send this again")
+        if request.expires_at is not None:
+            call.deadline = time.monotonic() + (request.expires_at - time.time())
+        if request.ttl_ms is not None:
+            call.deadline = min(call.deadline, time.monotonic() + request.ttl_ms / 1000)
+        if effect is not Effect.READS:
+            call.check_right = partial(services.lease.check, request.lease)
+        call.check()
+    handler(services, request, call)

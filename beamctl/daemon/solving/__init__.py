@@ -1,0 +1,1 @@
+"""The solving lane: a queue, and a process of its own."""

@@ -1,0 +1,1 @@
+"""The ZeroMQ sockets: who may connect, messages in, and replies and events out."""

@@ -1,0 +1,1 @@
+"""Weights, codes and patterns as CSV, NumPy and MATLAB files."""

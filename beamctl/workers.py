@@ -1,0 +1,49 @@
+"""Child processes that do the arithmetic, and msgpack messages over a socket pair to each."""
+
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+from typing import Any
+
+import msgpack
+
+ONE_BLAS_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+class Channel:
+    def __init__(self, link: socket.socket) -> None:
+        self.link = link
+        self._unpacker = msgpack.Unpacker()
+
+    def send(self, message: object) -> None:
+        """If the other end has gone, the next `receive` says so."""
+        with contextlib.suppress(ConnectionError):
+            self.link.sendall(msgpack.packb(message))
+
+    def receive(self) -> Any:
+        """The next message, or None once the other end has gone."""
+        with contextlib.suppress(ConnectionError):
+            while (message := next(self._unpacker, None)) is None and (data := self.link.recv(1 << 16)):
+                self._unpacker.feed(data)
+            return message
+        return None
+
+    def close(self) -> None:
+        self.link.close()
+
+
+def start_worker(module: str) -> tuple[subprocess.Popen[bytes], Channel]:
+    """Run a module, whose standard input is the other end of the channel."""
+    ours, theirs = socket.socketpair()
+    with theirs:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", module],
+            stdin=theirs.fileno(),
+            env=os.environ | ONE_BLAS_THREAD,
+            process_group=0,  # out of reach of a terminal's Ctrl-C
+        )
+    return process, Channel(ours)

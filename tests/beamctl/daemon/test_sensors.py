@@ -1,0 +1,129 @@
+import contextlib
+import os
+import socket
+import time
+
+import pytest
+
+from beamctl.daemon.features.sensors import open_sources
+from beamctl.daemon.loop import Loop
+from beamctl.errors import InvalidRequestError
+from beamctl.models.platform import PlatformConfig
+from beamctl.models.validation import validate
+from sentences import gga, hdt, psxn, rmc
+
+
+class Bench:
+    def __init__(self):
+        self.loop, self.samples, self.sources = Loop(), [], None
+        self.loop.every(0.02, lambda: None)
+
+    def open(self, **source):
+        self.sources = open_sources(validate(PlatformConfig, {"sources": [source]}), self.loop, self.samples.append)
+
+    def until(self, done):
+        deadline = time.monotonic() + 10
+        self.loop.run_until(lambda: done() or time.monotonic() > deadline)
+        assert time.monotonic() <= deadline
+
+    def until_heading(self, heading_deg):
+        self.until(lambda: self.samples and self.samples[-1].heading_deg == heading_deg)
+
+
+@pytest.fixture
+def bench():
+    bench = Bench()
+    yield bench
+    if bench.sources:
+        bench.sources.close()
+    bench.loop.close()
+
+
+def bound(kind):
+    held = socket.socket(type=kind)
+    held.bind(("127.0.0.1", 0))
+    return held, held.getsockname()[1]
+
+
+def test_position_does_not_lag_behind_a_growing_queue(bench):
+    probe, port = bound(socket.SOCK_DGRAM)
+    probe.close()
+    bench.open(udp=port)
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        for line in [*map(hdt, range(100)), gga(), hdt(100)]:
+            sender.sendto(line.encode(), ("127.0.0.1", port))
+    bench.until_heading(100)
+    assert [bool(sample.fix) for sample in bench.samples] == [True, False]
+
+
+def test_a_udp_port_in_use_is_an_error(bench):
+    held, port = bound(socket.SOCK_DGRAM)
+    with held, pytest.raises(InvalidRequestError, match=f"udp 127.0.0.1:{port}: cannot listen"):
+        bench.open(udp=port)
+
+
+@pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])
+def test_tcp_waits_for_its_server_and_reconnects(bench, host):
+    server, port = bound(socket.SOCK_STREAM)
+    peers = []
+
+    def accepted():
+        with contextlib.suppress(BlockingIOError):
+            peers.append(server.accept()[0])
+        return peers
+
+    with server:
+        bench.open(tcp=port, host=host)
+        bench.until(lambda: bench.sources.counters["link_lost"])
+        server.listen()
+        server.setblocking(False)
+        for heading_deg in (10, 20):
+            bench.until(accepted)
+            with peers.pop() as peer:
+                peer.sendall(f"{'x' * 20_000}\r\n{hdt(heading_deg)}\r\n$HEHDT,2".encode())
+            bench.until_heading(heading_deg)
+    assert bench.sources.counters["malformed"] == 2
+
+
+def test_serial_joins_pieces_and_survives_unplugging(bench, tmp_path):
+    device = tmp_path / "compass"
+    for losses, heading_deg in enumerate((10, 20), start=1):
+        far, near = os.openpty()
+        device.symlink_to(os.ttyname(near))
+        if not bench.sources:
+            bench.open(serial=str(device), baud=115200)
+        pieces = [b"\xff\x00\r\n", hdt(heading_deg)[:8].encode(), hdt(heading_deg)[8:].encode() + b"\r\n"] * 500
+        stop = bench.loop.every(0.02, lambda far=far, pieces=pieces: os.write(far, pieces.pop(0)))
+        bench.until_heading(heading_deg)
+        stop()
+        device.unlink()
+        os.close(near)
+        os.close(far)
+        bench.until(lambda losses=losses: bench.sources.counters["link_lost"] == losses)
+
+
+def test_a_log_plays_in_real_time(bench, tmp_path):
+    (tmp_path / "log").write_text("\n".join([rmc(), psxn(1), gga("120000.20"), hdt(7)]))
+    bench.open(log=str(tmp_path / "log"))
+    bench.until_heading(7)
+    assert bench.samples[-1].time_s - bench.samples[0].time_s == pytest.approx(0.2, abs=1e-3)
+    assert bench.samples[-1].time_s <= time.monotonic()
+
+
+def test_simulated_motion_stops_when_closed(bench):
+    bench.open(simulated="aircraft", motion="rough", rate_hz=200)
+    bench.until(lambda: len(bench.samples) >= 3)
+    bench.sources.close()
+    count, turns = len(bench.samples), []
+    bench.loop.every(0.01, lambda: turns.append(1))
+    bench.until(lambda: len(turns) >= 3)
+    assert len({sample.attitude for sample in bench.samples}) == count
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [({}, "exactly one"), ({"udp": 1, "tcp": 2}, "exactly one"), ({"udp": 1, "baud": 9600}, "baud does not apply")],
+)
+def test_a_source_is_of_one_kind(source, message):
+    with pytest.raises(InvalidRequestError, match=message):
+        validate(PlatformConfig, {"sources": [source]})
