@@ -19,8 +19,8 @@ from beamctl.tracking.frames import Fix
 from beamctl.tracking.targets import build_target
 
 SatelliteLon = Annotated[float | None, Option(metavar="DEG", help="A geostationary longitude, east positive.")]
-Elements = Annotated[
-    Path | None, Option("--elements", "--tle", "--omm", metavar="FILE", help="A TLE, or an OMM in any of its forms.")
+OrbitFile = Annotated[
+    Path | None, Option("--orbit", "--tle", "--omm", metavar="FILE", help="A TLE, or an OMM in any of its forms.")
 ]
 Satellite = Annotated[str | None, Option(metavar="NAME", help="A name or number, if the file has several satellites.")]
 MaxAgeDays = Annotated[float | None, Option(metavar="DAYS", help="The oldest elements to trust. Default: 14.")]
@@ -38,7 +38,7 @@ class _Observer(Model):
 @dataclass(frozen=True)
 class TargetFlags:
     satellite_lon: SatelliteLon = None
-    elements: Elements = None
+    orbit_file: OrbitFile = None
     satellite: Satellite = None
     max_age_days: MaxAgeDays = None
     azimuth: Azimuth = None
@@ -46,19 +46,19 @@ class TargetFlags:
 
     def target(self) -> TargetConfig | None:
         """The one that they name, if any. A file is read here, so that a daemon is sent only its text."""
-        kinds = (self.satellite_lon, self.elements, self.elevation if self.azimuth is None else self.azimuth)
+        kinds = (self.satellite_lon, self.orbit_file, self.elevation if self.azimuth is None else self.azimuth)
         if sum(kind is not None for kind in kinds) > 1:
-            raise InvalidRequestError("give only one of --satellite-lon, --elements, and --azimuth with --elevation")
+            raise InvalidRequestError("give only one of --satellite-lon, --orbit, and --azimuth with --elevation")
         fields: dict[str, Any] = {
             "satellite_lon_deg": self.satellite_lon,
             "azimuth_deg": self.azimuth,
             "elevation_deg": self.elevation,
         }
-        if self.elements is not None:
-            orbit = read_orbit(self.elements, self.satellite)
+        if self.orbit_file is not None:
+            orbit = read_orbit(self.orbit_file, self.satellite)
             fields |= {orbit.form: orbit.text, "max_age_days": self.max_age_days}
         elif self.satellite is not None or self.max_age_days is not None:
-            raise InvalidRequestError("--satellite and --max-age-days need --elements FILE")
+            raise InvalidRequestError("--satellite and --max-age-days need --orbit FILE")
         fields = {key: value for key, value in fields.items() if value is not None}
         return validate(TargetConfig, fields) if fields else None
 
@@ -79,13 +79,13 @@ def look(
     observer = validate(_Observer, {"lat": lat, "lon": lon, "height_m": height_m, "time": when})
     config = flags.target()
     if config is None:
-        raise InvalidRequestError("name a target, with --satellite-lon, --elements, or --azimuth and --elevation")
+        raise InvalidRequestError("name a target, with --satellite-lon, --orbit, or --azimuth and --elevation")
     target = build_target(config)
     seen = target.look(Fix(lat, lon, height_m), datetime.fromisoformat(observer.time).timestamp())
     if as_json:
         print(json.dumps({"target": target.name, "time": observer.time, **seen._asdict()}))
         return
-    say(f"target     {target.name}{f' at {observer.time}' if flags.elements else ''}")
+    say(f"target     {target.name}{f' at {observer.time}' if flags.orbit_file else ''}")
     say(f"azimuth    {seen.azimuth_deg:.2f} deg from true north")
     say(f"elevation  {seen.elevation_deg:z.2f} deg{', below the horizon' if seen.elevation_deg < 0 else ''}")
     if seen.range_km is not None:

@@ -18,7 +18,7 @@ from beamctl_drivers.frames import FrameReader
 from beamctl_drivers.linked_pty import linked_pty
 from beamctl_drivers.serial import SerialOptions
 
-__all__ = ["Emulator", "Faults", "emulated_options"]
+__all__ = ["Emulator", "Faults", "SerialOptions"]
 
 READ_BYTES = 65_536
 

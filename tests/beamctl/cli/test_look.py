@@ -30,7 +30,7 @@ def test_look_takes_one_satellite_from_a_file(cli):
         (" --satellite-lon 1 --azimuth 1", "only one"),
         (" --satellite-lon 1 --time 2026-03-01T12:00", "no time zone"),
         (" --satellite-lon 1 --lat nan", "lat: "),
-        (" --elements absent.tle", "absent.tle: cannot be read"),
+        (" --orbit absent.tle", "absent.tle: cannot be read"),
     ],
 )
 def test_bad_input_gets_one_line(cli, flags, words):
