@@ -25,7 +25,7 @@ SELECT_TARGETS = {"Median": (50, 1.1), "99th percentile": (99, 1.5)}
 
 
 def run(quick: bool) -> Iterator[Table]:
-    grid = ["--az", f"-60:60:{20 if quick else 1.5}", "--width", "0,10,20", "--sidelobes", "-25"]
+    grid = ["--az", f"-60:60:{20 if quick else 0.25}", "--width", "0,10,20", "--sidelobes", "-25"]
     table = Table("codebook", "Workers", "Entries", "One", "Two", "Speed-up", "Target")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

@@ -28,7 +28,7 @@ class Peer(NamedTuple):
 
 def run(quick: bool) -> Iterator[Table]:
     table = Table("speed", "Work", "beamctl", "Its beam", "Peer", "Its beam", "Times faster", "Target")
-    repeats, slow_repeats = (5, 1) if quick else (21, 3)
+    repeats, slow_repeats = (5, 1) if quick else (201, 3)
 
     def row(work: str, case: Case, peer: Peer, target: int, *, must_beat: bool = False, large: bool = False) -> None:
         ours = round_trips(case, slow_repeats if large else repeats)
@@ -51,7 +51,7 @@ def run(quick: bool) -> Iterator[Table]:
     cvxpy = _peer("CVXPY", convex.solve, wide, slow_repeats)
     row("`wide-20deg-25db`", wide, cvxpy, 200)
     row("`drr-5-20db`", drr, _peer("CVXPY", convex.solve, drr, slow_repeats), 40, must_beat=True)
-    pymanopt = _peer("pymanopt", manifold.solve, pencil, slow_repeats)
+    pymanopt = _peer("pymanopt", manifold.solve, pencil, 3 * slow_repeats)
     row("`phase-only-pencil`", pencil, pymanopt, 20)
     named = pencil._replace(beam=pencil.beam | {"solver": "phase-only"})
     row('The same, `solver = "phase-only"`', named, pymanopt, 20)
