@@ -7,8 +7,8 @@ import pytest
 
 import far_fields
 from beamctl import BeamctlError, InvalidRequestError
+from beamctl.cli.beam_flags import Overrides
 from beamctl.cli.codebook import Grid, Workforce, codebook
-from beamctl.cli.overrides import Overrides
 from beamctl.codebook import cluster
 from beamctl.codebook.job import Job
 from beamctl.models.config import Config
