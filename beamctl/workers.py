@@ -2,9 +2,11 @@
 
 import contextlib
 import os
+import select
 import socket
 import subprocess
 import sys
+import threading
 from typing import Any
 
 import msgpack
@@ -12,6 +14,8 @@ import msgpack
 ONE_BLAS_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+#: Or glibc hands a solve's matrices back to the kernel, and the next solve spends a tenth of its time on page faults.
+KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(16 << 20), "MALLOC_TRIM_THRESHOLD_": str(32 << 20)}
 
 
 class Channel:
@@ -43,7 +47,21 @@ def start_worker(module: str) -> tuple[subprocess.Popen[bytes], Channel]:
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", module],
             stdin=theirs.fileno(),
-            env=os.environ | ONE_BLAS_THREAD,
+            env=KEEP_FREED_MEMORY | os.environ | ONE_BLAS_THREAD,
             process_group=0,  # out of reach of a terminal's Ctrl-C
         )
     return process, Channel(ours)
+
+
+def channel_to_parent() -> Channel:
+    """However a worker's parent ends, the socket closes. That ends the worker, even in the middle of a solve."""
+    link = socket.socket(fileno=sys.stdin.fileno())
+    threading.Thread(target=_exit_on_hang_up, args=(link,), daemon=True).start()
+    return Channel(link)
+
+
+def _exit_on_hang_up(link: socket.socket) -> None:
+    poller = select.poll()
+    poller.register(link, select.POLLHUP)
+    poller.poll()
+    os._exit(0)

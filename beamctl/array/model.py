@@ -9,7 +9,7 @@ from scipy.fft import fft2, next_fast_len
 from scipy.spatial.distance import cdist
 
 from beamctl.array.directions import phasors
-from beamctl.array.elements import AlikeElements, Elements
+from beamctl.array.elements import AlikeElements, Elements, Isotropic
 from beamctl.array.lattice import Lattice
 from beamctl.array.quadrature import integrated_power
 from beamctl_solvers.arrays import Complexes, Integers, Reals
@@ -128,9 +128,9 @@ class ArrayModel:
         return self.power_density(*(next_fast_len(2 * size - 1) for size in self.lattice.shape))
 
     def _element_fields(self, directions: Reals) -> Complexes:
-        fields, pattern = self.plane_waves(directions, self.positions_wl), self.elements.pattern(directions)
-        if (pattern != 1).any():
-            fields *= pattern
+        fields = self.plane_waves(directions, self.positions_wl)
+        if not isinstance(self.elements, Isotropic):
+            fields *= self.elements.pattern(directions)
         return fields
 
     def _to_elements(self, weights: Complexes) -> Complexes:

@@ -1,10 +1,7 @@
 """A worker's side of a job, in a local process or on a Dask cluster. Only plain data comes in and goes out."""
 
 import json
-import os
-import queue
 import socket
-import sys
 import threading
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -14,7 +11,7 @@ from beamctl.errors import BeamctlError, InvalidRequestError
 from beamctl.models.codebook import Slot
 from beamctl.protocol import error_to_wire
 from beamctl.storage.identity import array_identity
-from beamctl.workers import Channel
+from beamctl.workers import channel_to_parent
 
 if TYPE_CHECKING:
     from beamctl.synthesis.synthesiser import Synthesiser
@@ -56,25 +53,16 @@ def _synthesiser(packed_job: str) -> "Synthesiser":
     return Synthesiser(job.config, job.calibration)
 
 
-def _listen(channel: Channel, inbox: queue.SimpleQueue[str]) -> None:
-    """However the parent ends, its end of the socket closes. That ends this process, even in the middle of a solve."""
-    while (message := channel.receive()) is not None:
-        inbox.put(message)
-    os._exit(0)
-
-
 def main() -> None:
     """On standard input, a socket, it is sent a job and then slots. It says first whether it must compile."""
-    channel = Channel(socket.socket(fileno=sys.stdin.fileno()))
-    inbox: queue.SimpleQueue[str] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(channel, inbox), daemon=True).start()
+    channel = channel_to_parent()
 
     from beamctl.synthesis.synthesiser import is_compiled
 
-    packed_job = inbox.get()
+    packed_job = channel.receive()
     channel.send({"is_compiled": is_compiled()})
-    while True:
-        channel.send(solve(packed_job, inbox.get()))
+    while (packed_slot := channel.receive()) is not None:
+        channel.send(solve(packed_job, packed_slot))
 
 
 if __name__ == "__main__":

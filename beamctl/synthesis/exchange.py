@@ -12,8 +12,8 @@ from beamctl_solvers.lagrangian import Run
 from beamctl_solvers.problem import StopReason
 
 MAX_ROUNDS = 40
-ITERATIONS = 150
 #: A wide beam's optimum lies along a long, flat valley. A pencil's does not.
+ITERATIONS, PENCIL_ITERATIONS = 150, 60
 TOLERANCE, PENCIL_TOLERANCE = 1e-5, 2e-4
 #: Finished when the dense check is this close to what the descent believes.
 SETTLED_DB = 0.02
@@ -28,6 +28,7 @@ def finish(task: Task, run: Run, to_beat_db: float = -math.inf) -> tuple[Verdict
     """The best weights seen on the way, and why it stopped. It gives up once it promises less than `to_beat_db`."""
     best = verdict = task.check(run.weights)
     seen_gain_dbi, _ = run.problem.score(verdict.weights)
+    pace = (PENCIL_ITERATIONS, PENCIL_TOLERANCE) if task.check.mask.is_pencil else (ITERATIONS, TOLERANCE)
     for _ in range(MAX_ROUNDS):
         if task.deadline.passed:
             return best, StopReason.DEADLINE
@@ -35,7 +36,7 @@ def finish(task: Task, run: Run, to_beat_db: float = -math.inf) -> tuple[Verdict
             break
         _add_unseen(task, run, verdict, seen_gain_dbi)
         previous_dbi = verdict.gain_dbi
-        run.advance(ITERATIONS, PENCIL_TOLERANCE if task.check.mask.is_pencil else TOLERANCE)
+        run.advance(*pace)
         verdict = task.check(run.weights)
         best = max(best, verdict, key=Verdict.rank)
         seen_gain_dbi, _ = run.problem.score(verdict.weights)

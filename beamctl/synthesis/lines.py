@@ -1,6 +1,7 @@
 """The true extremes of a pattern along a mask's points, cuts and edges."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Lines:
         self._recentring /= mask.slack(regions, self.samples.directions)
         self._probe = Probe(model, self.samples.directions)
 
-    @property
+    @cached_property
     def ends(self) -> Flags:
         index = np.arange(self._t.size)
         return np.asarray((index == self._first) | (index == self._last))
@@ -55,12 +56,17 @@ class Lines:
     def thinned(self, per_lobe: float, per_main_lobe: float | None = None) -> Flags:
         """Which samples to keep for about `per_lobe` to a lobe. Lobes widen towards endfire, so fewer stay there."""
         density = np.where(self._main_arcs[self._arc], per_main_lobe or per_lobe, per_lobe)
-        steps = np.diff(self.samples.directions, axis=0, prepend=0) * self._extent_wl
-        lobes = np.cumsum(np.sqrt(np.einsum("ij,ij->i", steps, steps)))
-        length = lobes[self._last] - lobes[self._first]
-        fraction = (lobes - lobes[self._first]) / np.maximum(length, 1e-12)
+        length, fraction = self._in_lobes
         tick = np.floor(fraction * np.maximum(np.ceil(length * density), MIN_THINNED_SAMPLES - 1))
         return np.asarray(self.ends | ((tick != tick[self._before]) & ~self._on_ring))
+
+    @cached_property
+    def _in_lobes(self) -> tuple[Reals, Reals]:
+        """The length in lobes of each sample's arc, and the share of it that lies before the sample."""
+        steps = (self.samples.directions - self.samples.directions[self._before]) * self._extent_wl
+        lobes = np.cumsum(np.sqrt(np.einsum("ij,ij->i", steps, steps)))
+        length = lobes[self._last] - lobes[self._first]
+        return length, (lobes - lobes[self._first]) / np.maximum(length, 1e-12)
 
     def extremes(self, weights: Complexes) -> tuple[Samples, Reals]:
         """Every end and peak, and in the mainlobe every dip, with the power there: worked out, not interpolated."""

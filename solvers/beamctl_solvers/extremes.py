@@ -7,16 +7,16 @@ sidelobe can be a tenth as wide. So the complex field is interpolated, and the m
 import numpy as np
 
 from beamctl_solvers.arrays import Complexes, Flags, Integers, Reals
-from beamctl_solvers.jit import kernel, power_of
+from beamctl_solvers.jit import kernel
 
 STENCIL = 6
 FINER = 8
 
 
 def _lagrange_weights() -> Reals:
-    """Row k interpolates at k / FINER from samples at 0, 1, ... STENCIL - 1."""
-    at = np.arange((STENCIL - 1) * FINER + 1) / FINER
-    return np.vander(at, STENCIL) @ np.linalg.inv(np.vander(np.arange(STENCIL), STENCIL))
+    """Column k interpolates at k / FINER from samples at 0, 1, ... STENCIL - 1."""
+    at = np.arange(STENCIL * FINER) / FINER
+    return np.ascontiguousarray((np.vander(at, STENCIL) @ np.linalg.inv(np.vander(np.arange(STENCIL), STENCIL))).T)
 
 
 LAGRANGE_WEIGHTS = _lagrange_weights()
@@ -32,13 +32,16 @@ def locate(field: Complexes, counts: Integers, with_dips: Flags) -> Reals:
     power = np.empty(field.size * FINER)
     for run in range(counts.size):
         last = (counts[run] - 1) * FINER
-        for k in range(last + 1 if last else 0):
-            base = min(max(k // FINER - STENCIL // 2 + 1, 0), counts[run] - STENCIL)
-            real, imag = 0.0, 0.0
-            for tap in range(STENCIL):
-                share, sample = LAGRANGE_WEIGHTS[k - base * FINER, tap], field[first + base + tap]
-                real, imag = real + share * sample.real, imag + share * sample.imag
-            power[k] = power_of(complex(real, imag))
+        for sample in range(counts[run] if last else 0):
+            base = min(max(sample - STENCIL // 2 + 1, 0), counts[run] - STENCIL)
+            # Unsigned, an index needs no test for wrapping round, and the steps become one vector.
+            near, row, place = np.uint64(first + base), np.uint64((sample - base) * FINER), np.uint64(sample * FINER)
+            for step in range(np.uint64(FINER)):
+                real, imag = 0.0, 0.0
+                for tap in range(np.uint64(STENCIL)):
+                    share, value = LAGRANGE_WEIGHTS[tap, row + step], field[near + tap]
+                    real, imag = real + share * value.real, imag + share * value.imag
+                power[place + step] = real * real + imag * imag
         for k in range(last + 1):
             shift = 0.0
             # The ends of a run always count, so a flat pattern has extremes too.

@@ -26,7 +26,7 @@ from beamctl_solvers.splitting import TINY, TOLERANCE, balanced, rms, update_cop
 
 #: A pencil has no ripple to settle, and needs fewer.
 STAGES, PENCIL_STAGES = 40, 8
-ITERATIONS_PER_STAGE = 30
+ITERATIONS_PER_STAGE, PENCIL_ITERATIONS_PER_STAGE = 30, 15
 DESCENT_STEPS = 1
 #: The tangent's slope over rho, in units of the mainlobe's summed field. It falls, so that the mask holds at the end.
 FIRST_REWARD, LAST_REWARD = 0.4, 0.006
@@ -41,7 +41,8 @@ def solve(problem: Problem, start: Complexes) -> Solution:
     main = rows[problem.bounds.main]
     level = rms(main @ np.exp(1j * np.angle(main.conj().T @ (main @ weights))))
     reward = FIRST_REWARD * len(main) * level
-    stages = PENCIL_STAGES if len(main) == 1 else STAGES
+    is_pencil = len(main) == 1
+    stages, iterations = (PENCIL_STAGES, PENCIL_ITERATIONS_PER_STAGE) if is_pencil else (STAGES, ITERATIONS_PER_STAGE)
     decay = (LAST_REWARD / FIRST_REWARD) ** (1 / stages)
     step = 1 / max(float(gram.diagonal().real.max()), TINY)
     duals, targets = np.zeros((2, len(rows)), np.complex128)
@@ -49,9 +50,7 @@ def solve(problem: Problem, start: Complexes) -> Solution:
     for _ in range(stages):
         if problem.deadline.passed:
             return Solution(weights, StopReason.DEADLINE)
-        level, moved = _iterate(
-            rows, gram, lower, upper, weights, duals, targets, reward, level, step, ITERATIONS_PER_STAGE
-        )
+        level, moved = _iterate(rows, gram, lower, upper, weights, duals, targets, reward, level, step, iterations)
         if moved < TOLERANCE * level:
             return Solution(weights, StopReason.CONVERGED)
         reward *= decay

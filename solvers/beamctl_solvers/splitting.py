@@ -78,9 +78,8 @@ def update_copy(
     for i in range(fields.size):
         point = fields[i] + duals[i]
         clipped = min(max(moduli[i], lower[i] * level), upper[i] * level)
-        copy = point
-        if clipped != moduli[i]:
-            copy = point * (clipped / moduli[i]) if moduli[i] > TINY else complex(clipped)
+        share = clipped / max(moduli[i], TINY) if clipped != moduli[i] else 1.0
+        copy = complex(point.real * share if moduli[i] > TINY else clipped, point.imag * share)
         duals[i] = point - copy
         moved = max(moved, power_of(fields[i] - copy) + power_of(copy - duals[i] - targets[i]))
         targets[i] = copy - duals[i]

@@ -2,11 +2,7 @@
 
 import contextlib
 import os
-import queue
 import signal
-import socket
-import sys
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -18,7 +14,7 @@ from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
 from beamctl.models.validation import validate
 from beamctl.protocol import error_to_wire
-from beamctl.workers import Channel
+from beamctl.workers import channel_to_parent
 
 NICENESS = 10
 
@@ -47,13 +43,6 @@ def _give_way() -> None:
         os.nice(NICENESS)
 
 
-def _listen(channel: Channel, inbox: queue.SimpleQueue[Any]) -> None:
-    """However the daemon ends, its end of the socket closes. That ends this process, even in the middle of a solve."""
-    while (message := channel.receive()) is not None:
-        inbox.put(message)
-    os._exit(0)
-
-
 def _answer(handler: Callable[[Any], object], message: Any) -> dict[str, object]:
     try:
         return {"result": handler(message)}
@@ -64,13 +53,12 @@ def _answer(handler: Callable[[Any], object], message: Any) -> dict[str, object]
 def main() -> None:
     logs.configure()
     signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # so that it may log to a terminal from its own process group
-    channel = Channel(socket.socket(fileno=sys.stdin.fileno()))
-    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(channel, inbox), daemon=True).start()
+    channel = channel_to_parent()
     worker = _Worker()
-    channel.send(_answer(worker.start, inbox.get()))
-    while True:
-        channel.send(_answer(worker.work, inbox.get()))
+    handler: Callable[[Any], object] = worker.start
+    while (message := channel.receive()) is not None:
+        channel.send(_answer(handler, message))
+        handler = worker.work
 
 
 if __name__ == "__main__":
