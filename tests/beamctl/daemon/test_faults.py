@@ -104,11 +104,14 @@ def test_the_newest_steer_wins_and_the_queue_is_bounded(rig):
         rig.wire.post("steer", az=number, id=number)
     for number in range(MAX_WAITING + 10):
         rig.wire.post("measure", az=0, id=50 + number)
-    first = rig.wire.receive()
-    rig.emulator.inject(Faults())
-    assert first["error"]["code"] == "superseded"
-    *steers, newest = (rest := outcomes(rig.wire, 59 + MAX_WAITING))[:49]
-    assert (set(steers[1:]), newest, set(rest[49:])) == ({"superseded"}, "ok", {"ok", "busy"})
+    ended = {}
+    while len(ended) < 60 + MAX_WAITING:
+        reply = rig.wire.receive()
+        ended[reply["id"]] = outcome = "ok" if reply["ok"] else reply["error"]["code"]
+        if outcome == "busy":  # Only now has the slow line done its work.
+            rig.emulator.inject(Faults())
+    in_order = [ended[number] for number in sorted(ended)]
+    assert (set(in_order[1:49]), in_order[49], set(in_order[50:])) == ({"superseded"}, "ok", {"ok", "busy"})
     assert rig.state()["az"] == 49
 
 
