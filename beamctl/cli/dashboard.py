@@ -8,7 +8,6 @@ from typer import Option
 
 from beamctl.cli.remote import LeasedRemote
 from beamctl.cli.terminal import on_termination, say
-from beamctl.client.credentials import load_credentials
 from beamctl.dashboard.link import Link
 from beamctl.extras import require
 
@@ -30,7 +29,7 @@ def dashboard(
     The page shows the pattern against its mask, the codes, health, tracking and events, and can steer, design and mute.
     The daemon may start later, or restart.
     """
-    link = Link(remote.connect, load_credentials(remote.key, remote.server_key), remote.lease, remote.timeout_s)
+    link = Link(remote.connect, remote.key, remote.server_key, remote.lease, remote.timeout_s)
     link.check()
     with listening(port) as listener:
         run(link, listener)

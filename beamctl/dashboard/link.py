@@ -2,11 +2,14 @@
 
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+from beamctl.client import Client
 from beamctl.client.connection import Connection
-from beamctl.client.credentials import Credentials
+from beamctl.client.credentials import Credentials, load_credentials
 from beamctl.errors import ExpiredError, NoReplyError
+from beamctl.keys import KeySource
 
 #: Long enough for a handshake over a slow link, and too short to wait for a daemon to come back.
 CONNECT_TIMEOUT_S = 1.0
@@ -18,16 +21,24 @@ GLANCE_S = 0.05
 @dataclass(frozen=True)
 class Link:
     endpoint: str
-    credentials: Credentials | None = None
+    key: KeySource | None = None
+    server_key: KeySource | None = None
     lease: str | None = None
     #: How long a solve may take.
     timeout_s: float = 60.0
+
+    @cached_property
+    def credentials(self) -> Credentials | None:
+        return load_credentials(self.key, self.server_key)
+
+    def client(self) -> Client:
+        return Client(self.endpoint, timeout_s=ANSWER_TIMEOUT_S, key=self.key, server_key=self.server_key)
 
     def connection(self) -> Connection:
         return Connection(self.endpoint, ANSWER_TIMEOUT_S, CONNECT_TIMEOUT_S, self.credentials)
 
     def check(self) -> None:
-        """Raise now for what no daemon could put right: an endpoint or a timeout that makes no sense."""
+        """Raise now for what no daemon could put right: an endpoint, a key or a timeout that makes no sense."""
         connection = Connection(self.endpoint, self.timeout_s, CONNECT_TIMEOUT_S, self.credentials)
         connection.timeout_s = GLANCE_S
         with closing(connection), suppress(NoReplyError, ExpiredError):

@@ -2,14 +2,16 @@
 
 const style = getComputedStyle(document.documentElement);
 const NAMES = ["ink", "quiet", "rule", "live", "mask", "main", "preview", "fault"];
-export const colours = Object.fromEntries(NAMES.map((name) => [name, style.getPropertyValue(`--${name}`).trim()]));
+export const darkness = matchMedia("(prefers-color-scheme: dark)");
+export const colours = {};
 export const DASH = [6, 4];
 
-/** A cleared context that draws in CSS pixels, at the screen's own resolution. */
+/** A cleared context that draws in CSS pixels, at the screen's own resolution and in the present colours. */
 export function surface(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
   canvas.width = Math.round(width * devicePixelRatio);
   canvas.height = Math.round(height * devicePixelRatio);
+  for (const name of NAMES) colours[name] = style.getPropertyValue(`--${name}`).trim();
   const pen = canvas.getContext("2d");
   pen.scale(devicePixelRatio, devicePixelRatio);
   pen.font = "12px system-ui, sans-serif";

@@ -45,8 +45,9 @@ function drawBars(pen, box, codes, most, colour) {
 }
 
 function drawCells(pen, box, codes, most, [columns, rows]) {
-  const tall = box.bottom + 12 - box.top;
-  const side = Math.min((box.right - box.left - 50) / columns, tall / rows);
+  const room = box.bottom + 12 - box.top;
+  const side = Math.min((box.right - box.left - 50) / columns, room / rows);
+  const tall = Math.max(side * rows, 30);
   pen.imageSmoothingEnabled = false;
   pen.drawImage(raster(columns, rows, (cell) => shade(codes[cell] / most)), box.left, box.top, side * columns, side * rows);
   const left = box.left + side * columns + 10;

@@ -25,3 +25,10 @@ export function conditionOf({ status, array, trouble }) {
   }
   return found("on", isTracking ? "Tracking" : "On", state.az === null ? "" : direction(state.az, state.el));
 }
+
+/** Why the daemon would refuse to move the beam, if it would. */
+export function hindranceOf({ state, ping, has_lease: hasLease }) {
+  if (ping.lease_holder !== null && !hasLease) return `Leased to ${ping.lease_holder}. Mute still works.`;
+  if (state.calibrating) return "A calibration has the array. Mute cancels it.";
+  return state.tracking?.active ? "Tracking has the beam. Mute ends that." : "";
+}

@@ -32,10 +32,11 @@ export function wireEditor(changed) {
     write(outcome, "");
     changed();
   };
+  // The buttons are not disabled meanwhile, which would take the keyboard's focus from them.
   const solve = async (work) => {
+    if (form.ariaBusy === "true") return;
     write(outcome, "Solving…");
     form.ariaBusy = "true";
-    changed();
     await attempt(mode.value === "fields" ? form : null, outcome, work);
     form.ariaBusy = "false";
     changed();

@@ -1,5 +1,6 @@
+import { darkness } from "./canvas.js";
 import { drawCodes } from "./codes.js";
-import { conditionOf } from "./condition.js";
+import { conditionOf, hindranceOf } from "./condition.js";
 import { byId, write } from "./dom.js";
 import { listBeams, wireEditor } from "./editor.js";
 import { showEvents, showHeader, showHealth, showTracking } from "./panels.js";
@@ -28,25 +29,26 @@ function render() {
     if (lastArray) for (const outcome of document.querySelectorAll(".outcome")) write(outcome, "");
     lastArray = array.key;
   }
-  enableControls(condition);
+  enableControls(condition, known.status);
   showPattern(condition, known);
   showHealth(condition, known.status);
   showTracking(condition);
   showEvents(known.events);
   listBeams(array);
-  const subject = [condition.name, array?.key, state?.sequence, byId("codes").clientWidth, byId("code-list").open].join();
+  const looks = [byId("codes").clientWidth, byId("code-list").open, darkness.matches];
+  const subject = [condition.name, array?.key, state?.sequence, ...looks].join();
   if (subject !== codesDrawn) drawCodes(array, state);
   codesDrawn = subject;
 }
 
 /** Mute stays enabled whatever is gone: it may get through, and says so if it does not. */
-function enableControls({ name, state }) {
-  const isTracking = Boolean(state?.tracking?.active);
-  const has = { daemon: Boolean(state), array: (name === "on" || name === "muted") && !isTracking };
+function enableControls({ name, state }, status) {
+  const hindrance = state ? hindranceOf(status) : "";
+  const has = { daemon: Boolean(state), array: (name === "on" || name === "muted") && !hindrance };
   byId("pointer").hidden = !has.array;
-  byId("under-tracking").hidden = !isTracking;
+  write(byId("hindrance"), hindrance);
   for (const button of document.querySelectorAll("[data-needs]")) {
-    button.disabled = !has[button.dataset.needs] || button.form?.ariaBusy === "true";
+    button.disabled = !has[button.dataset.needs];
   }
   byId("mute").disabled = name === "design";
   byId("plots").classList.toggle("steerable", has.array);
@@ -57,4 +59,5 @@ wireSteering();
 wireEditor(changed);
 new ResizeObserver(changed).observe(byId("plots"));
 byId("code-list").addEventListener("toggle", changed);
+darkness.addEventListener("change", changed);
 connect(changed);

@@ -5,6 +5,7 @@ import { DASH, colourBar, colours, label, line, raster, ring, scale, shade, surf
 const TOP_SHADE = 127;
 const VIOLATION = [255, 60, 70];
 const PREVIEW = "#ffa53d";
+const ON_PEAK = "#17222d";
 const PALETTE = Array.from({ length: 256 }, (_, cell) =>
   cell > TOP_SHADE ? VIOLATION : cell ? shade((cell - 1) / (TOP_SHADE - 1)) : null,
 );
@@ -62,7 +63,7 @@ function drawCells(pen, { columns, rows, cells, range_dbi: [low, high] }, x, y, 
 function drawOutlines(pen, map, x, y, colour, dash) {
   for (const { points } of map.outlines) {
     const places = points.map(([u, v]) => [x(u), y(v)]);
-    if (places.length === 1) ring(pen, ...places[0], 3, dash.length ? colour : colours.ink);
+    if (places.length === 1) ring(pen, ...places[0], 3, dash.length ? colour : ON_PEAK);
     else line(pen, places, colour, 1.4, dash);
   }
 }

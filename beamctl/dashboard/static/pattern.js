@@ -1,5 +1,6 @@
 // The pattern's panel: which picture may be shown, its notice and its figures.
 
+import { darkness } from "./canvas.js";
 import { drawCut } from "./cut.js";
 import { byId, direction, fixed, sentence, write } from "./dom.js";
 import { drawMap } from "./map.js";
@@ -20,7 +21,7 @@ export function showPattern(condition, { status, drawing, preview }) {
   const trial = preview?.picture;
   const shown = live ?? trial;
   if (shown) isPlanar = Boolean(live?.map ?? trial?.map);
-  else if (condition.array) isPlanar = condition.array.grid?.[1] > 1;
+  else if (condition.array) isPlanar = condition.array.is_planar;
   byId("plots").classList.toggle("planar", isPlanar);
   byId("map").hidden = byId("second-cut").hidden = !isPlanar;
 
@@ -33,7 +34,8 @@ export function showPattern(condition, { status, drawing, preview }) {
   showFigures(byId("preview-figures"), trial);
   write(byId("violations"), [violations("", live), violations("Preview: ", trial)].filter(Boolean).join(". "));
 
-  const subject = [live, trial, isPlanar, byId("plots").clientWidth, byId("plots").clientHeight, devicePixelRatio];
+  const { clientWidth, clientHeight } = byId("plots");
+  const subject = [live, trial, isPlanar, clientWidth, clientHeight, devicePixelRatio, darkness.matches];
   if (subject.every((part, index) => part === drawn[index])) return;
   drawn = subject;
   directionAt.set(byId("first-cut"), drawCut(byId("first-cut"), 0, live, trial));

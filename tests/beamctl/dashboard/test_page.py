@@ -11,7 +11,7 @@ import oracle
 from daemons import CONFIG, WIDE, eventually, frozen, peak_az, solver_of
 from dashboards import MARKUP, expect_condition, expect_drawn, expect_no_pattern, figures, fill, trace_top
 
-PREVIEW_COLOUR = (181, 90, 0)
+PREVIEW_COLOUR, DARK_LIVE_COLOUR = (181, 90, 0), (98, 173, 255)
 
 
 @pytest.fixture
@@ -115,8 +115,9 @@ def test_markup_in_names_stays_text_and_a_lease_stops_all_but_mute(page, applied
     expect(page.locator("textarea")).to_have_value(re.compile(r"az = \[10, 30\]"))
     with client.lease(60, holder=MARKUP):
         expect(page.locator("#health")).to_contain_text(f"held by {MARKUP}")
-        page.click("#apply")
-        expect(page.locator("#editor-outcome")).to_contain_text("onerror")
+        expect(page.locator("#hindrance")).to_contain_text(f"Leased to {MARKUP}")
+        expect(page.locator("#apply")).to_be_disabled()
+        page.click("#first-cut")
         assert client.state().sequence == applied.sequence
         page.keyboard.press("Escape")
         expect_no_pattern(page, "Muted")
@@ -136,6 +137,32 @@ def test_mute_waits_for_no_solve_and_no_drawing_and_stays(page, applied, client,
         expect_no_pattern(page, "Muted")
     expect(page.locator("#editor-outcome")).to_contain_text(re.compile("Not applied|send it again"))
     assert client.state().muted
+
+
+def test_a_short_mute_is_listed_and_a_rush_of_steers_is_owned_up_to(page, applied, client):
+    lines = page.locator("#events li span")
+    client.mute()
+    sequence = client.steer(12).sequence
+    expect(lines.first).to_have_text(f"Beam at az 12.0, el 0.0, sequence {sequence}")
+    assert lines.all_inner_texts()[1:3] == ["Unmuted", "Muted: request"]
+
+    # Commands go unseen only once the dashboard has left the events alone.
+    def rush():
+        for az in range(50):
+            client.steer(az)
+        return "unseen: a short mute or fault" in page.inner_text("#events")
+
+    eventually(rush)
+
+
+def test_the_keyboard_keeps_its_place_and_the_plots_follow_dark_mode(page, applied):
+    page.focus("#preview")
+    page.keyboard.press("Enter")
+    expect(page.locator("#preview-figures")).to_be_visible()
+    expect(page.locator("#preview")).to_be_focused()
+    top = trace_top(page)
+    page.emulate_media(color_scheme="dark")
+    assert eventually(lambda: trace_top(page, DARK_LIVE_COLOUR))["x"] == pytest.approx(top["x"], abs=5)
 
 
 def test_a_painter_that_dies_is_replaced(page, applied, client, dashboard):

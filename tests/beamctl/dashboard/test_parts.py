@@ -8,8 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beamctl.dashboard import editor
+from beamctl.dashboard.changes import Changes
 from beamctl.dashboard.painter import mask_of
 from beamctl.dashboard.pictures import picture
+from beamctl.dashboard.watcher import _is_planar
 from beamctl.errors import InvalidRequestError
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
@@ -77,3 +79,36 @@ def test_under_tracking_the_mask_is_the_envelope_about_the_target():
     assert [violation["region"] for violation in drawn["figures"]["violations"]] == ["envelope"]
     assert mask_of(state, config).enveloped.centre_deg == (20, -10)
     assert mask_of(state.model_copy(update={"tracking": None}), config).envelope is None
+
+
+@pytest.mark.parametrize(
+    "array",
+    [
+        {"geometry": "linear", "elements": 4},
+        {"geometry": "rectangular", "elements": [4, 1]},
+        {"geometry": "rectangular", "elements": [1, 4]},
+        {"geometry": "circular", "elements": 8},
+        {"geometry": "arc", "elements": 8, "radius_wl": 4},
+        {"geometry": "custom", "positions_wl": [[0, 1, 0], [0.5, 1, 0.2]]},
+        {"geometry": "custom", "positions_wl": [[0, 0, 0], [0.5, 1, 0]]},
+    ],
+)
+def test_a_muted_array_has_the_axes_that_its_pattern_will_have(array):
+    config = Config(array=array)
+    assert _is_planar(config.array) != Viewer(config).is_one_cut(None)
+
+
+def test_commands_that_were_not_seen_are_counted_even_between_two_mutes():
+    changes, ping = Changes(), {"boot_id": "a", "elements": 4, "lease_holder": None}
+
+    def newest_after(sequence, follows=False, **fields):
+        state = State(sequence=sequence, phase_codes=[], attenuator_codes=[], az=5, el=0, **fields)
+        changes.saw(ping, state.model_dump(), follows=follows)
+        return changes.entries[0]["text"]
+
+    muted = {"muted": True, "mute_reason": "request"}
+    assert newest_after(1, **muted) == newest_after(2, **muted) == "Muted: request"
+    assert newest_after(4, **muted).startswith("Up to sequence 4 (2 commands, 1 unseen")
+    assert newest_after(3, muted=False).startswith("Up to sequence 4")  # a late event
+    assert newest_after(5, muted=False) == "Pencil at az 5.0, el 0.0, sequence 5"
+    assert "sequence 105 (101 commands, 99 unseen" in newest_after(105, muted=False)
