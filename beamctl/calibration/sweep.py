@@ -5,9 +5,12 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from beamctl.client import Client
-from beamctl.errors import BeamctlError, SupersededError
+from beamctl.errors import BeamctlError, BusyError, InvalidRequestError, LeaseHeldError, LeaseLostError, SupersededError
 from beamctl.models.calibration import MeterConfig
 from beamctl.synthesis.prediction import Predictor
+
+#: A sweep whose first steer meets one of these never had the array, so it must not mute it.
+REFUSALS = BusyError, InvalidRequestError, LeaseHeldError, LeaseLostError
 
 
 class Sweep(NamedTuple):
@@ -44,9 +47,10 @@ def measure_sweep(
     )
     sweep = Sweep(list(steer_deg), [], [], source_deg, calibration.id if calibration else None)
     sequence = client.measure(*source_deg).sequence  # A missing meter or a busy daemon shows before anything moves.
+    has_steered = False
     try:
         for done, direction in enumerate(steer_deg, 1):
-            codes = client.steer(*direction)
+            codes, has_steered = client.steer(*direction), True
             sequence = _expect(codes.sequence, sequence + 1)
             reading = client.measure(*source_deg)
             predicted_db = predictor.power_db(codes.phase_codes, codes.attenuator_codes, source_deg[:1], source_deg[1:])
@@ -55,9 +59,10 @@ def measure_sweep(
             progress(done, len(steer_deg))
             state = client.state()  # Last of all, since the next steer would undo a mute.
             _expect(state.sequence + state.pending, sequence)
-    except BaseException:
-        with contextlib.suppress(BeamctlError):
-            client.mute()
+    except BaseException as error:
+        if has_steered or not isinstance(error, REFUSALS):
+            with contextlib.suppress(BeamctlError):
+                client.mute()
         raise
     client.mute()
     return sweep

@@ -1,6 +1,5 @@
 """The file that holds a calibration."""
 
-import os
 from pathlib import Path
 
 from beamctl.errors import InvalidRequestError
@@ -8,8 +7,6 @@ from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
 from beamctl.storage.formats import Format
 from beamctl.storage.identity import array_identity
-from beamctl.storage.last_beam import FORMAT as BEAM_FORMAT
-from beamctl.storage.last_beam import BeamFile, SavedBeam
 
 FILE_NAME = "calibration.json"
 FORMAT = Format("beamctl-calibration", 1)
@@ -34,17 +31,3 @@ def load_calibration(path: Path, config: Config) -> Calibration:
 
 def _frequency(frequency_hz: float | None) -> str:
     return f"{frequency_hz / 1e6:.12g} MHz" if frequency_hz else "not stated"
-
-
-class CalibratedBeamFile(BeamFile):
-    """Codes make the same beam only under the same calibration, so its id joins the array's."""
-
-    def tie_to(self, calibration_id: str | None) -> None:
-        self._array_id = "+".join(filter(None, (self._array_id.partition("+")[0], calibration_id)))
-
-    def load(self) -> SavedBeam | None:
-        if os.path.exists(self.path):  # noqa: PTH110 - Path.exists raises for a folder that cannot be searched
-            saved_id = BEAM_FORMAT.read(self.path, SavedBeam).array_id
-            if saved_id.partition("+")[2] != self._array_id.partition("+")[2]:
-                raise InvalidRequestError(f"{self.path}: was saved under another calibration")
-        return super().load()

@@ -46,16 +46,24 @@ class BeamFile:
         self._config = config
         self._max_drr = config.hardware.max_drr if config.hardware else None
         self._array_id = array_identity(config) if config.daemon.restore_beam else ""
+        self._calibration_id = ""
         self._naming = threading.Lock()
         #: Rises with each `remove`. A beam taken up before then is never saved.
         self.removals = 0
+
+    def tie_to(self, calibration_id: str | None) -> None:
+        """Codes make the same beam only under the same calibration, so its id joins the array's."""
+        self._calibration_id = calibration_id or ""
 
     def load(self) -> SavedBeam | None:
         """Raises InvalidRequestError if there is a beam that may not be restored."""
         if not os.path.exists(self.path):  # noqa: PTH110 - Path.exists raises for a folder that cannot be searched
             return None
         saved = FORMAT.read(self.path, SavedBeam)
-        if saved.array_id != self._array_id or saved.max_drr != self._max_drr:
+        array_id, _, calibration_id = saved.array_id.partition("+")
+        if calibration_id != self._calibration_id:
+            raise InvalidRequestError(f"{self.path}: was saved under another calibration")
+        if array_id != self._array_id or saved.max_drr != self._max_drr:
             raise InvalidRequestError(f"{self.path}: was saved for another [array] or [hardware]")
         if not os.access(self.path, os.W_OK):
             raise InvalidRequestError(f"{self.path}: cannot be written, so it may have missed a mute")
@@ -65,7 +73,8 @@ class BeamFile:
 
     def save(self, removals: int, **beam: object) -> None:
         """Takes the fields of SavedBeam that are not the array's."""
-        saved = SavedBeam.model_validate({"array_id": self._array_id, "max_drr": self._max_drr, **beam})
+        array_id = "+".join(filter(None, (self._array_id, self._calibration_id)))
+        saved = SavedBeam.model_validate({"array_id": array_id, "max_drr": self._max_drr, **beam})
         try:
             with staged(self.path, FORMAT.encode(saved.model_dump(mode="json"))) as ready, self._naming:
                 if removals == self.removals:

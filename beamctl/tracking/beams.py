@@ -7,6 +7,7 @@ from typing import NamedTuple
 from beamctl.models.config import Config
 from beamctl.models.envelope import TrackingBeamConfig
 from beamctl.synthesis.steering import SteerableBeam, Steering
+from beamctl.tracking.frames import az_el_deg
 from beamctl.tracking.guard import Guard
 from beamctl.tracking.ladder import Ladder
 from beamctl.tracking.shapes import Shape, Shapes, Solve, Vector
@@ -70,7 +71,7 @@ class TrackingBeams:
     def codes(self, direction: Vector, error_deg: float) -> BeamCodes | None:
         """For a unit vector in the array's frame. None if nothing that meets the mask is ready."""
         x, y, z = direction
-        az_deg, el_deg = math.degrees(math.atan2(x, z)), math.degrees(math.atan2(y, math.hypot(x, z)))
+        az_deg, el_deg = az_el_deg(direction)
         if self._is_line:  # Its beam is a fan, which one angle places.
             direction = x, 0.0, math.hypot(y, z)
         rung = self._ladder.rung(error_deg)

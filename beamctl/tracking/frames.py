@@ -55,15 +55,6 @@ def from_heading_pitch_roll(heading_deg: float, pitch_deg: float, roll_deg: floa
     return multiply(pitched, (math.cos(roll), math.sin(roll), 0.0, 0.0))
 
 
-def to_heading_pitch_roll(attitude: Quaternion) -> Vector:
-    """In degrees, with the heading from 0 to 360. For display: heading and roll merge with the bow straight up."""
-    w, x, y, z = attitude
-    heading = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
-    pitch = math.asin(max(-1.0, min(1.0, 2 * (w * y - x * z))))
-    roll = math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
-    return math.degrees(heading) % 360, math.degrees(pitch), math.degrees(roll)
-
-
 def multiply(a: Quaternion, b: Quaternion) -> Quaternion:
     """The rotation b, then a."""
     aw, ax, ay, az = a
@@ -146,6 +137,8 @@ def look_deg(ned: Vector) -> tuple[float, float]:
 def az_el_deg(vector: Vector) -> tuple[float, float]:
     """The (az, el) of a vector in the array's frame, which is along (cos el sin az, sin el, cos el cos az)."""
     x, y, z = vector
+    if -1e-12 < z <= 0:  # Rounding must not put a direction in the array's plane behind it, at an az past 90.
+        z = 0.0
     return math.degrees(math.atan2(x, z)), math.degrees(math.atan2(y, math.hypot(x, z)))
 
 

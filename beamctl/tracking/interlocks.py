@@ -12,6 +12,8 @@ from beamctl.tracking.platform import Estimate
 STALE_INTERVALS = 2.5
 MIN_STALE_S, MAX_STALE_S = 0.2, 3.0
 CADENCE_WINDOW = 32
+#: A rotator's client follows a pass by naming a new direction each second, within this of the last.
+SMALL_STEP_DEG = 1.0
 
 
 class Reason(StrEnum):
@@ -61,8 +63,10 @@ class Interlocks:
         self._clear_since_s: float | None = None
         self._has_transmitted = False
 
-    def change_target(self) -> None:
-        """Where the last target was says nothing of the next."""
+    def change_target(self, step_deg: float) -> None:
+        """Where the last target was says nothing of the next, unless that is only a small step away."""
+        if step_deg <= max(self._limits.resume_margin_deg, SMALL_STEP_DEG):
+            return
         self._tripped = [reason for reason in self._tripped if reason not in _GEOMETRIC]
         if self._reason in _GEOMETRIC:
             self._reason = None

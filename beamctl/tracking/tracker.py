@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from beamctl.errors import BeamctlError
 from beamctl.models.tracking import TrackingConfig
-from beamctl.tracking.frames import Fix, Mount, Vector, az_el_deg
+from beamctl.tracking.frames import Fix, Mount, Vector, angle_deg, az_el_deg
 from beamctl.tracking.interlocks import Cadence, Interlocks, Reason
 from beamctl.tracking.platform import Estimate, Platform
 from beamctl.tracking.pose import Sample
@@ -46,6 +46,8 @@ class Tracker:
         self._assume_level = settings.assume_level
         self._interlocks = Interlocks(settings.interlocks)
         self._cadence, self._has_tilted = Cadence(), False
+        #: The target of the last tick that found one, and its direction in NED.
+        self._followed: tuple[Target, Vector] | None = None
         self.add(_NO_POSITION)
 
     def aim(self, target: Target, *, assume_level: bool | None = None, afresh: bool = False) -> None:
@@ -54,7 +56,6 @@ class Tracker:
         self._assume_level = self._settings.assume_level if assume_level is None else assume_level
         if afresh:
             self._interlocks = Interlocks(self._settings.interlocks)
-        self._interlocks.change_target()
 
     def add(self, sample: Sample) -> None:
         self._platform.add(sample)
@@ -102,6 +103,9 @@ class Tracker:
             ned = target.direction_ned(estimate.fix, unix_s)
         except BeamctlError:
             return Tick(Reason.TARGET)
+        if self._followed and self._followed[0] is not target:
+            self._interlocks.change_target(angle_deg(self._followed[1], ned))
+        self._followed = target, ned
         direction = self._mount.to_array(estimate.attitude, ned)
         reason = self._interlocks.limit_passed(estimate, ned, direction)
         if estimate.attitude_age_s > (limits.stale_attitude_s or self._cadence.stale_after_s):

@@ -23,7 +23,8 @@ NO_ARRAY_STATE = State(sequence=0, muted=None, phase_codes=None, attenuator_code
 OVERDUE = "the device has not confirmed its state lately; ask again"
 #: The reason for the mute that ends a calibration.
 CALIBRATION = "calibration"
-_JOB_KINDS: dict[str, JobKind] = {"steer": "steer", "select": "select", "track": "steer", "mute": "mute"}
+TRACKING = "tracking"
+_JOB_KINDS: dict[str, JobKind] = {"steer": "steer", "select": "select", "track": "track", "mute": "mute"}
 
 
 class Controller:
@@ -38,8 +39,9 @@ class Controller:
 
         #: Each is called on the loop after every change, once its requester has been answered. It must not wait.
         self.observers: list[Callable[[Change], None]] = []
-        #: Called with a mute's reason when it is asked for, and again just before it is answered.
-        self.on_mute: Callable[[str], None] = lambda reason: None
+        #: Each is called with a mute's reason when it is asked for, and again just before it is answered; and with
+        #: TRACKING when a run begins, which ends the last beam as a mute does. An interlock's mute calls none.
+        self.mute_observers: list[Callable[[str], None]] = []
         self.describe_tracking: Callable[[], dict[str, Any] | None] = lambda: None
         self._end_tracking: Callable[[str], None] | None = None
         self._notes: dict[str, Any] = {"storage_fault": None, "journal_dropped": 0}
@@ -117,7 +119,7 @@ class Controller:
             raise DriverUnavailableError(f"the array's state is unknown ({self._fault}); send track when it is back")
         if self._end_tracking is None:
             self._tracked_shape = Aim.pencil(self._steering).shape
-            self.on_mute("tracking")
+            self._tell_of_mute(TRACKING)
         self._end_tracking, self._newest_turn_sent = end, self.take_turn()
 
     def send_tracked(self, codes: Codes, az_deg: float | None, el_deg: float | None, requester: Requester) -> None:
@@ -125,7 +127,8 @@ class Controller:
         self._send(self._newest_turn_sent, command, requester, dict)
 
     def pause_tracking(self, requester: Requester, reason: str) -> None:
-        self._send(self._newest_turn_sent, Command("mute", self._safe_codes, None, reason), requester, dict)
+        aim = None if self._aim.shape is self._tracked_shape else Aim(self._tracked_shape, None, None)
+        self._send(self._newest_turn_sent, Command("mute", self._safe_codes, aim, reason), requester, dict)
 
     def reserve(self, cancel: Callable[[], None]) -> None:
         """Until `release`, only `probe` and `mute` move the array, and a mute calls `cancel`."""
@@ -160,12 +163,12 @@ class Controller:
 
     def mute(self, requester: Requester, reason: str = "request") -> None:
         def muted() -> dict[str, Any]:
-            self.on_mute(reason)
+            self._tell_of_mute(reason)
             return self.state()
 
         self._stop_tracking(reason)
         self._send(self.take_turn(), Command("mute", self._safe_codes, None, reason), requester, muted)
-        self.on_mute(reason)
+        self._tell_of_mute(reason)
         if self._cancel_calibration is not None and reason != CALIBRATION:
             self._cancel_calibration()
 
@@ -232,6 +235,10 @@ class Controller:
         end, self._end_tracking = self._end_tracking, None
         if end is not None:
             end(reason)
+
+    def _tell_of_mute(self, reason: str) -> None:
+        for observer in self.mute_observers:
+            observer(reason)
 
     def _announce(self, name: str) -> None:
         if name != "track":  # Tracking publishes its own, thinned.

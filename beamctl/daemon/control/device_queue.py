@@ -8,7 +8,7 @@ from typing import Any, Literal
 from beamctl.daemon.lane import MAX_WAITING, Failed, reportable
 from beamctl.errors import BeamctlError, BusyError, SupersededError
 
-JobKind = Literal["open", "poll", "measure", "apply", "steer", "select", "mute"]
+JobKind = Literal["open", "poll", "measure", "apply", "steer", "select", "track", "mute"]
 #: The kinds of later job that may have been worked out from each kind.
 _BUILT_ON = {"apply": ("apply", "steer"), "select": ("apply", "steer"), "steer": ("apply",)}
 
@@ -43,7 +43,7 @@ class Job:
 
 
 class DeviceQueue:
-    """First in, first out, except for `mute`, `steer` and `select`. Only the loop uses it."""
+    """First in, first out, except for `mute`, `steer`, `select` and `track`. Only the loop uses it."""
 
     def __init__(self) -> None:
         self._jobs: deque[Job] = deque()
@@ -77,6 +77,10 @@ class DeviceQueue:
             self._jobs.pop().fail(SupersededError("a newer select came while this request waited for the device"))
         if job.kind == "mute":
             self._add_mute(job)
+        elif job.kind == "track":
+            # Ahead of readings, or a queue of them would hold the beam where the target used to be.
+            place = max((index + 1 for index, other in enumerate(self._jobs) if other.kind != "measure"), default=0)
+            self._jobs.insert(place, job)
         elif job.kind == "steer" and self._jobs and self._jobs[-1].kind == "steer":
             # Only the last: a steer with a measurement behind it is still wanted.
             older, self._jobs[-1] = self._jobs[-1], job

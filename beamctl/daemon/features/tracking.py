@@ -11,7 +11,7 @@ from beamctl.daemon.features.sensors import open_sources
 from beamctl.daemon.features.tracking_timing import TrackingTiming
 from beamctl.daemon.loop import Loop
 from beamctl.daemon.solving.solver import Solver
-from beamctl.errors import BeamctlError, ExpiredError, InvalidRequestError, SupersededError
+from beamctl.errors import BeamctlError, DriverUnavailableError, ExpiredError, InvalidRequestError, SupersededError
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.pose import Pose
@@ -205,8 +205,12 @@ class Tracking:
         if is_newest:
             self._in_flight = None
         if error is not None:
-            for requester in delivery.awaiting:
-                requester.fail(error)
+            if self.is_active and not isinstance(error, DriverUnavailableError):
+                # Only these codes were dropped. The run goes on, so a later tick answers.
+                self._awaiting += delivery.awaiting
+            else:
+                for requester in delivery.awaiting:
+                    requester.fail(error)
             return
         is_news = bool(delivery.awaiting)
         if delivery.codes is not None:

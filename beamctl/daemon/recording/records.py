@@ -10,8 +10,8 @@ from beamctl.daemon.recording.journalling import Journal
 from beamctl.daemon.recording.restoring import BeamKeeper
 from beamctl.daemon.recording.scribe import Scribe
 from beamctl.models.config import Config
-from beamctl.storage.calibration import CalibratedBeamFile
 from beamctl.storage.journal import JournalFiles
+from beamctl.storage.last_beam import BeamFile
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ class Records:
         self._dropped = 0
         self._scribe = Scribe(loop, self._report)
 
-        self._keeper = BeamKeeper(CalibratedBeamFile(state_dir, config), self._scribe.wake)
+        self._keeper = BeamKeeper(BeamFile(state_dir, config), self._scribe.wake)
         if config.daemon.restore_beam:
             self._keeper.follow(controller)
         else:
@@ -45,6 +45,9 @@ class Records:
         """If the device is there, returns once it has answered."""
         self._keeper.restore(self._loop)
         self._loop.run_until(lambda: not self._keeper.is_restoring)
+
+    def forget_beam(self) -> None:
+        self._keeper.forget()
 
     def close(self) -> None:
         self._scribe.close()

@@ -10,8 +10,7 @@ from beamctl.daemon.control.commands import Aim, Change, Command, Shape
 from beamctl.daemon.control.controller import Controller
 from beamctl.daemon.loop import Loop
 from beamctl.errors import BeamctlError, DriverUnavailableError
-from beamctl.storage.calibration import CalibratedBeamFile
-from beamctl.storage.last_beam import SavedBeam
+from beamctl.storage.last_beam import BeamFile, SavedBeam
 from beamctl.synthesis.steering import Steering
 from beamctl_drivers.contract import Codes
 
@@ -33,7 +32,7 @@ class _Wanted(NamedTuple):
 class BeamKeeper:
     """Beams reach the file a moment late, through `write`. A mute removes it at once, before it is answered."""
 
-    def __init__(self, file: CalibratedBeamFile, wake_writer: Callable[[], None]) -> None:
+    def __init__(self, file: BeamFile, wake_writer: Callable[[], None]) -> None:
         self._file = file
         self._wake_writer = wake_writer
         self._wanted = self._written = _Wanted(file.removals, None)
@@ -50,7 +49,7 @@ class BeamKeeper:
         """Take up the beam that the last run left, and from now on keep the file true."""
         self._controller = controller
         controller.observers.append(self._observe)
-        controller.on_mute = self._muting
+        controller.mute_observers.append(self._muting)
         self._file.tie_to(controller.state()["calibration"])
         try:
             self._waiting = self._file.load()

@@ -1,9 +1,10 @@
-"""Keeps a `mute` or `stop` from being undone by requests that were sent before it but are read after it."""
+"""Keeps a mute from being undone by requests that were sent before it but are read after it."""
 
 import time
 from typing import Any
 
 from beamctl.daemon.requests.operations import OPERATIONS, Effect
+from beamctl.daemon.requests.rotator import PARK
 from beamctl.daemon.wire.listener import Call, Dispatch, Listener
 from beamctl.errors import SupersededError
 
@@ -13,6 +14,8 @@ LONGEST_S = 5.0
 REFILL_MS = 30
 MUTING = tuple(name for name, operation in OPERATIONS.items() if operation.effect is Effect.MAKES_SAFE)
 UNMUTING = tuple(name for name, operation in OPERATIONS.items() if operation.effect is Effect.RADIATES)
+#: The reasons for mutes that come by another way than the socket.
+OUTSIDE_MUTES = (PARK, "lease")
 
 
 class MuteBarrier:
@@ -34,10 +37,19 @@ class MuteBarrier:
         if self._muter is not None and not self._was_screened and not self._socket.poll(0):
             self._muter = None  # The backlog ended with a message that could not be decoded.
 
+    def observe_mute(self, reason: str) -> None:
+        if reason in OUTSIDE_MUTES and self._socket.poll(0):
+            self._last_refused, self._is_flood = None, False
+            self._hold_for(reason)  # which is no client's name
+
+    def _hold_for(self, muter: object) -> None:
+        self._muter, self._ends_at = muter, time.monotonic() + LONGEST_S
+
     def _screen(self, message: dict[Any, Any], call: Call) -> None:
         operation = message.get("op")
+        mutes = operation in MUTING or (operation == "release" and message.get("mute"))
         if self._muter is None:
-            if operation not in MUTING:
+            if not mutes:
                 self._handle(message, call)
                 return
             self._last_refused, self._is_flood = None, False
@@ -50,7 +62,7 @@ class MuteBarrier:
         if not has_backlog or time.monotonic() > self._ends_at:
             self._muter = None
         if refused:
-            raise SupersededError("another client muted the array while this request waited to be read")
+            raise SupersededError("the array was muted while this request waited to be read")
         self._handle(message, call)
-        if operation in MUTING and has_backlog:
-            self._muter, self._ends_at = call.client, time.monotonic() + LONGEST_S
+        if mutes and has_backlog:
+            self._hold_for(call.client)

@@ -7,7 +7,6 @@ from typing import Any
 
 from beamctl.daemon.lane import reportable
 from beamctl.daemon.loop import Loop
-from beamctl.daemon.requests.barrier import MuteBarrier
 from beamctl.daemon.requests.operations import Effect, operation_named_in
 from beamctl.daemon.wire.listener import Call, Dispatch, Listener
 from beamctl.errors import BusyError, ExpiredError
@@ -34,17 +33,31 @@ class Gate:
         timer.daemon = True
         loop.post(timer.start)
 
-    def open(self, dispatch: Dispatch) -> None:
-        """No reply leaves until the backlog is empty, so a command that follows any result is a fresh one."""
+    @property
+    def holds_a_mute(self) -> bool:
+        return any(operation_named_in(message).effect is Effect.MAKES_SAFE for message, _ in self._held)
+
+    def read_backlog(self) -> None:
+        """Returns once whatever waited for the daemon has been refused or is held."""
         self._loop.run_until(lambda: self._margin_has_passed)
         for _ in range(MAX_DRAINED):
             if not self._listener.socket.poll(0):
                 break
             self._listener.receive(self._hold)
-        self._loop.watch(self._listener.socket, MuteBarrier(self._listener, dispatch).receive)
+
+    def open(self, dispatch: Dispatch, receive: Callable[[], None]) -> None:
+        """Dispatch what is held, and leave the socket to `receive`.
+
+        No reply leaves until the backlog is empty, so a command that follows any result is a fresh one.
+        """
+        self.read_backlog()
+        self._loop.watch(self._listener.socket, receive)
         held, self._held = self._held, []
         for message, call in held:
-            _attempt(partial(dispatch, message, call), call)
+            try:
+                dispatch(message, call)
+            except Exception as error:
+                call.fail(reportable(error))
 
     def _end_margin(self) -> None:
         self._margin_has_passed = True
@@ -60,10 +73,3 @@ class Gate:
             raise BusyError("the daemon is starting, and too many requests are waiting for it; try again shortly")
         self._held_bytes += size
         self._held.append((message, call))
-
-
-def _attempt(work: Callable[[], None], call: Call) -> None:
-    try:
-        work()
-    except Exception as error:
-        call.fail(reportable(error))

@@ -3,6 +3,7 @@
 from typing import Any
 
 from beamctl.daemon.control.commands import Change, Requester
+from beamctl.daemon.control.controller import CALIBRATION, TRACKING
 from beamctl.daemon.requests.services import Services
 from beamctl.errors import BeamctlError, BusyError, DriverUnavailableError, InvalidRequestError
 from beamctl.models.target import TargetConfig
@@ -11,7 +12,7 @@ from beamctl.tracking.rotctld import AZIMUTH_LIMITS_DEG, ELEVATION_LIMITS_DEG
 
 PARK = "park"
 #: A rotator's client repeats itself unattended, so it may lift only these mutes.
-LIFTABLE_MUTES = ("start", PARK, "calibration", "keepalive")
+LIFTABLE_MUTES = ("start", PARK, CALIBRATION, "keepalive")
 #: Hamlib's up, down, left and right, as steps of azimuth and elevation.
 STEPS_DEG: dict[float, tuple[float, float]] = {2: (0, 1), 4: (0, -1), 8: (-1, 0), 16: (1, 0)}
 
@@ -26,7 +27,7 @@ class Rotator:
         self._position_deg = look_deg(self._mount.to_ned(LEVEL, (0.0, 0.0, 1.0)))
         self._target: TargetConfig | None = None
         self._held_by: str | None = None
-        self._also_on_mute, self._array.on_mute = self._array.on_mute, self._muting
+        self._array.mute_observers.append(self._muting)
         self._array.observers.append(self._observe)
 
     def point(self, azimuth_deg: float, elevation_deg: float, requester: Requester) -> None:
@@ -38,9 +39,10 @@ class Rotator:
             self._array.steer(*az_el_deg(self._mount.to_array(LEVEL, ned)), pointing)
             return
         azimuth_deg, elevation_deg = look_deg(ned)
-        self._target = TargetConfig(azimuth_deg=azimuth_deg, elevation_deg=elevation_deg)
+        target = TargetConfig(azimuth_deg=azimuth_deg, elevation_deg=elevation_deg)
         has_no_sensor = not self._tracking.settings.platform.sources
-        self._tracking.track(self._target, pointing, assume_level=has_no_sensor or None)
+        self._tracking.track(target, pointing, assume_level=has_no_sensor or None)
+        self._target = target  # Only now: after a refusal the last one is still being tracked.
 
     def nudge(self, direction: float, requester: Requester) -> None:
         """One step, as a beam has no motor to leave running. It never unmutes."""
@@ -48,7 +50,7 @@ class Rotator:
             raise InvalidRequestError("move: the direction should be 2 (up), 4 (down), 8 (left) or 16 (right)")
         (azimuth_deg, elevation_deg), step_deg = self.position_deg(), STEPS_DEG[direction]
         position_deg = (azimuth_deg + step_deg[0]) % 360, elevation_deg + step_deg[1]
-        if self._array.state()["muted"]:
+        if self._array.newest_codes().muted:
             _check_limits(*position_deg)
             self._position_deg = position_deg
             requester.reply({})
@@ -93,11 +95,10 @@ class Rotator:
         return self._services.config.tracking is None and not self._tracking.is_active
 
     def _muting(self, reason: str) -> None:
-        if reason == "tracking":  # no mute, but the start of a run
+        if reason == TRACKING:
             self._held_by = None
         elif reason not in LIFTABLE_MUTES:
             self._held_by = reason
-        self._also_on_mute(reason)
 
     def _observe(self, change: Change) -> None:
         # With a command still pending, this change may be older than the mute.

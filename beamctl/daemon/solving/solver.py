@@ -49,7 +49,7 @@ class Solver:
         loop.every(CHECK_PERIOD_S, self._restart_if_dead)
 
     def start(self, ready: Callable[[None], None], failed: Failed) -> None:
-        self._lane.submit(self._ensure_running, ready, failed, essential=True)
+        self._lane.submit(self._ensure_running, ready, failed)
 
     def solve(
         self,
@@ -95,7 +95,6 @@ class Solver:
                 self._process.kill()
         while solve := self._waiting.take():
             solve.failed(BusyError(STOPPING))
-        self._lane.drop_waiting(BusyError(STOPPING))
         self._lane.close()
         self._reap()
 

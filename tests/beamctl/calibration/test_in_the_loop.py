@@ -6,10 +6,12 @@ import sys
 
 import pytest
 
-from beamctl import Client, InvalidRequestError
+from beamctl import BusyError, Client, InvalidRequestError, LeaseHeldError
+from beamctl.calibration.sweep import measure_sweep
 from beamctl.daemon.process import spawn
 from beamctl.models.config import Config
-from beamctl.storage.calibration import CalibratedBeamFile, load_calibration
+from beamctl.storage.calibration import load_calibration
+from beamctl.storage.last_beam import BeamFile
 from daemons import CONFIG, Wire, eventually, frozen, solver_of
 
 FAULTY = CONFIG | {
@@ -105,13 +107,27 @@ def test_a_sweep_matches_its_prediction_and_ends_muted(daemon, client, tmp_path)
     assert client.state().muted
 
 
+def test_a_sweep_that_is_refused_leaves_the_array_to_whoever_has_it(daemon, client):
+    with Client(daemon.endpoint) as other:
+        with client.lease():
+            client.steer(5)
+            with pytest.raises(LeaseHeldError):
+                measure_sweep(other, [(0, 0)])
+            assert client.state().muted is False
+        client.track({"azimuth_deg": 90, "elevation_deg": 70}, assume_level=True)
+        with pytest.raises(BusyError):
+            measure_sweep(other, [(0, 0)])
+        assert client.state().tracking.active
+        client.stop()
+
+
 def test_the_file_serves_a_restart_and_an_offline_solve(client, folder, tmp_path):
     applied = client.beam(BEAM)
     eventually(lambda: (folder / "beam.json").exists())
     for name in "calibration.json", "beam.json":
         (tmp_path / name).write_bytes((folder / name).read_bytes())
     with pytest.raises(InvalidRequestError, match="another calibration"):
-        CalibratedBeamFile(tmp_path, Config(**FAULTY)).load()
+        BeamFile(tmp_path, Config(**FAULTY)).load()
     with spawn(FAULTY, state_dir=tmp_path) as restarted, Client(restarted.endpoint) as other:
         assert other.calibration() == client.calibration()
         assert other.state().phase_codes == other.solve(BEAM).phase_codes == applied.phase_codes

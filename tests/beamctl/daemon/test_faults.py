@@ -132,6 +132,21 @@ def test_neither_a_backlog_nor_a_solve_undoes_a_mute(rig, muting):
         assert flooder.ask("steer", az=0)["ok"]
 
 
+def test_a_backlog_does_not_undo_the_mute_of_a_release(rig):
+    flood = 900
+    with Wire(rig.daemon.endpoint) as flooder:
+        flooder.ask("ping")
+        token = rig.wire.ask("acquire", duration_s=60)["result"]["lease"]
+        with frozen(psutil.Process(rig.daemon.process.pid)):
+            for number in range(flood):
+                flooder.post("steer", az=number % 60, id=number)
+            rig.wire.post("release", lease=token, mute=True)
+        assert rig.wire.receive()["result"]["muted"]
+        assert "ok" not in outcomes(flooder, flood)
+        assert rig.emulator.codes.muted
+        assert flooder.ask("steer", az=0)["ok"]
+
+
 def test_a_second_daemon_on_the_device_is_refused(rig):
     with spawn(serial_config(rig.emulator.link), wait=False) as second:
         assert second.process.wait(PATIENCE_S) != 0

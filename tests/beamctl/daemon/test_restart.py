@@ -121,3 +121,12 @@ def test_a_disk_that_takes_no_more_is_reported_stops_nothing_and_recovers(tmp_pa
         next(event for event in events if event.event == "storage" and event.state.storage_fault is None)
         assert eventually(lambda: saved(tmp_path))["az"] == 4
     assert [each.az for each in records(tmp_path)] == [None, 1, 2, 3, None, 4, None]
+
+
+def test_a_mute_sent_during_the_start_keeps_the_last_beam_off_the_array(tmp_path):
+    with running(RESTORING, tmp_path) as (_, client):
+        client.steer(20)
+    with spawn(RESTORING, state_dir=tmp_path, wait=False) as daemon, Wire(daemon.endpoint) as wire:
+        assert wire.ask("mute")["result"]["muted"]
+    assert [each.command for each in records(tmp_path) if not each.muted] == ["steer"]
+    assert saved(tmp_path) is None

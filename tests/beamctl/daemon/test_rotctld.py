@@ -11,9 +11,11 @@ from beamctl import Client
 from beamctl.array.description import describe
 from beamctl.daemon.process import DaemonProcess
 from beamctl.models.config import Config
+from beamctl.storage.journal_reader import read_journal
 from beamctl_drivers.emulator import Emulator, Faults
 from beamctl_drivers.serial import SerialOptions
 from daemons import PATIENCE_S, Wire, eventually
+from rigs import emulator_at, serial_config
 from tools import needs
 
 PLANAR = {
@@ -220,3 +222,51 @@ def test_with_tracking_the_mount_the_zones_and_the_attitude_count(tmp_path):
         assert link.ask("p\n") == "0.00\n40.00\n"
         client.mute()
         assert link.ask("P 180 40\n") == REJECTED
+
+
+def test_the_horizon_leaves_a_state_a_journal_and_a_last_beam_that_open(tmp_path):
+    with serving(tmp_path, PLANAR | {"daemon": {"restore_beam": True}}) as (client, port), Link(port) as link:
+        for azimuth, elevation in itertools.product(range(-180, 451, 45), (0, 180)):
+            assert link.ask(f"P {azimuth} {elevation}\n") == OK
+            assert abs(client.state().az) <= 90
+    assert len(list(read_journal(tmp_path / "state", pytest.fail))) > 30
+    assert (tmp_path / "state" / "beam.json").exists()
+
+
+def test_a_position_refused_during_an_outage_does_not_lock_the_rotator_out(tmp_path):
+    config = serial_config(tmp_path / "port") | {"tracking": {"beam": {"width": "pencil"}}}
+    with (
+        emulator_at(tmp_path / "port").running() as emulator,
+        serving(tmp_path, config) as (client, port),
+        Link(port) as link,
+    ):
+        emulator.inject(Faults(lose=1.0))
+        eventually(lambda: client.state().fault)
+        assert link.ask("P 90 60\n") == "RPRT -6\n"
+        emulator.inject(Faults())
+        eventually(lambda: client.state().muted is False)
+        assert link.ask("P 90 61\n") == OK
+
+
+def test_a_move_does_not_undo_a_park_that_is_on_its_way(level, client, link):
+    with Link(level[1]) as parker:
+        level[2].inject(Faults(late=1.0, late_s=0.1))
+        parker.socket.sendall(b"K\n")
+        eventually(lambda: (state := client.state()).pending or state.muted)
+        assert link.ask("M 4 1\n") == OK
+        level[2].inject(Faults())
+        assert parker.socket.recv(1024).decode() == OK
+    assert client.state().muted
+
+
+def test_a_backlog_of_steers_does_not_undo_a_park(client, link):
+    flood = 900
+    with Wire(client.endpoint) as flooder:
+        for _ in range(flood):
+            flooder.post("steer", az=10)
+        flooder.receive()
+        assert link.ask("K\n") == OK
+        for _ in range(flood - 1):
+            flooder.receive()
+        assert client.state().mute_reason == "park"
+        assert flooder.ask("steer", az=0)["ok"]

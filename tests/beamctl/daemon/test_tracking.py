@@ -28,7 +28,7 @@ from beamctl.daemon.wire.events import Publisher
 from beamctl.models.config import Config
 from beamctl.tracking.targets import FixedDirection
 from beamctl_drivers.emulator import Faults
-from daemons import eventually, frozen
+from daemons import Wire, eventually, frozen
 from rigs import emulator_at, serial_config
 
 PANEL = {"array": {"geometry": "rectangular", "elements": [8, 8], "spacing_wl": 0.5}, "hardware": {"phase_bits": 6}}
@@ -219,6 +219,23 @@ def test_a_slow_device_gets_one_command_at_a_time_and_a_restart_restores_nothing
         assert client.state().mute_reason == "start"
 
 
+def test_a_track_that_waits_for_a_slow_device_is_not_refused_while_it_goes_on():
+    config = PANEL | {"driver": {"latency_s": 0.25}, "tracking": {"assume_level": True, "beam": PENCIL}}
+    with spawn(config) as daemon, Wire(daemon.endpoint) as wire:
+        wire.post("steer", az=10)
+        wire.post("track", target=NORTH_EAST)
+        assert wire.receive()["ok"]
+        reply = wire.receive()
+        assert reply["ok"], reply
+        assert reply["result"]["az"] == pytest.approx(in_array_frame((50, 55), (0, 0, 0))[0])
+
+
+def test_a_run_that_never_transmitted_leaves_a_plain_pencil_too(client):
+    client.beam({"main": [{"az": 10}], "effort": "fast"})
+    assert client.track({"azimuth_deg": 0, "elevation_deg": 1}).muted
+    assert client.stop().beam is None
+
+
 def test_a_bug_in_a_tick_mutes(monkeypatch):
     config, replies = Config(**PANEL, tracking={"target": NORTH_EAST, "assume_level": True, "beam": PENCIL}), []
     with (
@@ -275,3 +292,15 @@ def test_a_long_outage_ends_tracking(tmp_path):
         eventually(lambda: client.state().mute_reason == "outage")
         assert not client.state().tracking.active
         assert emulator.codes.muted
+
+
+def test_a_queue_of_readings_does_not_hold_the_beam_where_the_target_was(tmp_path):
+    config, readings = serial_config(tmp_path / "port") | {"tracking": {"assume_level": True, "beam": PENCIL}}, 200
+    with emulator_at(tmp_path / "port").running() as emulator, spawn(config) as daemon, Wire(daemon.endpoint) as wire:
+        assert wire.ask("track", target=NORTH_EAST)["ok"]
+        emulator.inject(Faults(late=1.0, late_s=0.005))
+        for _ in range(readings):
+            wire.post("measure", az=0)
+        wire.post("track", target={"azimuth_deg": 270, "elevation_deg": 60})
+        replies = (wire.receive() for _ in range(readings // 2))
+        assert next((reply["result"]["az"] for reply in replies if reply["id"] == "track"), None) == pytest.approx(-30)

@@ -20,7 +20,6 @@ def test_rotations_agree_with_scipy():
         a, b = frames.from_heading_pitch_roll(*first), frames.from_heading_pitch_roll(*second)
         both = frames.multiply(a, b)
         assert frames.rotate(both, vector) == pytest.approx((oracle(first) * oracle(second)).apply(vector))
-        assert frames.to_heading_pitch_roll(a) == pytest.approx(first)
         assert frames.to_rotation_vector(a) == pytest.approx(oracle(first).as_rotvec())
         turned = frames.from_rotation_vector(oracle(first).as_rotvec())
         assert frames.rotate(turned, vector) == pytest.approx(oracle(first).apply(vector))

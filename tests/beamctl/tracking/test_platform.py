@@ -6,12 +6,16 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from beamctl.models.platform import PlatformConfig
-from beamctl.tracking.frames import Fix, from_heading_pitch_roll, to_heading_pitch_roll
+from beamctl.tracking.frames import Fix, from_heading_pitch_roll
 from beamctl.tracking.motion import Motion
 from beamctl.tracking.platform import Platform
 from beamctl.tracking.pose import Sample
 
 HERE = Fix(10, 20, 0)
+
+
+def to_heading_pitch_roll(attitude):
+    return tuple(Rotation.from_quat([*attitude[1:], attitude[0]]).as_euler("ZYX", degrees=True))
 
 
 def apart_deg(a, b):

@@ -1,6 +1,7 @@
 """The interlocks, on the tracker's own clock."""
 
 import math
+from datetime import UTC, datetime
 
 import pytest
 from hypothesis import given
@@ -12,7 +13,7 @@ from beamctl.models.validation import validate
 from beamctl.tracking.beams import BeamCodes
 from beamctl.tracking.frames import LEVEL, Fix, from_heading_pitch_roll
 from beamctl.tracking.pose import Sample
-from beamctl.tracking.targets import FixedDirection, Geostationary, OrbitError, Target
+from beamctl.tracking.targets import FixedDirection, Geostationary, OrbitError, Target, build_target
 from beamctl.tracking.tracker import Tracker
 
 HERE = Fix(-22, -18)
@@ -107,6 +108,23 @@ def test_a_zone_holds_the_bearings_counted_clockwise_from_its_first(first, width
     zone = {"bearing_deg": [first, (first + width) % 360], "frame": "earth" if on_earth else "vehicle"}
     inside = {(first + step + (0 if on_earth else heading)) % 360 for step in range(width)}
     assert (moored(heading, keep_out=[zone])((bearing + 0.5, 40)) == "keep_out") == (bearing in inside)
+
+
+def test_naming_nearly_the_same_direction_again_does_not_lift_the_margin():
+    """As a rotator's client does every second."""
+    tracker, reasons = Tracker(TrackingConfig(assume_level=True, interlocks={"min_elevation_deg": 30})), []
+    for now_s, elevation_deg in enumerate([30.1, 29.9, 30.1, 30.2, 40]):
+        tracker.aim(FixedDirection(0, elevation_deg))
+        reasons.append(tracker.tick(now_s, now_s).reason)
+    assert reasons == [None, "elevation", "elevation", "elevation", None]
+
+
+def test_a_handover_at_a_stated_time_from_a_target_out_of_bounds_does_not_wait():
+    later = {"azimuth_deg": 180, "elevation_deg": 30.5}
+    targets = {"azimuth_deg": 0, "elevation_deg": 20, "handovers": [{"at": "2030-01-01T00:00:00Z", **later}]}
+    settings = TrackingConfig(assume_level=True, target=targets, interlocks={"min_elevation_deg": 30})
+    tracker, at_s = Tracker(settings, build_target(settings.target)), datetime(2030, 1, 1, tzinfo=UTC).timestamp()
+    assert [tracker.tick(0, at_s - 0.01).reason, tracker.tick(0.01, at_s).reason] == ["elevation", None]
 
 
 def test_a_vehicles_zone_rolls_with_it():
