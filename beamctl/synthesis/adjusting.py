@@ -10,7 +10,7 @@ from beamctl.errors import InvalidRequestError
 from beamctl.models.adjustment import AdjustmentJob, is_same_direction
 from beamctl.models.beam import Beam
 from beamctl.models.region import Level, Sidelobe
-from beamctl.synthesis.check import DenseCheck, Verdict
+from beamctl.synthesis.check import Verdict
 from beamctl.synthesis.control import NAME, SETTLED_DB, axis_of, levels_of, refuse_too_many
 from beamctl.synthesis.mask import TOLERANCE_DB
 from beamctl.synthesis.moved import moved
@@ -62,7 +62,9 @@ def adjust(job: AdjustmentJob, channels: Channels, task_for: Callable[[Beam], Ta
         codes, design = _nearer(task, channels, task.check(ideal), design) or (codes, design)
 
     task.check.mask.names[:] = [name.replace("sidelobes", "nulls") for name in task.check.mask.names]
-    return Adjusted(task, design, codes, _figures(job, beam, before, design.verdict, original))
+    whole = _whole_mask(beam)
+    against_whole = (task_for(whole).check if whole.envelope else original)(design.verdict.weights)
+    return Adjusted(task, design, codes, _figures(job, whole, before, design.verdict, against_whole))
 
 
 def _asked(job: AdjustmentJob, beam: Beam) -> Beam:
@@ -78,6 +80,13 @@ def _asked(job: AdjustmentJob, beam: Beam) -> Beam:
 
 def _plain(beam: Beam) -> Beam:
     return Beam(main=beam.main, sidelobes=beam.sidelobes, levels=beam.levels, ripple_db=beam.ripple_db)
+
+
+def _whole_mask(beam: Beam) -> Beam:
+    """With the envelope too, unless steering has broadened the mainlobe into it."""
+    outside = beam.enveloped
+    fits = outside is not None and not any(main.overlaps(outside) for main in beam.main)
+    return _plain(beam).model_copy(update={"envelope": beam.envelope if fits else None})
 
 
 def _least_change(task: Task, verdict: Verdict) -> Complexes:
@@ -143,22 +152,21 @@ def _guard_db(limit_db: float, reached_db: float, margin_db: float, number: int)
     return min(max(limit_db, float(reached_db) + margin_db), MAX_GUARD_DB)
 
 
-def _figures(job: AdjustmentJob, beam: Beam, before: Verdict, after: Verdict, original: DenseCheck) -> dict[str, Any]:
+def _figures(job: AdjustmentJob, mask: Beam, before: Verdict, after: Verdict, against_mask: Verdict) -> dict[str, Any]:
     old, new = before.weights, after.weights
     likeness = abs(np.vdot(old, new)) / (np.linalg.norm(old) * np.linalg.norm(new))
     # A point has one extreme, and the nulls come before the levels in the mask.
     reached_db = [
         float(after.levels_db[after.extremes.regions == number][0]) for number in np.unique(after.extremes.regions)
     ]
-    nulls_db, levels_db = np.split(reached_db[len(beam.main) :], [len(job.adjustment.nulls)])
-    against_original = original(new)
+    nulls_db, levels_db = np.split(reached_db[len(mask.main) :], [len(job.adjustment.nulls)])
     return {
         "adjustment": job.adjustment.model_dump(),
         "levels_db": levels_db.tolist(),
         "nulls_db": nulls_db.tolist(),
         "gain_change_db": after.gain_dbi - before.gain_dbi,
         "weight_change": float(np.sqrt(max(1 - likeness**2, 0))),
-        "original_mask": _plain(beam).model_dump(exclude_none=True),
-        "original_mask_met": against_original.mask_met,
-        "original_mask_excess_db": against_original.excess_db,
+        "original_mask": mask.model_dump(exclude_none=True),
+        "original_mask_met": against_mask.mask_met,
+        "original_mask_excess_db": against_mask.excess_db,
     }

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from beamctl.models.config import Config
 from beamctl.models.envelope import TrackingBeamConfig
 from beamctl.synthesis.steering import SteerableBeam, Steering
-from beamctl.tracking.frames import az_el_deg
+from beamctl.tracking.frames import Vector, az_el_deg
 from beamctl.tracking.guard import Guard
 from beamctl.tracking.ladder import Ladder
-from beamctl.tracking.shapes import Shape, Shapes, Solve, Vector
+from beamctl.tracking.shapes import Shape, Shapes, Solve
 from beamctl.tracking.tapers import tapers
 from beamctl_solvers.arrays import Complexes, Reals
 

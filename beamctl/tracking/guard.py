@@ -8,6 +8,7 @@ from scipy.ndimage import minimum_filter1d
 from beamctl.models.envelope import Rows
 from beamctl.synthesis.steering import Steering
 from beamctl.tracking.ceilings import ceiling_for
+from beamctl.tracking.frames import Vector
 from beamctl_solvers.arrays import Complexes, Reals
 from beamctl_solvers.channels import Codes
 
@@ -41,7 +42,7 @@ class Guard:
         weights = self._channels.weights(Codes(np.array(phase), np.array(attenuator)))[self._model.working]
         return weights, self._ceiling(weights)
 
-    def passes(self, pattern: tuple[Complexes, Reals], direction: tuple[float, float, float]) -> bool:
+    def passes(self, pattern: tuple[Complexes, Reals], direction: Vector) -> bool:
         weights, ceiling = pattern
         axis = np.array(direction)
         centre = float(abs(self._model.responses(axis[None])[0] @ weights))
@@ -50,7 +51,7 @@ class Guard:
         index = self._table_starts[high] + (off_axis_rad * (180 / math.pi / BIN_DEG)).astype(np.int64)
         return centre > 0 and bool((ceiling[high] <= centre * self._limits[index]).all())
 
-    def tightened(self, direction: tuple[float, float, float], noise: float, scale: float) -> Rows:
+    def tightened(self, direction: Vector, noise: float, scale: float) -> Rows:
         """The envelope to design for, so that steered codes pass. `noise` is an amplitude, relative to the centre."""
         near = self._ceiling.directions @ direction >= math.cos(math.radians(self._angles_deg[0]))
         reach_deg = math.degrees(np.median(self._ceiling.reach_rad[near])) if near.any() else 0.0

@@ -13,12 +13,12 @@ from beamctl.models.beam import Beam
 from beamctl.models.envelope import TrackingBeamConfig
 from beamctl.models.region import Region, unit_vector
 from beamctl.synthesis.steering import SteerableBeam, Steering
+from beamctl.tracking.frames import Vector
 from beamctl.tracking.guard import Guard
 from beamctl_solvers.channels import Codes
 
 log = logging.getLogger(__name__)
 
-Vector = tuple[float, float, float]
 Solve = Callable[[Beam, Callable[[dict[str, Any]], None], Callable[[Any], None]], None]
 
 MAX_SHAPES = 128

@@ -26,6 +26,22 @@ def test_nulls_and_levels_are_measured_where_the_beam_was_steered(client):
     assert client.state().phase_codes == result.phase_codes
 
 
+def test_the_envelope_counts_in_the_original_mask(client):
+    client.beam(PENCIL | {"envelope": [[14, -25]]})
+    client.steer(-5)
+    result = client.adjust(levels=[{"az": 40, "level_db": -15}])
+    excess_db = max(level_db(client, az, -5) for az in np.arange(30, 50, 0.25)) + 25
+    assert not result.original_mask_met
+    assert result.original_mask_excess_db == pytest.approx(excess_db, abs=0.05)
+    assert result.original_mask.envelope == ((14, -25),)
+
+
+def test_a_beam_that_has_broadened_past_its_envelope_can_still_be_adjusted(client):
+    client.beam({"main": [{"az": [-8, 8]}], "envelope": [[16, -12]], "effort": "fast"})
+    client.steer(62)
+    assert client.adjust(nulls=[{"az": -10}], best_effort=True).original_mask.envelope is None
+
+
 def test_a_wide_beam_keeps_its_shape_and_its_mask_is_reported(client):
     before = client.beam(WIDE)
     result = client.adjust(nulls=[{"az": -35}])
