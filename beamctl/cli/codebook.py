@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 MAX_WORKERS = 1024
 MAX_MISSES_SHOWN = 5
+EXPORT_SUFFIXES = (".csv", ".npz", ".mat")
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,11 @@ def codebook(
     slots = grid.slots(settings.array, overrides.fields())
     if output.resolve() in [path.resolve() for path in (config, calibration, export) if path]:
         raise InvalidRequestError(f"{output}: is named twice; give the codebook a file of its own")
+    if output.suffix.lower() in EXPORT_SUFFIXES:
+        raise InvalidRequestError(
+            f"{output}: a codebook is not a {output.suffix} file; "
+            f"name it {output.with_suffix('.codebook')}, and add --export {output}"
+        )
     check_exportable(export)
 
     from beamctl.array.embedded import pattern_warnings

@@ -24,9 +24,7 @@ def export_codebook(path: Path, codebook: Codebook) -> list[Path]:
         if all(column(name)):
             table[name] = column(name)
     table["weights"] = np.array(column("weights")) @ [1, 1j]
-    notes = {
-        "array_id": header.array_id,
-    }
+    notes = {"array_id": header.array_id}
     if header.calibration:
         notes["calibration_id"] = header.calibration
     return export(path, "codebook", {"entries": table}, notes)

@@ -15,7 +15,7 @@ def angles_deg(flag: str, text: str) -> list[float]:
     plain = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2013", "-")
     is_range = ":" in plain
     try:
-        numbers = [float(part) for part in plain.split(":" if is_range else ",")]
+        numbers = [float(part) for part in (plain.split(":") if is_range else plain.strip(" ,").split(","))]
     except ValueError:
         numbers = [math.nan]
     if not all(map(math.isfinite, numbers)) or (is_range and len(numbers) != 3):

@@ -78,6 +78,7 @@ def test_misses_are_kept_marked_and_counted(cli):
         ("out --workers 0", "--workers"),
         ("out --workers 2 --scheduler tcp://127.0.0.1:1", "a cluster has its own"),
         ("out --export out.xlsx", ".csv, .npz or .mat"),
+        ("out.MAT", "name it out.codebook, and add --export out.MAT"),
         ("out --calibration kept", "kept: "),
     ],
 )
