@@ -126,6 +126,9 @@ def test_the_page_uses_keys_and_a_lease_and_follows_a_new_calibration(page, lock
     with dashboard_of(client.endpoint, *keys, "--lease", client.acquire(600).lease) as dashboard:
         page.goto(dashboard.origin)
         expect_drawn(page, client.steer(20).sequence)
+        client.mute()
+        client.steer(21)
+        expect(page.locator("#events")).to_contain_text("Muted: request")  # too short for a poll
         expect(page.locator("#health")).to_contain_text(client.calibrate().id)
         expect_no_pattern(page, "Muted")
         fill(page, "steer", az=20)
