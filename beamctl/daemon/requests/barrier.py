@@ -39,7 +39,8 @@ class MuteBarrier:
 
     def observe_mute(self, reason: str) -> None:
         if reason in OUTSIDE_MUTES and self._socket.poll(0):
-            self._last_refused, self._is_flood = None, False
+            if self._muter is None:
+                self._last_refused, self._is_flood = None, False
             self._hold_for(reason)  # which is no client's name
 
     def _hold_for(self, muter: object) -> None:

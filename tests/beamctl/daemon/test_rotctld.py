@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 
+import psutil
 import pytest
 
 from beamctl import Client
@@ -14,7 +15,7 @@ from beamctl.models.config import Config
 from beamctl.storage.journal_reader import read_journal
 from beamctl_drivers.emulator import Emulator, Faults
 from beamctl_drivers.serial import SerialOptions
-from daemons import PATIENCE_S, Wire, eventually
+from daemons import PATIENCE_S, Wire, eventually, frozen
 from rigs import emulator_at, serial_config
 from tools import needs
 
@@ -259,14 +260,17 @@ def test_a_move_does_not_undo_a_park_that_is_on_its_way(level, client, link):
     assert client.state().muted
 
 
-def test_a_backlog_of_steers_does_not_undo_a_park(client, link):
-    flood = 900
-    with Wire(client.endpoint) as flooder:
-        for _ in range(flood):
-            flooder.post("steer", az=10)
+def test_a_backlog_does_not_undo_a_park(level, client, link):
+    """The backlog waits for the handshake, so it arrives whole. Its first part takes a while to read."""
+    slow, pid = 150, int((level[2].link.parent / "state" / "daemon.pid").read_text())
+    with contextlib.ExitStack() as stack:
+        with frozen(psutil.Process(pid)):
+            flooder = stack.enter_context(Wire(client.endpoint))
+            for op, fields in [("config", {})] * slow + [("steer", {"az": 10})] * 5:
+                flooder.post(op, **fields)
         flooder.receive()
         assert link.ask("K\n") == OK
-        for _ in range(flood - 1):
+        for _ in range(slow + 4):
             flooder.receive()
         assert client.state().mute_reason == "park"
         assert flooder.ask("steer", az=0)["ok"]
