@@ -48,13 +48,15 @@ def adjust(
             levels=[_point("--level", LEVEL_FORM, text) for text in levels or ()],
             best_effort=best_effort,
         )
-        if as_json:
-            print_json(result, drop_nulls=True)
-        else:
-            _show(result)
-        if outputs:
-            remark = "The mask is the original beam's, with the nulls and levels added."
-            outputs.write(Portrait.of_adjusted(viewer, result), client, remark=remark)
+        try:
+            if as_json:
+                print_json(result, drop_nulls=True)
+            else:
+                _show(result)
+        finally:  # A closed pipe must not cost the plot.
+            if outputs:
+                remark = "The mask is the original beam's, with the nulls and levels added."
+                outputs.write(Portrait.of_adjusted(viewer, result), client, remark=remark)
     if not result.mask_met:
         raise typer.Exit(ExitCode.MASK_NOT_MET)
 

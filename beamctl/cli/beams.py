@@ -39,7 +39,9 @@ def solve(
     Exits with 0 if the mask is met, 3 if it is not (the closest beam is still printed), and 2 on bad input.
     """
     settled = overrides.fields() | ({"upper_bound": True} if bound else {}) | outputs.fields()
-    if not remote.connect:
+    if remote.connect is None:
+        if config is not None and source is not None and not os.path.lexists(config) and not config.suffix:
+            raise InvalidRequestError(f"{config}: there is no such file; give the configuration first, then the beam")
         settings, measured = config_or_default(config), None
         request = _request(settings, source, sketch, settled)
         synthesiser = checked_synthesiser(settings)

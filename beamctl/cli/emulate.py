@@ -8,7 +8,7 @@ import typer
 
 from beamctl.cli import options
 from beamctl.cli.defaults import config_or_default
-from beamctl.cli.terminal import note, on_termination
+from beamctl.cli.terminal import note, on_termination, write
 from beamctl.errors import InvalidRequestError
 from beamctl.models.validation import validate
 
@@ -35,7 +35,7 @@ def emulate(
     seed: Annotated[int, typer.Option(metavar="N", help="Fixes which frames the faults strike.")] = 0,
     show: Annotated[bool, typer.Option("--show", help="Print what the device holds, as a JSON line a change.")] = False,
 ) -> None:
-    """Play the serial device on a pseudo-terminal, with faults if asked."""
+    """Play the serial device on a pseudo-terminal."""
     settings = config_or_default(config)
     if settings.hardware is None:
         raise InvalidRequestError("hardware: is required to emulate a device; add [hardware] with phase_bits")
@@ -65,4 +65,4 @@ def emulate(
 
 def _show(codes: "Codes") -> None:
     held = {"muted": codes.muted, "phase_codes": codes.phase, "attenuator_codes": codes.attenuator}
-    print(json.dumps(held), flush=True)
+    write(json.dumps(held))

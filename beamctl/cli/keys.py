@@ -11,7 +11,7 @@ from beamctl.keys import make_keys
 
 def keys(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="NAME...", help="One for each pair. Default: daemon and client.")
+        list[str] | None, typer.Argument(metavar="NAME", help="One for each pair. Default: daemon and client.")
     ] = None,
     folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="Where to write them.")] = Path(),
 ) -> None:

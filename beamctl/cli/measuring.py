@@ -37,7 +37,7 @@ def calibrate(
     remote: PatientRemote,
     as_json: options.Json = False,
 ) -> None:
-    """Measure each element's gain and phase, and correct every later beam.
+    """Measure the elements' errors, and correct every later beam.
 
     The array takes random phases at full amplitude, and ends muted. Ctrl-C cancels, and keeps the old calibration.
     """
@@ -68,9 +68,9 @@ def sweep(
     *,
     remote: LeasedRemote,
 ) -> None:
-    """Steer the active beam past a fixed source, and save the readings beside the prediction.
+    """Steer the active beam past a fixed source.
 
-    The array ends muted.
+    The readings are saved beside the prediction. The array ends muted.
     """
     from beamctl.calibration.sweep import measure_sweep
     from beamctl.views.pattern import Viewer
@@ -88,20 +88,20 @@ def sweep(
         viewer, beam = Viewer(client.config(), client.calibration()), client.state().beam
         result = measure_sweep(client, directions, source_az, source_el, progress)
     save({output: result.csv().encode()})
+    view = sweep_view(viewer, result, beam)
+    if plot is not None:  # before any printing, as a closed pipe ends the command
+        from beamctl.plots.sweep import plot_sweep
+
+        plot_sweep(plot, viewer.config, result, view)
+        note_saved([plot])
     for name, levels_db in ("Measured", result.measured_db), ("Predicted", result.predicted_db):
         peak_db = max(levels_db)
         show(name, f"peak {peak_db:.2f} dB, steered to az {directions[levels_db.index(peak_db)][0]:g}")
     show("Calibration", result.calibration or "none")
     say(f"Saved {len(directions)} readings in {output}. The array is muted.")
-    view = sweep_view(viewer, result, beam)
     if plot is None:
         lines = chart(view.angles_deg, view.measured_db, view.limit_db, view.main, glyphs_for(sys.stdout.encoding))
         show_chart(f"Readings in dB from {view.datum}, by azimuth steered to", lines)
-    else:
-        from beamctl.plots.sweep import plot_sweep
-
-        plot_sweep(plot, viewer.config, result, view)
-        note_saved([plot])
 
 
 def _directions(start_deg: float, end_deg: float, step_deg: float, el_deg: float) -> list[tuple[float, float]]:

@@ -89,8 +89,9 @@ def note_saved(paths: Iterable[Path]) -> None:
 def show_cut(portrait: "Portrait") -> None:
     from beamctl.views.text import cut_chart, glyphs_for
 
-    cut = portrait.azimuth_cut
-    heading = f"Pattern in dB from the mainlobe's lowest point, by azimuth at el {cut.at_deg:zg}"
+    cut = portrait.telling_cut
+    along = "azimuth at el" if cut.along == "az" else "elevation at az"
+    heading = f"Pattern in dB from the mainlobe's lowest point, by {along} {cut.at_deg:zg}"
     show_chart(heading, cut_chart(cut, glyphs_for(sys.stdout.encoding)))
 
 

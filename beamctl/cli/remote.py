@@ -48,4 +48,4 @@ class PatientRemote(LeasedRemote):
 class OptionalRemote(Remote):
     """For a command that works with no daemon unless it is given one."""
 
-    connect: Annotated[str, Option(metavar="ENDPOINT", help="Use this daemon's array; give no CONFIG.")] = ""
+    connect: Annotated[str | None, Option(metavar="ENDPOINT", help="Use this daemon's array; give no CONFIG.")] = None  # type: ignore[assignment]

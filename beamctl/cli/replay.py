@@ -38,7 +38,7 @@ def replay(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Play a journal into a simulated array, and show what would be measured.
+    """Play a journal into a simulated array, and measure it.
 
     No device or daemon is touched.
     """

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from beamctl.cli.terminal import say
 from beamctl.models.beam import Beam
 from beamctl.models.messages import AppliedBeam, State, TrackingStatus
-from beamctl.models.region import Region
+from beamctl.models.region import Region, Sidelobe
 from beamctl.models.result import INFEASIBLE_DBI, BeamResult
 
 LABEL_WIDTH = 18
@@ -40,7 +40,7 @@ def show_figures(request: Beam, result: BeamResult) -> None:
     metrics = result.metrics
     show("Mainlobe", _listed(map(describe, request.main)))
     if request.sidelobes:
-        show("Sidelobes", _listed(f"{side.level_db:g} dB over {describe(side)}" for side in request.sidelobes))
+        show("Sidelobes", _listed(map(_ceiling, request.sidelobes)))
     if request.levels:
         show("Levels", _listed(f"{level.level_db:g} dB at {describe(level.region)}" for level in request.levels))
     show("Mask", f"{'met' if result.mask_met else 'NOT MET'}, excess {metrics.mask_excess_db:.2f} dB")
@@ -53,6 +53,10 @@ def show_figures(request: Beam, result: BeamResult) -> None:
         show("Upper bound", _bound(result))
     cut_short = ", stopped by the deadline" if result.stop_reason == "deadline" else ""
     show("Solver", f"{result.solver}, {result.solve_ms:.0f} ms{cut_short}")
+
+
+def _ceiling(side: Sidelobe) -> str:
+    return f"{side.level_db:g} dB {'at' if side.is_point else 'over'} {describe(side)}"
 
 
 def _bound(result: BeamResult) -> str:

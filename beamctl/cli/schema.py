@@ -2,9 +2,11 @@
 
 import json
 
+from beamctl.cli.terminal import write
+
 
 def schema() -> None:
     """Print the wire protocol's JSON Schema."""
     from beamctl.daemon.requests.schema import wire_schema
 
-    print(json.dumps(wire_schema(), indent=2), flush=True)
+    write(json.dumps(wire_schema(), indent=2))

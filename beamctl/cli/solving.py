@@ -20,7 +20,7 @@ def checked_synthesiser(config: Config) -> "Synthesiser":
     else:
         build_driver(config)
     for warning in pattern_warnings(config.array):
-        note(f"Warning: {warning}")
+        note(f"warning: {warning}")
     return Synthesiser(config)
 
 

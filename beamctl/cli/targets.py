@@ -10,7 +10,8 @@ from pydantic import Field
 from typer import Option
 
 from beamctl.cli import options
-from beamctl.cli.terminal import say
+from beamctl.cli.report import show
+from beamctl.cli.terminal import write
 from beamctl.errors import InvalidRequestError
 from beamctl.files.orbits import read_orbit
 from beamctl.models.target import Instant, TargetConfig
@@ -74,7 +75,7 @@ def look(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Print a target's azimuth, elevation, range and polarisation skew."""
+    """Print a target's azimuth, elevation, range and skew."""
     when = datetime.now(UTC) if time is None else time
     observer = validate(_Observer, {"lat": lat, "lon": lon, "height_m": height_m, "time": when})
     config = flags.target()
@@ -83,11 +84,11 @@ def look(
     target = build_target(config)
     seen = target.look(Fix(lat, lon, height_m), datetime.fromisoformat(observer.time).timestamp())
     if as_json:
-        print(json.dumps({"target": target.name, "time": observer.time, **seen._asdict()}))
+        write(json.dumps({"target": target.name, "time": observer.time, **seen._asdict()}))
         return
-    say(f"target     {target.name}{f' at {observer.time}' if flags.orbit_file else ''}")
-    say(f"azimuth    {seen.azimuth_deg:.2f} deg from true north")
-    say(f"elevation  {seen.elevation_deg:z.2f} deg{', below the horizon' if seen.elevation_deg < 0 else ''}")
+    show("Target", f"{target.name}{f' at {observer.time}' if flags.orbit_file else ''}")
+    show("Azimuth", f"{seen.azimuth_deg:.2f} deg from true north")
+    show("Elevation", f"{seen.elevation_deg:z.2f} deg{', below the horizon' if seen.elevation_deg < 0 else ''}")
     if seen.range_km is not None:
-        say(f"range      {seen.range_km:.1f} km")
-    say(f"skew       {seen.skew_deg:+z.2f} deg (positive is clockwise, looking at the satellite)")
+        show("Range", f"{seen.range_km:.1f} km")
+    show("Skew", f"{seen.skew_deg:+z.2f} deg (positive is clockwise, looking at the satellite)")

@@ -21,6 +21,10 @@ class ExitCode(IntEnum):
     INTERRUPTED = 130
 
 
+class OutputError(Exception):
+    """Standard output takes no more, as when its disk is full."""
+
+
 _EXIT_CODES = {
     "invalid_request": ExitCode.BAD_INPUT,
     "too_large": ExitCode.BAD_INPUT,
@@ -50,8 +54,18 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
+def write(text: str) -> None:
+    """To stdout, at once. A closed pipe is left to Typer, which ends quietly."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise OutputError(f"the output cannot be written: {error.strerror}") from None
+
+
 def say(line: str) -> None:
-    print(printable(line), flush=True)
+    write(printable(line))
 
 
 def note(line: str) -> None:
@@ -60,4 +74,4 @@ def note(line: str) -> None:
 
 
 def print_json(result: BaseModel, *, drop_nulls: bool = False) -> None:
-    print(json.dumps(result.model_dump(mode="json", exclude_none=drop_nulls)), flush=True)
+    write(json.dumps(result.model_dump(mode="json", exclude_none=drop_nulls)))

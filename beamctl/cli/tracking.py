@@ -2,7 +2,6 @@
 
 import json
 import math
-import sys
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
@@ -17,7 +16,7 @@ from beamctl.cli.remote import LeasedRemote, Remote
 from beamctl.cli.report import show, show_input, show_tracking, status
 from beamctl.cli.solving import warm_up_solvers
 from beamctl.cli.targets import TargetFlags
-from beamctl.cli.terminal import print_json, printable, say
+from beamctl.cli.terminal import print_json, printable, say, write
 from beamctl.errors import InvalidRequestError
 from beamctl.models.config import Config
 from beamctl.models.target import TargetConfig
@@ -115,8 +114,8 @@ def _replay(
 
 
 def _print_lines(ticks: Iterable["ReplayedTick"]) -> None:
-    sys.stdout.writelines(json.dumps(tick._asdict()) + "\n" for tick in ticks)
-    sys.stdout.flush()
+    for tick in ticks:
+        write(json.dumps(tick._asdict()))
 
 
 def _summarise(ticks: Iterable["ReplayedTick"]) -> None:

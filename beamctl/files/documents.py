@@ -36,6 +36,7 @@ def _load(model: type[M], path: str | PathLike[str]) -> M:
     is_json = Path(path).suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         data = respell(model, parse(text, is_json=is_json))
+        _refuse_other_kind(model, data)
         _refuse_newer(model, data)
         with relative_to(Path(path).parent):
             if model is Config and isinstance(data, dict):
@@ -51,6 +52,14 @@ def _read_measurements(array: Any, hardware: Any) -> None:
         from beamctl.files.measurements import read_measurements  # brings NumPy, which most commands do without
 
         read_measurements(array, hardware)
+
+
+def _refuse_other_kind(model: type[BaseModel], data: Any) -> None:
+    keys = {key.lower() for key in data} & {"array", "main"} if isinstance(data, dict) else set()
+    if model is Config and keys == {"main"}:
+        raise InvalidRequestError("is a beam; give a configuration first, such as `beamctl init` writes")
+    if model is Beam and keys == {"array"}:
+        raise InvalidRequestError("is a configuration; give a beam here: a file with `main`, or a name from [beams]")
 
 
 def _refuse_newer(model: type[BaseModel], data: Any) -> None:

@@ -20,11 +20,22 @@ MIN_DEPTH_DB = 3
 
 
 def draw_elements(amplitude: Axes, phase: Axes, portrait: Portrait) -> None:
-    """Against the element's number on a line, and where each stands otherwise."""
-    if portrait.viewer.model.extent_wl[1] > 1e-7:
+    """Where each stands, or against its number on a line or if one would hide another."""
+    model = portrait.viewer.model
+    if model.extent_wl[1] > 1e-7 and not _hide_each_other(model.positions_wl):
         _by_place(amplitude, phase, portrait)
     else:
         _by_number(amplitude, phase, portrait)
+
+
+def _pitch(places: Reals) -> Reals:
+    """From each to its nearest neighbour."""
+    return np.asarray(KDTree(places).query(places, k=2)[0])[:, 1]
+
+
+def _hide_each_other(positions_wl: Reals) -> bool:
+    """Seen from +z, as layers or the side of a cylinder do."""
+    return bool(np.any(_pitch(positions_wl[:, :2]) < _pitch(positions_wl) / 2))
 
 
 def _polar(weights: Complexes, portrait: Portrait) -> tuple[Reals, Reals]:
@@ -55,8 +66,7 @@ def _by_number(amplitude: Axes, phase: Axes, portrait: Portrait) -> None:
 def _by_place(amplitude: Axes, phase: Axes, portrait: Portrait) -> None:
     model = portrait.viewer.model
     places = model.positions_wl[:, :2]
-    apart = np.unique(places.round(6), axis=0)
-    pitch = float(np.median(np.asarray(KDTree(apart).query(apart, k=2)[0])[:, 1]))
+    pitch = float(np.median(_pitch(places)))
     level_db, phase_deg = _polar(portrait.weights, portrait)
     for axes, values, label, colours, span, ticks in (
         (amplitude, level_db, AMPLITUDE, "cividis", (min(level_db.min(), -MIN_DEPTH_DB), 0.0), None),

@@ -52,6 +52,12 @@ class Portrait:
     def azimuth_cut(self) -> Cut:
         return self.viewer.cut(self.weights, self.beam, self.figures)
 
+    @property
+    def telling_cut(self) -> Cut:
+        """For where there is room for one alone. A column's pattern changes only with elevation."""
+        x_wl, y_wl, _ = self.viewer.model.extent_wl
+        return self.viewer.cut(self.weights, self.beam, self.figures, "el") if x_wl < 1e-7 < y_wl else self.azimuth_cut
+
     @cached_property
     def cuts(self) -> list[Cut]:
         """Through the mainlobe: along azimuth and, beside a map, along elevation."""

@@ -8,7 +8,7 @@ from urllib.parse import unquote, urlsplit
 import pytest
 from typer.main import get_command
 
-from beamctl.cli import app
+from beamctl.cli.commands import app
 from manual import PAGES, ROOT, anchors, blocks, inline
 
 pytestmark = pytest.mark.parametrize("page", PAGES)

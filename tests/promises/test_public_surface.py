@@ -6,7 +6,7 @@ from pathlib import Path
 from typer.main import get_command
 
 from beamctl import Client
-from beamctl.cli import app
+from beamctl.cli.commands import app
 from beamctl.daemon.requests.operations import OPERATIONS
 
 MODULES = (

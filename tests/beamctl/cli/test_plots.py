@@ -48,6 +48,24 @@ def test_odd_arrays_are_drawn_with_their_figures(cli, array):
     assert ("close up" in words) == (array["elements"] == 200)
 
 
+@pytest.mark.parametrize(("heights_wl", "label"), [([0], "x (wavelengths)"), ([0, 0.3], "Element")])
+def test_no_element_is_drawn_behind_another(cli, heights_wl, label):
+    positions = [[x, y, z] for x in (0, 0.5) for y in (0, 0.5) for z in heights_wl]
+    Path("array.json").write_text(json.dumps({"array": {"geometry": "custom", "positions_wl": positions}}))
+    cli("solve array.json --az 20 --plot a.svg")
+    assert [each for each in ("x (wavelengths)", "Element") if each in words_of("a.svg")] == [label]
+
+
+def test_a_closed_pipe_does_not_cost_the_plot(cli, connect):
+    cli(f"steer 0 {connect}")
+    for line in "adjust --null 40", "sweep --from 0 --to 3":
+        reading, writing = os.pipe()
+        os.close(reading)
+        command = [sys.executable, "-m", "beamctl", *f"{line} --plot a.svg {connect}".split()]
+        with os.fdopen(writing) as pipe:
+            assert subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE).stderr.endswith(b"Saved a.svg\n")
+
+
 def test_an_applied_beam_is_drawn_three_ways(cli, connect):
     run = cli(f"beam wide --plot a.svg --export a.npz {connect}")
     sequence = np.load("a.npz")["sequence"]

@@ -32,6 +32,21 @@ def test_a_named_beam_and_a_file_give_the_closed_form_gain_and_no_codes(cli):
     assert "12.04 dBi" in cli("solve array.toml Left").stdout
 
 
+def test_a_beam_in_the_place_of_a_configuration_is_called_one(cli):
+    Path("left.toml").write_text("Main = [{ az = -30 }]")
+    for line in "solve left.toml", "solve left.toml array.toml", "serve left.toml":
+        assert "left.toml: is a beam" in cli(line).stderr
+
+
+def test_a_column_is_cut_in_elevation_and_a_null_is_at_its_angle(cli):
+    Path("column.toml").write_text('[array]\ngeometry = "rectangular"\nelements = [1, 12]')
+    Path("up.toml").write_text("main = [{ el = 30, az = 0 }]\nsidelobes = [{ az = 0, el = -20, level_db = -40 }]")
+    text = cli("solve column.toml up.toml").stdout
+    assert "-40 dB at az 0, el -20" in text
+    top = text.partition("by elevation at az 0\n")[2].splitlines()[0][6:]
+    assert np.mean([2.5 * at - 90 for at, cell in enumerate(top) if cell != " "]) == pytest.approx(30, abs=2.5)
+
+
 def test_an_unmet_mask_exits_3_and_still_prints(cli):
     run = cli("solve array.toml --width 40 --sidelobes -60 --gap 0.2 --effort FAST")
     assert run.status == 3
@@ -51,7 +66,18 @@ def test_an_unmet_mask_exits_3_and_still_prints(cli):
         ("solve --az 80 --width 40", "--width"),
         ("solve --sidelobes 25", "--sidelobes"),
         ("solve --az 0 --effort heroic", "effort: should be 'fast'"),
-        ("solve --az 0 --max-drr 0", "max_drr"),
+        ("solve --az 0 --max-drr 0", "error: --max-drr: should be"),
+        (
+            "solve --az 0 --max-drr=0 --ripple -1",
+            "--ripple: should be greater than or equal to 0, not -1.0; --max",
+        ),
+        ("ping --timeout 0", "error: --timeout: should be"),
+        ("steer 10,5", "AZ: should be a plain number, such as -12.5, not '10,5' (see `beamctl steer --help`)"),
+        ("steer 10 --jsno", "not '--jsno'"),
+        ("events --count 1.5", "--count: should be a whole number"),
+        ("solve --connect= --az 1", "'' is not an endpoint"),
+        ("solve Left array.toml", "give the configuration first"),
+        ("solve array.toml array.toml", "array.toml: is a configuration"),
         ("solve --sidelobe -25", "--sidelobes"),
         ("slove", "solve"),
         ("steer", "az: is required"),

@@ -58,7 +58,7 @@ def test_a_replay_uses_only_past_samples(voyage):
         ("track array.json --replay voyage.log", "--satellite-lon"),
         (f"{REPLAY} --rate 0", "rate:"),
         (f"{REPLAY} --rate nan", "rate:"),
-        (f"{REPLAY} --satellite-lon 999", "satellite_lon"),
+        (f"{REPLAY} --satellite-lon 999", "--satellite-lon: "),
         (f"{REPLAY} --replay absent.log", "absent.log"),
         ("track --rate 10", "is for --replay"),
     ],

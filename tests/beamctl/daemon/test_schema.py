@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from jsonschema import Draft202012Validator
 
-from beamctl.cli import app
 from beamctl.cli.codebook import Grid
+from beamctl.cli.commands import app
 from beamctl.daemon.process import spawn
 from beamctl.daemon.requests.operations import OPERATIONS, operation_named_in
 from beamctl.daemon.requests.schema import wire_schema

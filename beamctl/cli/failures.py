@@ -1,0 +1,56 @@
+"""Each failure that a user can cause, as one line and an exit code."""
+
+import os
+import re
+import reprlib
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NoReturn
+
+import typer
+from pydantic import ValidationError
+
+from beamctl.cli.terminal import ExitCode, OutputError, exit_code_of, note
+from beamctl.daemon import logs
+from beamctl.errors import BeamctlError, InvalidRequestError
+
+_FIELD = re.compile(r"(?:^|(?<=; ))([a-z_]+?)(?:_(?:db|deg|s))?(?=: )")
+_NUMBERS = {"float_parsing": "should be a plain number, such as -12.5", "int_parsing": "should be a whole number"}
+
+
+@contextmanager
+def reported() -> Iterator[None]:
+    try:
+        yield
+    except typer.TyperException as error:
+        _fail(_misuse(error), ExitCode.BAD_INPUT)
+    except InvalidRequestError as error:
+        _fail(_FIELD.sub(_flag_if_typed, str(error)), ExitCode.BAD_INPUT)
+    except OutputError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it exits
+        _fail(str(error), ExitCode.FAILED)
+    except BeamctlError as error:
+        _fail(str(error), exit_code_of(error))
+
+
+def _fail(message: str, code: ExitCode) -> NoReturn:
+    note(f"{logs.JOURNAL_ERROR if logs.is_journal(sys.stderr) else ''}error: {message}")
+    sys.exit(code)
+
+
+def _flag_if_typed(field: re.Match[str]) -> str:
+    """Models and the daemon know `ripple_db`, where the user wrote `--ripple`."""
+    flag = f"--{field[1].replace('_', '-')}"
+    return flag if any(word.partition("=")[0] == flag for word in sys.argv[1:]) else field[0]
+
+
+def _misuse(error: typer.TyperException) -> str:
+    message = error.format_message()
+    if isinstance(error, typer.BadParameter) and error.param and isinstance(error.__cause__, ValidationError):
+        fault = error.__cause__.errors()[0]
+        problem = _NUMBERS.get(fault["type"]) or fault["msg"].removeprefix("Input ")
+        name = error.param.get_error_hint().replace("'", "")
+        message = f"{name}: {problem}, not {reprlib.repr(fault['input'])}"
+    context = getattr(error, "ctx", None)
+    return f"{message} (see `{context.command_path if context else 'beamctl'} --help`)"
