@@ -26,7 +26,7 @@ def reported() -> Iterator[None]:
     except typer.TyperException as error:
         _fail(_misuse(error), ExitCode.BAD_INPUT)
     except InvalidRequestError as error:
-        _fail(_FIELD.sub(_flag_if_typed, str(error)), ExitCode.BAD_INPUT)
+        _fail(_FIELD.sub(_flag_if_typed, str(error).removeprefix("op: ")), ExitCode.BAD_INPUT)
     except OutputError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it exits
         _fail(str(error), ExitCode.FAILED)
@@ -40,17 +40,19 @@ def _fail(message: str, code: ExitCode) -> NoReturn:
 
 
 def _flag_if_typed(field: re.Match[str]) -> str:
-    """Models and the daemon know `ripple_db`, where the user wrote `--ripple`."""
-    flag = f"--{field[1].replace('_', '-')}"
-    return flag if any(word.partition("=")[0] == flag for word in sys.argv[1:]) else field[0]
+    """Models and the daemon know `ripple_db`, where the user wrote `--ripple`, and a source's angle as `az`."""
+    name, typed = field[1].replace("_", "-"), {word.partition("=")[0] for word in sys.argv[1:]}
+    return next((flag for flag in (f"--source-{name}", f"--{name}") if flag in typed), field[0])
 
 
 def _misuse(error: typer.TyperException) -> str:
     message = error.format_message()
     if isinstance(error, typer.BadParameter) and error.param and isinstance(error.__cause__, ValidationError):
         fault = error.__cause__.errors()[0]
-        problem = _NUMBERS.get(fault["type"]) or fault["msg"].removeprefix("Input ")
+        problem = fault["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
+        if fault["type"] != "value_error":  # which quotes the value already
+            problem = f"{_NUMBERS.get(fault['type'], problem)}, not {reprlib.repr(fault['input'])}"
         name = error.param.get_error_hint().replace("'", "")
-        message = f"{name}: {problem}, not {reprlib.repr(fault['input'])}"
+        message = f"{name}: {problem}"
     context = getattr(error, "ctx", None)
     return f"{message} (see `{context.command_path if context else 'beamctl'} --help`)"

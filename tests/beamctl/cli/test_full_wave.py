@@ -42,7 +42,7 @@ def test_a_beam_designed_on_nec_patterns_holds_in_nec(cli, polarisation, az, nul
     write({"geometry": "linear", "elements": 8}, patterns, beam)
     outcome = cli("solve array.json beam.json --json")
     assert outcome.status == 0
-    assert "Warning" not in outcome.stderr
+    assert "warning" not in outcome.stderr
 
     weights, metrics = outcome.json["weights"], outcome.json["metrics"]
     sources = "".join(f"EX 0 {n + 1} 11 0 {real:.8f} {imaginary:.8f}\n" for n, (real, imaginary) in enumerate(weights))
@@ -65,7 +65,7 @@ def test_the_hfss_panel_has_its_known_realised_gain(cli):
     beam = {"main": [{"az": 0, "el": 30}], "max_drr": 1}
     write(array, patterns | {"position_phase": False}, beam)
     outcome = cli("solve array.json beam.json --json")
-    assert "Warning" not in outcome.stderr
+    assert "warning" not in outcome.stderr
     assert outcome.json["metrics"]["drr"] == pytest.approx(1)
     assert outcome.json["metrics"]["realised_gain_dbi"] == pytest.approx(22.15, abs=0.1)
     assert re.search(r"Realised gain +22\.\d\d dBi", cli("solve array.json beam.json").stdout)

@@ -66,6 +66,11 @@ def test_only_best_effort_applies_an_unmet_mask_and_solve_applies_nothing(cli, e
     assert (run.status, run.json["sequence"]) == (3, before["sequence"] + 1)
 
 
+def test_the_daemons_refusals_are_in_the_command_lines_words(cli):
+    assert cli("calibrate --source-az 100").stderr.startswith("error: --source-az: should be")
+    assert cli("select 1").stderr.startswith("error: this daemon has no codebook")
+
+
 def test_events_follow_changes(cli):
     with subprocess.Popen([*BEAMCTL, "events", "--count", "2"], stdout=subprocess.PIPE, text=True) as watcher:
         try:

@@ -73,6 +73,8 @@ def test_an_unmet_mask_exits_3_and_still_prints(cli):
         ),
         ("ping --timeout 0", "error: --timeout: should be"),
         ("steer 10,5", "AZ: should be a plain number, such as -12.5, not '10,5' (see `beamctl steer --help`)"),
+        ("demo --vehicle bus", "--vehicle: 'bus' is not one of 'ship', 'car', 'aircraft' (see"),
+        ("events --count 0", "--count: should be greater than or equal to 1, not '0'"),
         ("steer 10 --jsno", "not '--jsno'"),
         ("events --count 1.5", "--count: should be a whole number"),
         ("solve --connect= --az 1", "'' is not an endpoint"),
