@@ -24,4 +24,4 @@ def test_a_deadline_is_passed_on_and_checked(cli):
     assert "stopped by the deadline" in cli("solve array.toml --width 20 --deadline-ms 0.001").stdout
     run = cli("solve array.toml --width 20 --deadline-ms 0")
     assert run.status == 2
-    assert "deadline_ms" in run.stderr
+    assert "--deadline-ms: " in run.stderr
