@@ -82,7 +82,7 @@ def _show(result: AdjustedBeam) -> None:
             show(label, f"{level_db:.2f} dB at {describe(point.region)} (asked for {point.level_db:g})")
     show("Adjustment", f"{'met' if result.mask_met else 'NOT MET'}, excess {result.metrics.mask_excess_db:.2f} dB")
     mask = result.original_mask
-    if mask.sidelobes or mask.levels or mask.ripple_db is not None:
+    if mask.sidelobes or mask.levels or mask.envelope or mask.ripple_db is not None:
         verdict = "met" if result.original_mask_met else "NOT MET"
         show("Original mask", f"{verdict}, excess {result.original_mask_excess_db:.2f} dB")
     show("Gain", f"{result.metrics.gain_dbi:.2f} dBi, a change of {result.gain_change_db:+.2f} dB")

@@ -1,6 +1,7 @@
 """`calibrate` and `sweep`: the commands that take many readings."""
 
 import cmath
+import json
 import math
 import os
 import sys
@@ -67,6 +68,7 @@ def sweep(
     plot: Plot = None,
     *,
     remote: LeasedRemote,
+    as_json: options.Json = False,
 ) -> None:
     """Steer the active beam past a fixed source.
 
@@ -94,6 +96,9 @@ def sweep(
 
         plot_sweep(plot, viewer.config, result, view)
         note_saved([plot])
+    if as_json:
+        print(json.dumps(result._asdict()), flush=True)
+        return
     for name, levels_db in ("Measured", result.measured_db), ("Predicted", result.predicted_db):
         peak_db = max(levels_db)
         show(name, f"peak {peak_db:.2f} dB, steered to az {directions[levels_db.index(peak_db)][0]:g}")

@@ -65,7 +65,7 @@ def serve(
             driving(config, driver, meter, state_dir, loop, solver, ports.publisher, ports.metrics)
         )
 
-        log.info("loading the solvers; the first start compiles them, which can take a minute")
+        log.info("loading the solvers; the first start compiles them, which can take a minute or two")
         warm = Outcome()
         solver.start(warm.reply, warm.fail)
         warm.wait(loop, unless=lambda: signals)

@@ -91,6 +91,8 @@ def test_a_sweep_is_drawn_in_a_file_or_the_terminal(cli, connect):
     assert cli(f"sweep --step 3 --plot a.svg {connect}").status == 0
     assert all(word in words_of("a.svg") for word in ("61 readings", "Predicted", "Mask"))
     assert "─ mask" in cli(f"sweep --step 3 --force {connect}").stdout
+    swept = cli(f"sweep --from -9 --to 9 --step 9 --force --json {connect}").json
+    assert (swept["steer_deg"], len(swept["measured_db"])) == ([[-9, 0], [0, 0], [9, 0]], 3)
     assert cli(f"sweep --from 50 --to 50 --force --plot a.svg {connect}").status == 0
     assert "0 dB is the predicted peak" in words_of("a.svg")
 
