@@ -9,6 +9,8 @@ from beamctl_solvers.arrays import Complexes, Reals
 MIN_LIKENESS = 0.5
 #: Another reading must leave this share of the unlikeness, or less, to contradict the configured one.
 MAX_UNLIKENESS_LEFT = 0.6
+#: Steps round a pole have no length but for rounding. On a coarse grid no others are short, and they would set the fit.
+MIN_STEP = 1e-9
 
 
 def grid_directions(theta_deg: Reals, phi_deg: Reals) -> Reals:
@@ -24,8 +26,9 @@ def common_centre_wl(fields: Complexes, directions: Reals) -> Reals:
     steps = np.concatenate([np.diff(directions, axis=axis).reshape(-1, 3) for axis in (0, 1)])
     lengths, centre = np.linalg.norm(steps, axis=1), np.zeros(3)
     # Short steps first, near the poles: over long ones a distant centre turns the phase by more than half a turn.
-    for share in 0.25, 0.5, 1, 1:
-        weights = np.sqrt(np.abs(products)) * (lengths <= share * lengths.max())
+    # The first two shares take in the rings 15 and 30 degrees from a pole, which are the first of a coarse grid.
+    for share in 0.27, 0.52, 1, 1:
+        weights = np.sqrt(np.abs(products)) * (lengths > MIN_STEP) * (lengths <= share * lengths.max())
         turns = np.angle(products * phasors(-steps @ centre)) / (2 * np.pi)
         centre += np.linalg.lstsq(steps * weights[:, None], turns * weights, rcond=1e-6)[0]
     return centre

@@ -69,6 +69,18 @@ def test_model_and_simulator_follow_the_closed_form_between_samples(tmp_path, te
     assert not pattern_warnings(config.array) or polarisation == "rhcp"
 
 
+@pytest.mark.parametrize(
+    ("step", "origin_wl", "tolerance"),
+    [(15, (0, 0, 0), 1e-3), (15, FAR_ORIGIN_WL, 1e-3), (20, (0, 0, 0), 3e-3), (30, (0, 0, 0), 1e-2)],
+)
+def test_a_coarse_grid_is_followed_between_its_samples(tmp_path, step, origin_wl, tolerance):
+    model = array_model(config_of(tmp_path, [ff.ffd(each, step, origin_wl=origin_wl) for each in range(4)]).array)
+    directions, weights = unit_vectors(*np.random.default_rng(1).uniform(-90, 90, (2, 50))), np.array([1, 1j, -1, 0.5])
+    expected = np.sqrt(true_power(weights, directions, "x"))
+    assert np.abs(model.field(directions, weights)) == pytest.approx(expected, abs=tolerance)
+    assert model.mean_power(weights) == pytest.approx(true_mean_power(weights), rel=tolerance)
+
+
 def test_a_field_that_turns_from_x_to_y_is_right_handed(tmp_path, monkeypatch):
     monkeypatch.setattr(ff, "MOMENTS", np.array([[1, -1j, 0]]) / np.sqrt(2))  # y lags x by a quarter of a period
     text = ff.ffd(0, origin_wl=ff.POSITIONS_WL[0])
