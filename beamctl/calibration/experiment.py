@@ -120,11 +120,15 @@ def _random(channels: Channels, readings: int) -> list[Codes]:
 
 
 def _refuse_mirror_images(weights: Complexes) -> None:
-    """If every state lies on one line through 0, the gains and their conjugates give the same readings."""
-    if (np.abs(np.sum(weights**2, axis=0)) > 0.99 * np.sum(np.abs(weights) ** 2, axis=0)).all():
+    """If each channel's states lie on one line, as any two do, mirrored gains give the same readings.
+
+    The line need not pass through 0, since the fit's leakage takes up what the states have in common.
+    """
+    moving = weights - weights.mean(axis=0)
+    if (np.abs(np.sum(moving**2, axis=0)) >= 0.99 * np.sum(np.abs(moving) ** 2, axis=0)).all():
         raise InvalidRequestError(
-            "hardware.phase_bits: with only 0 and 180 degrees, power cannot tell a lead from a lag; "
-            "calibration needs at least 2 bits"
+            "hardware.phase_bits: with only two phases, or states that lie on one line, power cannot tell a lead "
+            "from a lag; calibration needs at least 2 bits"
         )
 
 

@@ -117,3 +117,10 @@ def test_the_pencil_adds_every_element_in_phase(array):
     skewed.codes = Codes(*Steering(config, calibration).pencil().codes(-35, 0))
     perfect.codes = Codes(*Steering(config).pencil().codes(-35, 0))
     assert skewed.measure(-35, 0) == pytest.approx(perfect.measure(-35, 0), abs=0.02)
+
+
+@pytest.mark.parametrize("states", [[[-4, 0], [-3, 100]], [[0, -60], [-6.02, 0], [0, 60]]], ids=["two", "on a chord"])
+def test_measured_states_that_cannot_tell_a_lead_from_a_lag_are_refused(states):
+    config = Config(array={"geometry": "linear", "elements": 12}, hardware={"phase_states": states})
+    with pytest.raises(InvalidRequestError, match="lead from a lag"):
+        Experiment(config, 0, 0, 8)
