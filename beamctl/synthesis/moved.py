@@ -4,7 +4,7 @@ import math
 from typing import Any, TypeVar
 
 from beamctl.models.beam import Beam
-from beamctl.models.region import Level, Region, Sidelobe, unit_vector
+from beamctl.models.region import Level, Region, Sidelobe, separation_deg, unit_vector
 
 R = TypeVar("R", bound=Region)
 
@@ -54,7 +54,9 @@ class _Shift:
             fields["az"] = (-90.0 if to_horizon[0] else ends[0], 90.0 if to_horizon[1] else ends[1])
         # A moved cone is an ellipse. The cone kept is the one that asks no more of the beam.
         if region.beyond is not None:
-            fields["beyond"] = min(region.beyond * max(self._broadening, 1), 89.0)
+            fields["beyond"] = max(region.beyond, min(region.beyond * self._broadening, 89.0))
+            if fields["beyond"] >= 90 + separation_deg((fields["az"], fields["el"]), (0, 0)):
+                return None
         if region.radius is not None:
             fields["radius"] = max(region.radius * min(self._broadening, 1), 1e-6)
         return region.model_copy(update=fields)
