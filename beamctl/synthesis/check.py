@@ -1,6 +1,7 @@
 """The dense check: the only source of reported figures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from beamctl_solvers.arrays import Complexes, Reals
 
 #: Powers are held above this, so that a true null gives a finite figure.
 MIN_POWER = 1e-30
+#: Weights that are all smaller than this are scaled up to be scored.
+FAINT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,26 @@ class DenseCheck:
         self.lines = Lines(model, mask)
         self._cusps = Cusps(model, mask) if len(model.elements.edges) else None
 
+    @property
+    def main_directions(self) -> Reals:
+        """The samples of the mainlobe's points, cuts and edges."""
+        samples = self.lines.samples
+        return samples.directions[self.mask.bounds.main[samples.regions]]
+
+    @cached_property
+    def weights_matter(self) -> bool:
+        """False if only one element works, or none radiates into the mainlobe."""
+        strongest = (np.abs(self.model.responses(each[None])).max() for each in self.main_directions)
+        return self.model.working.size > 1 and any(field**2 > MIN_POWER for field in strongest)
+
     def __call__(self, weights: Complexes) -> Verdict:
+        """No figure depends on the weights' scale, which a descent on a hopeless mask can shrink under MIN_POWER."""
+        largest = np.abs(weights).max()
+        if 0 < largest < FAINT:
+            return replace(self._verdict(weights / largest), weights=weights)
+        return self._verdict(weights)
+
+    def _verdict(self, weights: Complexes) -> Verdict:
         extremes, power = self.lines.extremes(weights)
         if self._cusps:
             sharp, sharp_power = self._cusps.extremes(weights)

@@ -14,7 +14,7 @@ from beamctl.array.model import ArrayModel
 from beamctl.errors import InvalidRequestError
 from beamctl.models.region import Level, Sidelobe
 from beamctl.synthesis.check import DenseCheck, Verdict
-from beamctl.synthesis.search import polish
+from beamctl.synthesis.search import plain_pencil, polish
 from beamctl.synthesis.starts import starts
 from beamctl.synthesis.task import Design, Task
 from beamctl_solvers.arrays import Complexes, Reals
@@ -39,6 +39,8 @@ def design(task: Task) -> Design:
             f'max_drr: solver "{NAME}" cannot limit the amplitudes; use solver = "auto" or "sca-drr", or remove max_drr'
         )
     refuse_too_many("levels", len(task.beam.levels), task.check.model)
+    if not task.check.weights_matter:
+        return plain_pencil(task, NAME)
     ends = []
     for weights, ripple_db in _attempts(task):
         ends.append(_run(task, weights, ripple_db))
@@ -85,7 +87,7 @@ def _resolved(model: ArrayModel, direction: Reals) -> Reals:
 def _attempts(task: Task) -> Iterator[tuple[Complexes, float]]:
     """Starting weights, each with the ripple to aim for. The first is matched to the whole mainlobe, in phase."""
     check, beam = task.check, task.beam
-    main = check.lines.samples.directions[check.mask.bounds.main[check.lines.samples.regions]]
+    main = check.main_directions
     matched = phasors(main @ check.model.middle_wl) @ check.model.responses(main).conj()
     if check.mask.is_pencil:
         yield matched, math.inf

@@ -94,6 +94,8 @@ class _Search:
         return Watchlist(self._task.check, self._ideal, self._task.deadline)
 
     def run(self) -> StopReason:
+        if not self._task.check.weights_matter:
+            return StopReason.CONVERGED
         if self._task.deadline.passed:
             return StopReason.DEADLINE
         self._watchlist.add(self.verdict)

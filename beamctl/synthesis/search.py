@@ -2,7 +2,9 @@
 
 import math
 
+from beamctl.array.directions import phasors
 from beamctl.errors import TooLargeError
+from beamctl.models.region import unit_vector
 from beamctl.synthesis.check import Verdict
 from beamctl.synthesis.exchange import finish
 from beamctl.synthesis.methods import METHODS
@@ -33,6 +35,9 @@ def design(task: Task) -> Design:
     method = METHODS.get(task.beam.solver)
     if method is not None and task.check.model.working.size > MAX_NAMED_ELEMENTS:
         raise TooLargeError(f'solver: "{task.beam.solver}" takes at most {MAX_NAMED_ELEMENTS} elements; use "auto"')
+    name = task.beam.solver if method else "lagrangian"
+    if not task.check.weights_matter:
+        return plain_pencil(task, name)
     problem = coarse_problem(task, dense=method is not None)
     ends: list[tuple[Verdict, StopReason]] = []
     for budget in BUDGETS[task.beam.effort]:
@@ -42,8 +47,14 @@ def design(task: Task) -> Design:
         verdict, reason = max(ends, key=lambda end: end[0].rank())
         if task.deadline.passed or not _is_hard(task, verdict, finalists[0]):
             break
-    name = task.beam.solver if method else "lagrangian"
     return Design(verdict, name, reason)
+
+
+def plain_pencil(task: Task, solver: str) -> Design:
+    """The answer when weights can change nothing."""
+    model = task.check.model
+    weights = phasors(-model.positions_wl[model.working] @ unit_vector(*task.beam.centre_deg))
+    return Design(task.check(weights), solver, StopReason.CONVERGED)
 
 
 def _is_hard(task: Task, verdict: Verdict, run: Run) -> bool:

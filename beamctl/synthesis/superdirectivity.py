@@ -17,7 +17,6 @@ def superdirectivity(model: ArrayModel, weights: Complexes) -> float:
 
 
 def superdirectivity_limit(check: DenseCheck) -> float:
-    samples = check.lines.samples
-    main = samples.directions[check.mask.bounds.main[samples.regions]]
+    main = check.main_directions
     pencils = check.model.responses(main[[0, len(main) // 2, -1]]).conj()
     return max(MIN_LIMIT, HEADROOM * max(superdirectivity(check.model, pencil) for pencil in pencils))
