@@ -3,15 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo compile test lint bench
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed
 	$(BIN)/beamctl demo
 
 # Compiling first spares each test worker and daemon from compiling the same kernels at once.
-test: $(VENV)/.installed-dev
+compile: $(VENV)/.installed-dev
 	$(BIN)/python -c 'from beamctl.cli.solving import warm_up_solvers; warm_up_solvers()'
+
+test: compile
 	$(BIN)/python -m pytest -n logical $(PYTEST_ARGS)
 
 lint: $(VENV)/.installed-dev

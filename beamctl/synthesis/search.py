@@ -24,6 +24,9 @@ BUDGETS = {
     ],
     "thorough": [Budget(starts=(48, 600), agreeing=6, stages=(2, 2, 2, 2), finalists=5)],
 }
+#: A phase-only flat top has so many optima that three starts often agree on a poor one. Larger arrays cannot afford it.
+FLAT_TOP_BUDGET = Budget(starts=(32, 240), agreeing=6, stages=(2, 2, 2, 2), finalists=3)
+MAX_FLAT_TOP_ELEMENTS = 256
 #: No other start will meet a mask that is missed by more than this.
 WITHIN_REACH_DB = 4.0
 #: A wide beam's local optima differ little until its mask costs this many dB of gain for each dB.
@@ -40,7 +43,7 @@ def design(task: Task) -> Design:
         return plain_pencil(task, name)
     problem = coarse_problem(task, dense=method is not None)
     ends: list[tuple[Verdict, StopReason]] = []
-    for budget in BUDGETS[task.beam.effort]:
+    for budget in _budgets(task):
         finalists = Scouting(task, problem, method, budget).finalists()
         for run in finalists:
             ends.append(finish(task, run, to_beat_db=max((end.rank()[1] for end, _ in ends), default=-math.inf)))
@@ -55,6 +58,14 @@ def plain_pencil(task: Task, solver: str) -> Design:
     model = task.check.model
     weights = phasors(-model.positions_wl[model.working] @ unit_vector(*task.beam.centre_deg))
     return Design(task.check(weights), solver, StopReason.CONVERGED)
+
+
+def _budgets(task: Task) -> list[Budget]:
+    budgets = BUDGETS[task.beam.effort]
+    is_flat_top = task.max_drr == 1 and task.beam.ripple_db is not None and not task.check.mask.is_pencil
+    if is_flat_top and task.beam.effort == "normal" and task.check.model.working.size <= MAX_FLAT_TOP_ELEMENTS:
+        return [budgets[0], FLAT_TOP_BUDGET]
+    return budgets
 
 
 def _is_hard(task: Task, verdict: Verdict, run: Run) -> bool:
