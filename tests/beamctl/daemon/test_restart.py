@@ -62,11 +62,13 @@ def test_kills_in_a_stream_of_commands_leave_a_folder_that_opens_and_tells_no_li
     chance, allowed = random.Random(4), [None]
     config = RESTORING | {"daemon": {"restore_beam": True, "journal_max_mb": 0.05}}
     for mute_share in 0.002, 0.2, None:
+        (tmp_path / ".planted.beamctl-tmp").touch()
+        leftovers = list(tmp_path.rglob("*.beamctl-tmp"))  # The running daemon may be writing a new one.
         with spawn(config, state_dir=tmp_path) as daemon, Wire(daemon.endpoint) as wire:
             state = wire.ask("state")["result"]
             assert state["storage_fault"] is None
             assert (None if state["muted"] else state["az"]) in allowed
-            assert not list(tmp_path.rglob("*.beamctl-tmp"))
+            assert not any(path.exists() for path in leftovers)
             if mute_share is None:
                 break
             threading.Timer(chance.uniform(0.25, 0.55), daemon.process.kill).start()
