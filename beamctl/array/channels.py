@@ -38,3 +38,9 @@ def quietest_codes(config: Config) -> tuple[list[int], list[int]]:
     # Single precision makes equals of an ideal phase shifter's states.
     phase = np.abs(channels.phase).astype(np.float32).argmin(axis=1)
     return phase[channels.table].tolist(), np.abs(channels.attenuator).argmin(axis=1)[channels.table].tolist()
+
+
+def drr_of(weights: Complexes) -> float:
+    """The largest amplitude over the smallest, kept finite."""
+    amplitudes = np.abs(weights)
+    return float(amplitudes.max() / max(amplitudes.min(), 1e-15 * amplitudes.max()))

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from beamctl.cli.terminal import note
 from beamctl.models.config import Config
+from beamctl.workers import COMPILING
 
 if TYPE_CHECKING:
     from beamctl.synthesis.synthesiser import Synthesiser
@@ -29,5 +30,5 @@ def warm_up_solvers() -> None:
     from beamctl.synthesis.synthesiser import is_compiled, warm_up
 
     if not is_compiled():
-        note("Compiling the solvers. This happens once, and can take a minute or two.")
+        note(COMPILING)
     warm_up()

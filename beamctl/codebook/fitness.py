@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from beamctl.array.channels import channel_tables, required_hardware
+from beamctl.array.channels import channel_tables, drr_of, required_hardware
 from beamctl.errors import InvalidRequestError
 from beamctl.models.calibration import Calibration
 from beamctl.models.codebook import Entry, Header
@@ -57,11 +57,10 @@ def check_calibration(path: Path, header: Header, calibration: Calibration | Non
 
 
 def _check_figures(entry: Entry, weights: Complexes, working: Integers, max_drr: float) -> None:
-    amplitudes = np.abs(weights)
-    drr = amplitudes.max() / max(amplitudes.min(), 1e-15 * amplitudes.max())
+    drr = drr_of(weights)
     if drr > (limit := min(max_drr, entry.beam.max_drr or math.inf)) * (1 + ROUNDING):
         raise InvalidRequestError(f"its codes have a DRR of {drr:.4g}, past max_drr = {limit:g}")
-    if np.abs((np.array(entry.weights) @ [1, 1j])[working] - weights).max() > ROUNDING * max(amplitudes.max(), 1):
+    if np.abs((np.array(entry.weights) @ [1, 1j])[working] - weights).max() > ROUNDING * max(np.abs(weights).max(), 1):
         raise InvalidRequestError("its codes do not give the weights that its figures are of")
     if entry.mask_met == bool(entry.violations):
         raise InvalidRequestError("mask_met contradicts its violations")

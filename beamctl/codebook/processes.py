@@ -11,7 +11,7 @@ from typing import Any
 from beamctl.codebook.job import Job, entry_from
 from beamctl.errors import BeamctlError
 from beamctl.models.codebook import Entry, Slot
-from beamctl.workers import start_worker
+from beamctl.workers import COMPILING, start_worker
 
 CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
@@ -45,7 +45,7 @@ def solve_here(job: Job, slots: Sequence[Slot], workers: int, tell: Callable[[st
                     yield entry_from(slot, answer)
                 elif not (answer["is_compiled"] or has_told):
                     has_told = True
-                    tell("Compiling the solvers. This happens once, and can take a minute or two.")
+                    tell(COMPILING)
 
 
 class _Worker:

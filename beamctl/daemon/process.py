@@ -56,7 +56,7 @@ def spawn(
 ) -> Iterator[DaemonProcess]:
     """Run `beamctl serve`, by default on a free loopback port. Yields once it answers, and stops it afterwards."""
     checked = validate(Config, config)
-    endpoint = bind or f"tcp://127.0.0.1:{_free_port()}"
+    endpoint = bind or f"tcp://127.0.0.1:{free_port()}"
     with tempfile.TemporaryDirectory(prefix="beamctl-") as folder:
         config_path, log_path = Path(folder, "config.json"), Path(folder, "daemon.log")
         config_path.write_text(checked.model_dump_json(exclude_none=True), encoding="utf-8")
@@ -80,7 +80,7 @@ def spawn(
             daemon.stop()
 
 
-def _free_port() -> int:
+def free_port() -> int:
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return int(probe.getsockname()[1])

@@ -39,7 +39,7 @@ def hemisphere(model: ArrayModel) -> Chart:
     halves = np.ceil(SAMPLES_PER_LOBE * np.maximum(extent_wl, MIN_EXTENT_WL) / 2) * 2
     refuse_past(np.prod(2 * halves + 1), MAX_SAMPLES, "directions")
     x, y = (np.linspace(-1, 1, 2 * int(half) + 1) for half in halves)
-    return Chart((x, y), _by_cosines if model.is_flat else _by_angles)
+    return Chart((x, y), _by_cosines if model.is_flat else by_angles)
 
 
 def rim(step: float) -> Chart:
@@ -58,7 +58,7 @@ def _by_cosines(points: Reals) -> Reals:
     return np.concatenate([points, np.sign(depth) * np.sqrt(np.abs(depth))], axis=-1)
 
 
-def _by_angles(points: Reals) -> Reals:
+def by_angles(points: Reals) -> Reals:
     radius = np.hypot(points[..., :1], points[..., 1:])
     return np.concatenate([points * np.pi / 2 * np.sinc(radius / 2), np.cos(np.pi / 2 * radius)], axis=-1)
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from beamctl.array.channels import drr_of
 from beamctl.array.directions import angles_deg
 from beamctl.array.model import ArrayModel
 from beamctl.models.result import Metrics, Violation
@@ -47,13 +48,11 @@ class Verdict:
         return self.mask_met, self.gain_dbi - 10 * max(0.0, self.excess_db - TOLERANCE_DB / 4)
 
     def metrics(self) -> Metrics:
-        amplitudes = np.abs(self.weights)
-        drr = amplitudes.max() / max(amplitudes.min(), 1e-15 * amplitudes.max())
         return Metrics(
             gain_dbi=self.gain_dbi,
             mask_excess_db=self.excess_db,
             ripple_db=self.ripple_db,
-            drr=drr,
+            drr=drr_of(self.weights),
             realised_gain_dbi=self.realised_gain_dbi,
         )
 

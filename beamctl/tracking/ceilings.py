@@ -16,6 +16,7 @@ from beamctl.array.elements import AlikeElements
 from beamctl.array.failures import all_weights
 from beamctl.array.model import ArrayModel
 from beamctl.errors import TooLargeError
+from beamctl.synthesis.charts import by_angles
 from beamctl.synthesis.samples import MAX_MATRIX_ENTRIES, MAX_SAMPLES, MIN_EXTENT_WL
 from beamctl_solvers.arrays import Complexes, Reals
 
@@ -91,7 +92,7 @@ class _Tabulated(Ceiling):
         _refuse_past(ticks[0].size * ticks[1].size * model.working.size, MAX_MATRIX_ENTRIES)
         points = np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1)
         radius, diagonal = np.hypot(points[..., :1], points[..., 1:]), math.hypot(*steps)
-        directions = np.concatenate([points * np.pi / 2 * np.sinc(radius / 2), np.cos(np.pi / 2 * radius)], axis=-1)
+        directions = by_angles(points)
         used = radius[..., 0] <= 1 + diagonal
 
         rows = np.empty((*used.shape, model.working.size), np.complex64)

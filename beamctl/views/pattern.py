@@ -98,7 +98,6 @@ class Viewer:
     def __init__(self, config: Config, calibration: Calibration | None = None) -> None:
         self.config, self.calibration = config, calibration
         self.model = corrected(array_model(config.array), calibration)
-        self.is_line = self.model.is_line
         self._checked: tuple[Beam, DenseCheck] | None = None
 
     @cached_property
@@ -123,7 +122,7 @@ class Viewer:
             return True
         regions = [*beam.main, *beam.sidelobes, *(level.region for level in beam.levels)]
         in_one = all(region.cone_deg is None and region.el == regions[0].el for region in regions)
-        return in_one and (self.is_line or beam.envelope is None)
+        return in_one and (self.model.is_line or beam.envelope is None)
 
     def cut(
         self,
@@ -190,7 +189,7 @@ class Viewer:
             return np.full(len(directions), np.nan), np.zeros(len(directions), np.bool_), (), None
         figures = figures or self.figures(weights, beam)
         gain_dbi = figures.metrics.gain_dbi
-        return *limits(beam, gain_dbi, directions, on_line=self.is_line), parts_of(beam, gain_dbi), figures
+        return *limits(beam, gain_dbi, directions, on_line=self.model.is_line), parts_of(beam, gain_dbi), figures
 
 
 def centre_deg(beam: Beam) -> tuple[float, float]:

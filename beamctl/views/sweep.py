@@ -59,11 +59,11 @@ def sweep_view(viewer: Viewer, sweep: Sweep, beam: Beam | None) -> SweepView:
 def _mask(viewer: Viewer, beam: Beam, steered: Reals, source_deg: tuple[float, float]) -> tuple[Reals, Flags]:
     """Steering shifts a pattern in direction cosines, so each step puts another part of the mask on the source."""
     cosines = (unit_vectors(*beam.centre_deg) + unit_vectors(*source_deg) - steered)[:, :2]
-    if viewer.is_line and viewer.is_one_cut(beam):
+    if viewer.model.is_line and viewer.is_one_cut(beam):
         cosines[:, 1] = np.sin(np.radians(beam.main[0].el))  # A fan is the same at every v.
     depth = 1 - (cosines**2).sum(axis=1)
     seen = np.column_stack([cosines, np.sqrt(np.abs(depth))])
-    limit_db, main = limits(beam, 0.0, seen, on_line=viewer.is_line)
+    limit_db, main = limits(beam, 0.0, seen, on_line=viewer.model.is_line)
     for point in (region for region in beam.main if region.is_point):
         lobes = np.linalg.norm((seen - unit_vectors(*point.centre_deg)) * viewer.model.extent_wl, axis=1)
         main[lobes.argmin()] |= lobes.min() <= NEAR_LOBES

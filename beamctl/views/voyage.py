@@ -1,6 +1,5 @@
 """What tracking would have done on an array over a log: its error, its gain and its mutes."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -15,7 +14,7 @@ from beamctl.models.tracking import TrackingConfig
 from beamctl.synthesis.steering import Steering
 from beamctl.synthesis.synthesiser import Synthesiser
 from beamctl.tracking.beams import TrackingBeams
-from beamctl.tracking.frames import Vector
+from beamctl.tracking.frames import Vector, angle_deg
 from beamctl.tracking.interlocks import Reason
 from beamctl.tracking.pose import Sample
 from beamctl.tracking.replay import interleaved
@@ -42,7 +41,7 @@ class Voyage:
         #: The samples that judged a forecast, and those of them that found it within its own estimate.
         self.judged = self.within_estimate = 0
         self._tracker = Tracker(settings, build_target(target))
-        self._count, self._best_kind, self._last = 0, 0, Tick(Reason.NO_ATTITUDE)
+        self._best_kind, self._last = 0, Tick(Reason.NO_ATTITUDE)
         self._codes_for: CodesFor | None = None
         if config.hardware is not None:
             self._synthesiser = Synthesiser(config)
@@ -50,7 +49,7 @@ class Voyage:
 
     @property
     def duration_s(self) -> float:
-        return self._count / self.rate_hz
+        return self.ticks.total() / self.rate_hz
 
     def following(self, samples: Iterable[Sample]) -> Iterator[Sample]:
         """The same samples, each noted as it passes, so that the log is read only once."""
@@ -71,7 +70,6 @@ class Voyage:
         if tick.reason is not None:
             self.timeline.add(tick.reason, self.duration_s, 1)
         self.ticks[tick.reason] += 1
-        self._count += 1
 
     def _judge(self, sample: Sample, forecast: Tick, elapsed_s: float) -> None:
         # Beside a motion sensor, a compass or a fix brings no news of the attitude, and would find no error.
@@ -82,7 +80,7 @@ class Voyage:
             return
         if (truth := self._tracker.tick(sample.time_s, sample.time_s).direction) is None:
             return
-        error_deg = math.degrees(2 * math.asin(min(1, math.dist(forecast.direction, truth) / 2)))
+        error_deg = angle_deg(forecast.direction, truth)
         self.timeline.add(SEEN, elapsed_s, error_deg)
         self.judged += 1
         self.within_estimate += error_deg <= forecast.error_deg

@@ -4,7 +4,6 @@ import contextlib
 import http.client
 import json
 import re
-import socket
 import subprocess
 import sys
 from typing import NamedTuple
@@ -66,11 +65,6 @@ def served(*arguments):
 
 def dashboard_of(endpoint, *options, port=0):
     return served("dashboard", "--connect", endpoint, "--port", port, *options)
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def expect_condition(page, title):

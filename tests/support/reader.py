@@ -5,12 +5,12 @@ import io
 import os
 import re
 import shlex
-import socket
 import subprocess
 import sys
 from pathlib import Path
 
 from beamctl.cli import main
+from beamctl.daemon.process import free_port
 from beamctl.protocol import DEFAULT_ENDPOINT
 from daemons import eventually
 
@@ -21,12 +21,6 @@ NOT_TYPED = {
 }
 #: Commands that stay running, and what each says when it is ready.
 READY = {"serve": "serving ", "emulate": "Emulating ", "dashboard": "http://"}
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 class Reader(contextlib.ExitStack):

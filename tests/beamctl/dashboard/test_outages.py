@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from beamctl.client import Client
-from beamctl.daemon.process import spawn
+from beamctl.daemon.process import free_port, spawn
 from beamctl.keys import make_keys
 from daemons import CONFIG, DESIGN_ONLY, PATIENCE_S, frozen
 from dashboards import (
@@ -19,7 +19,6 @@ from dashboards import (
     expect_no_pattern,
     figures,
     fill,
-    free_port,
 )
 from rigs import rigged
 

@@ -8,7 +8,8 @@ import sys
 import psutil
 import pytest
 
-from dashboards import dashboard_of, free_port
+from beamctl.daemon.process import free_port
+from dashboards import dashboard_of
 
 UPGRADE = {
     "Upgrade": "websocket",
