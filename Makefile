@@ -10,11 +10,14 @@ demo: $(VENV)/.installed
 	$(BIN)/beamctl demo
 
 # Compiling first spares each test worker and daemon from compiling the same kernels at once.
+# The bytecode is for machines with PYTHONDONTWRITEBYTECODE set, where each process would parse the source anew.
 compile: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q beamctl solvers drivers
 	$(BIN)/python -c 'from beamctl.cli.solving import warm_up_solvers; warm_up_solvers()'
 
+# Each core has a test worker, so more BLAS threads would only spin.
 test: compile
-	$(BIN)/python -m pytest -n logical $(PYTEST_ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n logical $(PYTEST_ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
