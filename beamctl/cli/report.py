@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 
 from beamctl.cli.terminal import say
 from beamctl.models.beam import Beam
-from beamctl.models.messages import AppliedBeam, State, TrackingStatus
+from beamctl.models.messages import AppliedBeam, State
 from beamctl.models.region import Region, Sidelobe
 from beamctl.models.result import INFEASIBLE_DBI, BeamResult
 

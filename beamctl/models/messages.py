@@ -21,6 +21,7 @@ from beamctl.models.region import Angle
 from beamctl.models.result import BeamResult, Output
 from beamctl.models.rules import any_given, given, stating
 from beamctl.models.target import TargetConfig
+from beamctl.models.tracking_status import TrackingStatus
 from beamctl.models.validation import Flag, Model, Number, PastLimitError
 
 Token = Annotated[str, StringConstraints(strict=True, pattern=r"^[0-9A-Za-z_-]{1,64}$")]
@@ -214,36 +215,6 @@ class SelectedBeam(SteerResult, EntrySummary):
 
 class PoseResult(Output):
     """The pose was taken. The next tick uses it."""
-
-
-class Spread(Output):
-    median: float
-    p99: float
-    max: float
-
-
-class TrackingStatus(Output):
-    """The newest tick, which the device may not hold yet. The counts of ticks and updates start again with each run."""
-
-    active: bool
-    target: dict[str, Any] | None
-    #: The interlock that holds the array muted or, when not active, the mute that ended the run.
-    reason: str | None
-    #: In the array's frame.
-    az: float | None
-    el: float | None
-    error_deg: float | None
-    #: Of the beam's mainlobe; 0 for a pencil.
-    radius_deg: float | None
-    #: The sources' counts of sentences taken and dropped.
-    input: dict[str, int]
-    rate_hz: float
-    ticks: int
-    missed_ticks: int
-    #: Codes acknowledged. A tick whose codes the device already holds sends none.
-    updates: int
-    driver_latency_ms: float
-    sample_to_ack_ms: Spread | None
 
 
 class State(Output):
