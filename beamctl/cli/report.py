@@ -4,7 +4,7 @@ import cmath
 import math
 import shutil
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 from beamctl.cli.terminal import say
 from beamctl.models.beam import Beam
@@ -14,7 +14,6 @@ from beamctl.models.result import INFEASIBLE_DBI, BeamResult
 
 LABEL_WIDTH = 18
 MAX_REGIONS_SHOWN = 6
-TARGET_ANGLES = ("satellite_lon_deg", "azimuth_deg", "elevation_deg")
 
 
 def show(label: str, value: str) -> None:
@@ -84,29 +83,6 @@ def status(state: State) -> str:
     if state.muted:
         return f"muted: {state.mute_reason}" if state.tracking and state.tracking.reason else "muted"
     return "on" if state.az is None else f"on, centred at az {round(state.az, 2):zg}, el {round(state.el or 0, 2):zg}"
-
-
-def show_input(sentences: Mapping[str, int]) -> None:
-    if sentences:
-        show("Input", ", ".join(f"{name} {count}" for name, count in sentences.items()))
-
-
-def show_tracking(tracking: TrackingStatus | None) -> None:
-    if tracking is None:
-        return
-    show_input(tracking.input)
-    if not tracking.active:
-        show("Tracking", f"ended: {tracking.reason}" if tracking.reason else "not started")
-        return
-    target = tracking.target or {}
-    named = [f"{key} = {target[key]:g}" for key in TARGET_ANGLES if key in target]
-    show("Tracking", ", ".join(named) or f"the orbit of {target.get('satellite', 'the elements given')}")
-    if tracking.az is not None:
-        width = f", beam radius {tracking.radius_deg:.2f} deg" if tracking.radius_deg else ""
-        show("Direction", f"az {tracking.az:.2f}, el {tracking.el:.2f}, within {tracking.error_deg:.2f} deg{width}")
-    show("Ticks", f"{tracking.ticks} at {tracking.rate_hz:g} Hz, {tracking.missed_ticks} missed")
-    if delay := tracking.sample_to_ack_ms:
-        show("Sample to ack", f"median {delay.median:.2f} ms, 99th percentile {delay.p99:.2f} ms")
 
 
 def describe(region: Region) -> str:

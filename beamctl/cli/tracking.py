@@ -13,10 +13,11 @@ from beamctl.cli import options
 from beamctl.cli.defaults import config_or_default
 from beamctl.cli.outputs import Plot, check_plot, note_saved
 from beamctl.cli.remote import LeasedRemote, Remote
-from beamctl.cli.report import show, show_input, show_tracking, status
+from beamctl.cli.report import show, status
 from beamctl.cli.solving import warm_up_solvers
 from beamctl.cli.targets import TargetFlags
 from beamctl.cli.terminal import print_json, printable, say, write
+from beamctl.cli.tracking_report import show_input, show_tracking
 from beamctl.errors import InvalidRequestError
 from beamctl.models.config import Config
 from beamctl.models.target import TargetConfig

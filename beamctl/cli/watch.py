@@ -9,8 +9,9 @@ import typer
 
 from beamctl.cli import options
 from beamctl.cli.remote import Remote
-from beamctl.cli.report import describe, show, show_codes, show_tracking, status
+from beamctl.cli.report import describe, show, show_codes, status
 from beamctl.cli.terminal import note, print_json, say
+from beamctl.cli.tracking_report import show_tracking
 
 
 def ping(remote: Remote, as_json: options.Json = False) -> None:
