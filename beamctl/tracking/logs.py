@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from beamctl.errors import InvalidRequestError
 from beamctl.files.lines import stream_lines
+from beamctl.models.platform import PlatformConfig
 from beamctl.tracking.nmea import DAY_S, MAX_LINE_CHARACTERS, NmeaParser, Reading
 from beamctl.tracking.pose import Sample
 
@@ -35,7 +36,9 @@ class _Line(NamedTuple):
 _Timed = Iterator[tuple[float, _Line]]
 
 
-def read_log(path: str | PathLike[str], counters: Counter[str] | None = None) -> Generator[Sample, None, None]:
+def read_log(
+    path: str | PathLike[str], counters: Counter[str] | None = None, config: PlatformConfig | None = None
+) -> Generator[Sample, None, None]:
     """Samples whose times never go back. Lines that are dropped are counted in `counters`."""
     parser = NmeaParser(counters)
     lines = _sentences(path, parser)
