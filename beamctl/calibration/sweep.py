@@ -10,7 +10,7 @@ from beamctl.models.calibration import MeterConfig
 from beamctl.synthesis.prediction import Predictor
 
 #: A sweep whose first steer meets one of these never had the array, so it must not mute it.
-REFUSALS = BusyError, InvalidRequestError, LeaseHeldError, LeaseLostError
+REFUSALS = BusyError, InvalidRequestError, LeaseHeldError, LeaseLostError, SupersededError
 
 
 class Sweep(NamedTuple):
@@ -50,15 +50,14 @@ def measure_sweep(
     has_steered = False
     try:
         for done, direction in enumerate(steer_deg, 1):
-            codes, has_steered = client.steer(*direction), True
+            codes, has_steered = client.steer(*direction, unless_muted_since=sequence), True
             sequence = _expect(codes.sequence, sequence + 1)
             reading = client.measure(*source_deg)
+            _expect(reading.sequence, sequence)
             predicted_db = predictor.power_db(codes.phase_codes, codes.attenuator_codes, source_deg[:1], source_deg[1:])
             sweep.measured_db.append(reading.power_db)
             sweep.predicted_db.append(float(predicted_db[0]))
             progress(done, len(steer_deg))
-            state = client.state()  # Last of all, since the next steer would undo a mute.
-            _expect(state.sequence + state.pending, sequence)
     except BaseException as error:
         if has_steered or not isinstance(error, REFUSALS):
             with contextlib.suppress(BeamctlError):

@@ -36,26 +36,28 @@ def run() -> None:
             f"The array has errors of {PHASE_ERROR_DEG:g} deg and {GAIN_ERROR_DB:g} dB rms that the daemon is not told."
         )
         say("Levels are in dB from the highest prediction in each table.")
+        began = client.state().sequence
 
         say("")
         say("1. A wide beam: beamctl beam --az 10 --width 20 --sidelobes -25")
         wide = Sketch(az_deg=10, width_deg=20, sidelobes_db=-25).regions(config.array)
-        _show_beam(client, config, validate(Beam, wide), [-60, -30, -10, -5, 0, 5, 10, 15, 20, 25, 30, 60])
+        _show_beam(client, config, began, validate(Beam, wide), [-60, -30, -10, -5, 0, 5, 10, 15, 20, 25, 30, 60])
 
         say("2. A phase-only beam: beamctl beam --az -20 --sidelobes -16 --max-drr 1")
         pencil = Sketch(az_deg=-20, sidelobes_db=-16).regions(config.array)
         _show_beam(
-            client, config, validate(Beam, pencil | {"max_drr": 1}), [-60, -30, -23, -22, -20, -18, -17, -10, 30]
+            client, config, began, validate(Beam, pencil | {"max_drr": 1}), [-60, -30, -23, -22, -20, -18, -17, -10, 30]
         )
 
         say(f"3. A sweep: beamctl steer moves that beam past a source at az {SOURCE_AZ_DEG}")
         angles = range(SOURCE_AZ_DEG - 8, SOURCE_AZ_DEG + 9, 2)
-        _show_table("Steered to", [(az, *_both(client, config, client.steer(az), SOURCE_AZ_DEG)) for az in angles])
+        steered = ((az, client.steer(az, unless_muted_since=began)) for az in angles)
+        _show_table("Steered to", [(az, *_both(client, config, codes, SOURCE_AZ_DEG)) for az, codes in steered])
     say("To try your own: run `beamctl serve`, then the commands above in another terminal.")
 
 
-def _show_beam(client: Client, config: Config, beam: Beam, angles_deg: Iterable[float]) -> None:
-    applied = client.beam(beam, best_effort=True)
+def _show_beam(client: Client, config: Config, began: int, beam: Beam, angles_deg: Iterable[float]) -> None:
+    applied = client.beam(beam, best_effort=True, unless_muted_since=began)
     show_figures(beam, applied)
     show_cut(Portrait(Viewer(config), beam, applied))
     _show_table("Azimuth", [(az, *_both(client, config, applied, az)) for az in angles_deg])

@@ -48,6 +48,9 @@ class Client:
 
     A daemon that asks for keys needs `key`, this client's secret file, and `server_key`, the daemon's public one.
     `lease` is the token of a lease that was acquired elsewhere.
+
+    `beam`, `steer`, `select`, `track` and `calibrate` unmute. In a loop, give each the `sequence` of an earlier result
+    as `unless_muted_since`: it then raises SupersededError, and changes nothing, if anyone has muted since.
     """
 
     def __init__(
@@ -79,9 +82,16 @@ class Client:
         given = _given(deadline_ms=deadline_ms, upper_bound=upper_bound)
         return BeamResult.model_validate(self._connection.call("solve", beam=beam, **given))
 
-    def beam(self, beam: BeamLike, best_effort: bool = False, *, deadline_ms: float | None = None) -> AppliedBeam:
+    def beam(
+        self,
+        beam: BeamLike,
+        best_effort: bool = False,
+        *,
+        deadline_ms: float | None = None,
+        unless_muted_since: int | None = None,
+    ) -> AppliedBeam:
         """Design a beam and apply it. One that breaks its mask raises MaskNotMetError, unless `best_effort`."""
-        given = _given(best_effort=best_effort, deadline_ms=deadline_ms)
+        given = _given(best_effort=best_effort, deadline_ms=deadline_ms, unless_muted_since=unless_muted_since)
         return AppliedBeam.model_validate(self._connection.call("beam", beam=beam, **given))
 
     def adjust(self, *, levels: Points = (), nulls: Points = (), best_effort: bool = False) -> AdjustedBeam:
@@ -92,9 +102,10 @@ class Client:
         result = self._connection.call("adjust", levels=levels, nulls=nulls, best_effort=best_effort)
         return AdjustedBeam.model_validate(result)
 
-    def steer(self, az: float, el: float = 0.0) -> SteerResult:
+    def steer(self, az: float, el: float = 0.0, *, unless_muted_since: int | None = None) -> SteerResult:
         """Move the active beam's centre, or point a pencil if there is none. Unmutes, and does not check the mask."""
-        return SteerResult.model_validate(self._connection.call("steer", az=az, el=el))
+        given = {} if unless_muted_since is None else {"unless_muted_since": unless_muted_since}
+        return SteerResult.model_validate(self._connection.call("steer", az=az, el=el, **given))
 
     def select(
         self,
@@ -104,12 +115,15 @@ class Client:
         el: float | None = None,
         width: float | None = None,
         best_effort: bool = False,
+        unless_muted_since: int | None = None,
     ) -> SelectedBeam:
         """Apply an entry of the daemon's codebook: by index, or the nearest in direction and then in width.
 
         One that misses its mask raises MaskNotMetError, unless `best_effort`.
         """
-        given = _given(index=index, az=az, el=el, width=width, best_effort=best_effort)
+        given = _given(
+            index=index, az=az, el=el, width=width, best_effort=best_effort, unless_muted_since=unless_muted_since
+        )
         return SelectedBeam.model_validate(self._connection.call("select", **given))
 
     def codebook(self) -> CodebookListing:
@@ -125,13 +139,18 @@ class Client:
         return State.model_validate(self._connection.call("mute"))
 
     def track(
-        self, target: TargetConfig | Mapping[str, Any] | None = None, *, assume_level: bool | None = None
+        self,
+        target: TargetConfig | Mapping[str, Any] | None = None,
+        *,
+        assume_level: bool | None = None,
+        unless_muted_since: int | None = None,
     ) -> State:
         """Keep the beam on a target, such as {"satellite_lon_deg": -15}, or hand over to it.
 
         The arguments default to the daemon's `[tracking]` table. An interlock may keep the array muted: see the result.
         """
-        return State.model_validate(self._connection.call("track", **_given(target=target, assume_level=assume_level)))
+        given = _given(target=target, assume_level=assume_level, unless_muted_since=unless_muted_since)
+        return State.model_validate(self._connection.call("track", **given))
 
     def stop(self) -> State:
         """Stop tracking, and mute."""
@@ -172,6 +191,7 @@ class Client:
         readings_per_element: int | None = None,
         timeout_s: float = CALIBRATION_TIMEOUT_S,
         progress: Callable[[int, int], None] | None = None,
+        unless_muted_since: int | None = None,
     ) -> CalibrationResult:
         """Measure each element against a source at (az, el), and correct every later beam. The array ends muted.
 
@@ -179,7 +199,7 @@ class Client:
         """
         if not 0 < timeout_s < math.inf:
             raise InvalidRequestError(f"timeout_s: should be a number of seconds above 0, not {timeout_s}")
-        given = _given(az=az, el=el, readings_per_element=readings_per_element)
+        given = _given(az=az, el=el, readings_per_element=readings_per_element, unless_muted_since=unless_muted_since)
         with reporting(self.events(), progress) if progress else contextlib.nullcontext():
             usual_s, self._connection.timeout_s = self._connection.timeout_s, timeout_s
             try:

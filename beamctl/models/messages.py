@@ -22,7 +22,7 @@ from beamctl.models.result import BeamResult, Output
 from beamctl.models.rules import any_given, given, stating
 from beamctl.models.target import TargetConfig
 from beamctl.models.tracking_status import TrackingStatus
-from beamctl.models.validation import Flag, Model, Number, PastLimitError
+from beamctl.models.validation import Count, Flag, Model, Number, PastLimitError
 
 Token = Annotated[str, StringConstraints(strict=True, pattern=r"^[0-9A-Za-z_-]{1,64}$")]
 LeaseSeconds = Annotated[Number, Field(ge=0.1, le=86_400)]
@@ -40,6 +40,8 @@ class Request(Model):
     #: The run of the daemon that the request is meant for, from `ping`.
     boot_id: Token | None = None
     lease: Token | None = None
+    #: A `sequence`. A command that can unmute is `superseded` if a mute has come since then.
+    unless_muted_since: Annotated[Count, Field(ge=0)] | None = None
 
 
 class DirectionRequest(Request):

@@ -49,6 +49,8 @@ class Controller:
         self._cancel_calibration: Callable[[], None] | None = None
         self._mute_reason: str | None = "start"
         self._sequence = 0
+        #: The sequence of the last mute, and whether a newer one has none yet. An interlock's mute is neither.
+        self._mute_sequence, self._is_mute_owed = 0, False
         #: What the device holds or, during a fault, what it will be sent when it is back.
         self._codes = self._safe_codes
         self._aim = Aim.pencil(self._steering)
@@ -101,6 +103,16 @@ class Controller:
     def check_turn(self, turn: int) -> None:
         if turn < self._newest_turn_sent:
             raise SupersededError("a newer command reached the array while this beam was being solved; send it again")
+
+    def check_no_mute_since(self, sequence: int) -> None:
+        """Raise if a mute has been asked for since the array was at `sequence`, even one that was lifted again."""
+        if sequence > self._sequence:
+            raise SupersededError(
+                f"unless_muted_since: the array is only at sequence {self._sequence}, not {sequence}; "
+                "the daemon may have restarted, which mutes"
+            )
+        if self._is_mute_owed or self._mute_sequence > sequence:
+            raise SupersededError(f"the array was muted after sequence {sequence}, so this command was not applied")
 
     def check_free(self) -> None:
         if self._cancel_calibration is not None:
@@ -166,7 +178,7 @@ class Controller:
             self._tell_of_mute(reason)
             return self.state()
 
-        self._stop_tracking(reason)
+        self._note_mute(reason)
         self._send(self.take_turn(), Command("mute", self._safe_codes, None, reason), requester, muted)
         self._tell_of_mute(reason)
         if self._cancel_calibration is not None and reason != CALIBRATION:
@@ -203,7 +215,7 @@ class Controller:
         earlier, self._fault = self._fault, str(error)
         if isinstance(error, DeviceMutedError):
             self._codes, self._mute_reason = self._safe_codes, "keepalive"
-            self._stop_tracking("keepalive")
+            self._note_mute("keepalive")
         elif self._end_tracking is not None:  # Tracked codes will be out of date when the device is back.
             self._codes, self._mute_reason = self._safe_codes, "device"
         if self._fault != earlier:
@@ -228,10 +240,12 @@ class Controller:
         if not would_resume or time.monotonic() - self._lost_at < self._resume_within_s:
             return False
         self._codes, self._mute_reason = self._safe_codes, "outage"
-        self._stop_tracking("outage")
+        self._note_mute("outage")
         return True
 
-    def _stop_tracking(self, reason: str) -> None:
+    def _note_mute(self, reason: str) -> None:
+        """End whatever could lift it unasked: tracking, and commands that are conditional on no mute."""
+        self._is_mute_owed = True
         end, self._end_tracking = self._end_tracking, None
         if end is not None:
             end(reason)
@@ -281,6 +295,9 @@ class Controller:
         self._sequence += 1
         self._codes, self._aim, self._fault = command.codes, command.aim or self._aim, None
         self._mute_reason = command.mute_reason
+        if self._is_mute_owed:
+            self._mute_sequence = self._sequence
+            self._is_mute_owed = any(waiting.codes.muted for waiting in self._queued)
 
     def _dequeue(self, command: Command) -> None:
         self._queued = [other for other in self._queued if other is not command]

@@ -174,4 +174,6 @@ def dispatch(services: Services, message: dict[Any, Any], call: Call) -> None:
         if effect is not Effect.READS:
             call.check_right = partial(services.lease.check, request.lease)
         call.check()
+        if request.unless_muted_since is not None and effect is Effect.RADIATES:
+            services.array.check_no_mute_since(request.unless_muted_since)  # A later mute drops it, as any command.
     handler(services, request, call)
