@@ -21,6 +21,7 @@ class Sweep(NamedTuple):
     predicted_db: list[float]
     source_deg: tuple[float, float]
     calibration: str | None
+    warnings: Sequence[str] = ()
 
     def csv(self) -> str:
         lines = ["steer_az_deg,steer_el_deg,measured_db,predicted_db,measured_from_peak_db,predicted_from_peak_db"]
@@ -45,7 +46,7 @@ def measure_sweep(
         meter.source_az_deg if source_az_deg is None else source_az_deg,
         meter.source_el_deg if source_el_deg is None else source_el_deg,
     )
-    sweep = Sweep(list(steer_deg), [], [], source_deg, calibration.id if calibration else None)
+    sweep = Sweep(list(steer_deg), [], [], source_deg, calibration.id if calibration else None, client.state().warnings)
     sequence = client.measure(*source_deg).sequence  # A missing meter or a busy daemon shows before anything moves.
     has_steered = False
     try:

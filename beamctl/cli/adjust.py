@@ -8,7 +8,7 @@ from beamctl.cli import options
 from beamctl.cli.outputs import Outputs, Plot
 from beamctl.cli.remote import LeasedRemote
 from beamctl.cli.report import describe, show, show_codes
-from beamctl.cli.terminal import ExitCode, print_json
+from beamctl.cli.terminal import ExitCode, print_json, warn
 from beamctl.errors import InvalidRequestError
 from beamctl.models.adjustment import DEFAULT_NULL_DB
 from beamctl.models.messages import AdjustedBeam
@@ -48,6 +48,7 @@ def adjust(
             levels=[_point("--level", LEVEL_FORM, text) for text in levels or ()],
             best_effort=best_effort,
         )
+        warn(result.warnings)
         try:
             if as_json:
                 print_json(result, drop_nulls=True)

@@ -1,11 +1,13 @@
 """`solve` and `beam`: design a beam, and apply one."""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from beamctl.calibration.fitness import design_warnings
 from beamctl.cli import options
 from beamctl.cli.beam_flags import Overrides, SketchFlags
 from beamctl.cli.defaults import config_or_default
@@ -13,6 +15,7 @@ from beamctl.cli.outcome import Outcome
 from beamctl.cli.outputs import Outputs
 from beamctl.cli.remote import LeasedRemote, OptionalRemote
 from beamctl.cli.solving import checked_synthesiser, warm_up_solvers
+from beamctl.cli.terminal import interruptibly
 from beamctl.errors import InvalidRequestError, MaskNotMetError
 from beamctl.files.documents import load_beam
 from beamctl.models.beam import Beam
@@ -44,14 +47,17 @@ def solve(
             raise InvalidRequestError(f"{config}: there is no such file; give the configuration first, then the beam")
         settings, measured = config_or_default(config), None
         request = _request(settings, source, sketch, settled)
-        synthesiser = checked_synthesiser(settings)
+        synthesiser = interruptibly(partial(checked_synthesiser, settings))
         if calibration is not None:
             from beamctl.storage.calibration import load_calibration
 
             measured = load_calibration(calibration, settings)
             synthesiser = type(synthesiser)(settings, measured)
-        warm_up_solvers()
-        Outcome(settings, measured, outputs, as_json).finish(request, synthesiser.solve(request))
+        interruptibly(warm_up_solvers)
+        outcome = Outcome(settings, measured, outputs, as_json)
+        result = interruptibly(partial(synthesiser.solve, request))
+        warnings = result.warnings + design_warnings(measured, request)
+        outcome.finish(request, result.model_copy(update={"warnings": warnings}))
     elif calibration is not None:
         raise InvalidRequestError("--calibration: the daemon uses its own; leave this out, or --connect")
     elif source is not None:

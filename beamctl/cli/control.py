@@ -6,7 +6,7 @@ import typer
 
 from beamctl.cli import options
 from beamctl.cli.remote import LeasedRemote, Remote
-from beamctl.cli.terminal import print_json, say
+from beamctl.cli.terminal import print_json, say, warn
 from beamctl.errors import InvalidRequestError
 
 # The parser would take "-30" for an option. With this setting it hands on what it does not know as an argument.
@@ -34,6 +34,7 @@ def steer(
     az_deg, el_deg = _angle("az", az, az_flag), _angle("el", el, el_flag, default=0.0)
     with remote.client() as client:
         result = client.steer(az_deg, el_deg)
+    warn(result.warnings)
     if as_json:
         print_json(result)
     else:

@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 
 from beamctl.cli import options
 from beamctl.cli.remote import LeasedRemote, Remote
-from beamctl.cli.terminal import ExitCode, note, print_json, say
+from beamctl.cli.terminal import ExitCode, note, print_json, say, warn
 from beamctl.errors import InvalidRequestError
 from beamctl.models.codebook import CodebookListing, EntrySummary
 
@@ -71,6 +71,7 @@ def select(
     """Apply an entry of the daemon's codebook."""
     with remote.client() as client:
         result = client.select(index, az=az, el=el, width=width, best_effort=best_effort)
+    warn(result.warnings)
     if as_json:
         print_json(result)
     else:

@@ -15,7 +15,7 @@ from beamctl.cli.outputs import Plot, check_plot, note_saved, show_chart
 from beamctl.cli.progress import progress_bar
 from beamctl.cli.remote import LeasedRemote, PatientRemote
 from beamctl.cli.report import show
-from beamctl.cli.terminal import note, print_json, say
+from beamctl.cli.terminal import note, print_json, say, warn
 from beamctl.errors import InvalidRequestError, TooLargeError
 from beamctl.models.calibration import Calibration
 from beamctl.storage.outputs import check_writable, save
@@ -54,6 +54,7 @@ def calibrate(
         print_json(result)
     else:
         _show(result)
+    warn(result.warnings)
 
 
 def sweep(
@@ -90,6 +91,7 @@ def sweep(
         viewer, beam = Viewer(client.config(), client.calibration()), client.state().beam
         result = measure_sweep(client, directions, source_az, source_el, progress)
     save({output: result.csv().encode()})
+    warn(result.warnings)
     view = sweep_view(viewer, result, beam)
     if plot is not None:  # before any printing, as a closed pipe ends the command
         from beamctl.plots.sweep import plot_sweep
@@ -131,6 +133,8 @@ def _show(result: Calibration) -> None:
             say(f"{number:7}  {'dead' if number in result.dead_elements else 'failed':>8}")
     show("Calibration", f"{result.id}, from {result.readings} readings")
     show("Uncertainty", f"{result.uncertainty:.2%} of a gain; the misfit is {result.residual_db:.0f} dB of one element")
+    errors = f"{result.phase_error_deg:.2f} deg and {result.gain_error_db:.3f} dB rms"
+    show("Errors left", f"{errors}, for a mean sidelobe floor of {result.sidelobe_floor_db:.0f} dB")
     show("Dead", ", ".join(map(str, result.dead_elements)) or "none")
     if result.leakage_db > STUCK_DB:
         note(f"warning: {result.leakage_db:.0f} dB of one element's field ignores the codes: a stuck part, or a leak")

@@ -8,7 +8,7 @@ import typer
 
 from beamctl.cli.outputs import Outputs, show_cut
 from beamctl.cli.report import show_beam
-from beamctl.cli.terminal import ExitCode, note, print_json
+from beamctl.cli.terminal import ExitCode, note, print_json, warn
 from beamctl.client import Client
 from beamctl.errors import BeamctlError
 from beamctl.models.beam import Beam
@@ -30,6 +30,7 @@ class Outcome:
         self._viewer = self._new_viewer() if outputs else None
 
     def finish(self, request: Beam, result: BeamResult, client: Client | None = None) -> None:
+        warn(result.warnings)
         try:
             self._print(request, result)
         finally:  # A reader that has had enough, as `head` has, must not cost the files.

@@ -1,15 +1,20 @@
 """What every command shares of the terminal: notes on stderr, JSON on stdout, signals and exit codes."""
 
 import json
+import os
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from enum import IntEnum
+from typing import TypeVar
 
 from pydantic import BaseModel
 
 from beamctl.errors import BeamctlError
+
+T = TypeVar("T")
 
 
 class ExitCode(IntEnum):
@@ -49,6 +54,17 @@ def on_termination(stop: Callable[[], object]) -> Iterator[None]:
         yield
 
 
+def interruptibly(work: Callable[[], T]) -> T:
+    """Do work that writes nothing, so that Ctrl-C may end the program at once, even within a long compiled kernel."""
+    try:
+        pool = ThreadPoolExecutor(1)
+        outcome = pool.submit(work)
+        pool.shutdown(wait=False)
+        return outcome.result()
+    except KeyboardInterrupt:
+        os._exit(ExitCode.INTERRUPTED)  # An orderly exit would wait for the thread.
+
+
 def printable(text: str) -> str:
     """One line that a terminal shows as it is: control characters are spelled out."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
@@ -71,6 +87,11 @@ def say(line: str) -> None:
 def note(line: str) -> None:
     """Progress and errors go to stderr, which keeps stdout for results."""
     print(printable(line), file=sys.stderr, flush=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        note(f"warning: {warning}")
 
 
 def print_json(result: BaseModel, *, drop_nulls: bool = False) -> None:

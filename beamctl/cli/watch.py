@@ -10,7 +10,7 @@ import typer
 from beamctl.cli import options
 from beamctl.cli.remote import Remote
 from beamctl.cli.report import describe, show, show_codes, status
-from beamctl.cli.terminal import note, print_json, say
+from beamctl.cli.terminal import note, print_json, say, warn
 from beamctl.cli.tracking_report import show_tracking
 
 
@@ -44,6 +44,7 @@ def state(remote: Remote, as_json: options.Json = False) -> None:
     """Show what the device last acknowledged."""
     with remote.client() as client:
         result = client.state()
+    warn(result.warnings)
     if as_json:
         print_json(result)
         return

@@ -1,5 +1,6 @@
 """Requests and replies over a socket that never holds a request for later."""
 
+import contextlib
 import math
 import time
 from collections.abc import Mapping
@@ -26,6 +27,9 @@ CLOCK_TRUSTED_S = 10.0
 LONGEST_WAIT_MS = 2**31 - 1
 #: These never wait for a ping, and carry no lease.
 MAKING_SAFE = ("mute", "stop")
+#: These may keep the daemon's solver at work for minutes, so a caller that is interrupted cancels them.
+SOLVING = ("solve", "beam", "adjust")
+CANCEL_WAIT_MS = 300
 
 
 class Connection:
@@ -78,8 +82,12 @@ class Connection:
                     f"the daemon at {self.endpoint} did not answer {op} within {self.timeout_s:g} s, and may have "
                     "carried it out; check its state, or allow more time"
                 )
-        except BaseException:  # Ctrl-C too leaves a reply on its way
-            self.close()
+        except BaseException as error:  # Ctrl-C too leaves a reply on its way
+            try:
+                if op in SOLVING and not isinstance(error, BeamctlError):  # One that timed out has expired.
+                    self._cancel()
+            finally:
+                self.close()
             raise
         if not reply["ok"]:
             error = error_from_wire(reply["error"])
@@ -92,6 +100,12 @@ class Connection:
         if self._socket is not None:
             self._socket.close()
             self._socket = None
+
+    def _cancel(self) -> None:
+        """Any reply shows that the daemon has read this, or is done. Closing sooner could drop it unsent."""
+        with contextlib.suppress(zmq.ZMQError):
+            if self._socket is not None and _try_send(self._socket, _encode({"v": VERSION, "op": "cancel"})):
+                self._socket.poll(CANCEL_WAIT_MS)
 
     def _connect(self, deadline: float) -> zmq.Socket[bytes]:
         give_up = min(deadline, time.monotonic() + self._connect_timeout_s)

@@ -167,6 +167,8 @@ class CalibrationResult(Calibration, Output):
 
     model_config = ConfigDict(extra="ignore")
 
+    warnings: list[str] = Field(default=[])
+
 
 class ActiveCalibration(Output):
     calibration: CalibrationResult | None
@@ -209,6 +211,14 @@ class SteerResult(Output):
     sequence: int
     phase_codes: list[int]
     attenuator_codes: list[int]
+    #: Why the beam may not be as asked on the air, each in a sentence.
+    warnings: list[str] = Field(default=[])
+
+
+class CancelResult(Output):
+    """How many of the sender's requests were waiting for the solver. Each has been answered `superseded`."""
+
+    cancelled: int
 
 
 class SelectedBeam(SteerResult, EntrySummary):
@@ -247,6 +257,8 @@ class State(Output):
     calibrating: CalibrationProgress | None = None
     #: None until there is a source or a `track`.
     tracking: TrackingStatus | None = None
+    #: What holds for every beam, such as that the stored calibration was refused.
+    warnings: list[str] = Field(default=[])
 
 
 class Measurement(Output):

@@ -50,3 +50,5 @@ class BeamResult(Output):
     solver: str
     stop_reason: str
     solve_ms: float
+    #: Why these figures may not hold on the air, each in a sentence.
+    warnings: list[str] = []

@@ -12,6 +12,7 @@ from beamctl.daemon.control.device import Device, DeviceMutedError
 from beamctl.daemon.control.device_queue import Job, JobKind
 from beamctl.daemon.wire.events import Publisher
 from beamctl.errors import BeamctlError, BusyError, DriverUnavailableError, SupersededError
+from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
 from beamctl.models.messages import State
 from beamctl.synthesis.steering import Steering
@@ -42,6 +43,8 @@ class Controller:
         #: Each is called with a mute's reason when it is asked for, and again just before it is answered; and with
         #: TRACKING when a run begins, which ends the last beam as a mute does. An interlock's mute calls none.
         self.mute_observers: list[Callable[[str], None]] = []
+        #: What every result says, for as long as the calibration is poor or the stored one is refused.
+        self.warnings: list[str] = []
         self.describe_tracking: Callable[[], dict[str, Any] | None] = lambda: None
         self._end_tracking: Callable[[str], None] | None = None
         self._notes: dict[str, Any] = {"storage_fault": None, "journal_dropped": 0}
@@ -156,16 +159,23 @@ class Controller:
         aim = Aim.pencil(self._steering)
         self._send(self.take_turn(), Command("calibrate", codes, aim), requester, self._codes_held)
 
-    def use_calibration(self, calibration_id: str, steering: Steering) -> None:
+    def use_calibration(self, calibration: Calibration, steering: Steering) -> None:
         """For a muted array. The active beam was solved without it, so a plain pencil takes its place."""
         self._steering, self._aim = steering, Aim.pencil(steering)
-        self.note("calibration", calibration=calibration_id, calibration_fault=None)
+        self.warnings = calibration.warnings_at()
+        self.note("calibration", calibration=calibration.id, calibration_fault=None)
+
+    def refuse_calibration(self, fault: str) -> None:
+        self.warnings = [
+            f"the array is uncalibrated, so no figure can be trusted on the air. Its calibration was refused: {fault}"
+        ]
+        self.note("calibration", calibration_fault=fault)
 
     def apply(self, turn: int, command: Command, result: dict[str, Any], requester: Requester) -> None:
         """Send codes that were made elsewhere. The reply is `result`, with the codes and their sequence."""
         self.check_turn(turn)
         self.check_manual()
-        self._send(turn, command, requester, lambda: result | self._codes_held())
+        self._send(turn, command, requester, lambda: self._codes_held() | result)
 
     def steer(self, az_deg: float, el_deg: float, requester: Requester) -> None:
         self.check_manual()
@@ -196,7 +206,7 @@ class Controller:
         self._device.measure(az_deg, el_deg, done, requester.fail)
 
     def state(self) -> dict[str, Any]:
-        notes = self._notes | {"tracking": self.describe_tracking()}
+        notes = self._notes | {"tracking": self.describe_tracking(), "warnings": self.warnings}
         if self._fault is not None or self._device.is_overdue:
             return NO_ARRAY_STATE | notes | {"sequence": self._sequence, "fault": self._fault or OVERDUE}
         shape, az_deg, el_deg, adjustment = self._aim
@@ -267,7 +277,12 @@ class Controller:
 
     def _codes_held(self) -> dict[str, Any]:
         codes = self._codes
-        return {"sequence": self._sequence, "phase_codes": codes.phase, "attenuator_codes": codes.attenuator}
+        return {
+            "sequence": self._sequence,
+            "phase_codes": codes.phase,
+            "attenuator_codes": codes.attenuator,
+            "warnings": self.warnings,
+        }
 
     def _send(self, turn: int, command: Command, requester: Requester, result: Callable[[], dict[str, Any]]) -> None:
         def acknowledged(_: None) -> None:

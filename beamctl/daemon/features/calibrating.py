@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from beamctl.calibration.experiment import Experiment
+from beamctl.calibration.fitness import design_warnings
 from beamctl.daemon.control.commands import Requester
 from beamctl.daemon.control.controller import CALIBRATION, Controller
 from beamctl.daemon.lane import reportable
@@ -17,6 +18,8 @@ from beamctl.daemon.loop import Loop
 from beamctl.daemon.solving.solver import Solver
 from beamctl.daemon.wire.listener import Call
 from beamctl.errors import BeamctlError, ExpiredError, InvalidRequestError, MeasurementError, SupersededError
+from beamctl.models.adjustment import AdjustmentJob
+from beamctl.models.beam import Beam
 from beamctl.models.calibration import Calibration, MeterConfig
 from beamctl.models.config import Config
 from beamctl.models.messages import CalibrateRequest
@@ -76,13 +79,16 @@ class Calibrator:
         self._table = config.meter or MeterConfig()
         self.measure = measure
         self.active: Calibration | None = None
-        if os.path.exists(self._path):  # noqa: PTH110 - Path.exists raises for a folder that cannot be searched
+        if os.path.lexists(self._path):  # A link to a file that has gone is a calibration refused, not none.
             self._load()
 
     def calibrate(self, request: CalibrateRequest, call: Call) -> None:
         run = _Run(self._loop, call)
         self._controller.reserve(partial(self._cancel, run))
         threading.Thread(target=self._work, args=(run, request), name="calibration", daemon=True).start()
+
+    def warnings_for(self, job: Beam | AdjustmentJob) -> list[str]:
+        return self._controller.warnings if self.active is None else design_warnings(self.active, job)
 
     def _load(self) -> None:
         try:
@@ -94,13 +100,15 @@ class Calibrator:
                 )
         except BeamctlError as error:
             log.warning("running uncalibrated: %s", error)
-            self._controller.note("calibration", calibration_fault=str(error))
+            self._controller.refuse_calibration(str(error))
         else:
             self._adopt(saved, Steering(self._config, saved))
 
     def _adopt(self, calibration: Calibration, steering: Steering) -> None:
         self.active = self._solver.calibration = calibration
-        self._controller.use_calibration(calibration.id, steering)
+        self._controller.use_calibration(calibration, steering)
+        for warning in calibration.warnings_at():
+            log.warning("%s", warning)
         log.info("using calibration %s; dead elements: %s", calibration.id, calibration.dead_elements or "none")
 
     def _work(self, run: _Run, request: CalibrateRequest) -> None:
@@ -118,7 +126,7 @@ class Calibrator:
         except Exception as error:
             self._loop.post(partial(self._abandon, run, reportable(error)))
         else:
-            self._loop.post(partial(run.call.reply, calibration.model_dump()))
+            self._loop.post(partial(run.call.reply, calibration.with_warnings()))
 
     def _readings(self, run: _Run, experiment: Experiment, read: Callable[[Requester], None]) -> list[float]:
         run.ask(read)  # A missing meter shows before the array is touched.

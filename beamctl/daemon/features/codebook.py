@@ -27,6 +27,7 @@ PAGE_ENTRIES = 256
 class _Choice(NamedTuple):
     command: Command
     summary: dict[str, Any]
+    result: dict[str, Any]
     #: Why it needs `best_effort`, if it does.
     shortfall: str | None
 
@@ -49,10 +50,10 @@ class Selector:
 
     def select(self, request: SelectRequest, requester: Requester) -> None:
         check_calibration(self._path, self._header, self._calibrator.active)
-        command, summary, shortfall = self._choices[self._index(request)]
+        command, _, result, shortfall = self._choices[self._index(request)]
         if shortfall and not request.best_effort:
             raise MaskNotMetError(shortfall)
-        self._controller.apply(self._controller.take_turn(), command, summary, requester)
+        self._controller.apply(self._controller.take_turn(), command, result, requester)
 
     def page(self, start: int) -> dict[str, Any]:
         """The fields of a `CodebookListing`."""
@@ -85,4 +86,7 @@ class Selector:
             f"{entry.label} misses its mask by {entry.metrics.mask_excess_db:.2f} dB, so nothing was changed; "
             "select another, or ask for best effort"
         )
-        return _Choice(Command("select", codes, aim), entry.summary(), None if entry.mask_met else shortfall)
+        summary = entry.summary()
+        # These cannot go stale: under another calibration the whole codebook is refused.
+        result = summary | {"warnings": self._calibrator.warnings_for(entry.beam)}
+        return _Choice(Command("select", codes, aim), summary, result, None if entry.mask_met else shortfall)

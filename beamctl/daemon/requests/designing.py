@@ -1,5 +1,6 @@
-"""The operations that wait for the solver: `solve`, `beam` and `adjust`."""
+"""The operations that wait for the solver: `solve`, `beam` and `adjust`; and `cancel`, which ends that wait."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -7,10 +8,10 @@ from beamctl.daemon.control.commands import Aim, Command
 from beamctl.daemon.control.controller import Controller
 from beamctl.daemon.requests.services import Services
 from beamctl.daemon.wire.listener import Call
-from beamctl.errors import InvalidRequestError, MaskNotMetError
+from beamctl.errors import BeamctlError, InvalidRequestError, MaskNotMetError, SupersededError
 from beamctl.models import messages
 from beamctl.models.adjustment import Adjustment, AdjustmentJob
-from beamctl.models.beam import in_haste
+from beamctl.models.beam import Beam, in_haste
 from beamctl.models.result import BeamResult
 from beamctl.models.validation import validate
 from beamctl_drivers.contract import Codes
@@ -22,7 +23,45 @@ MAX_ADJUSTMENT_LOSS_DB = 6.0
 
 def solve_beam(services: Services, request: messages.SolveRequest, call: Call) -> None:
     beam = services.beam_named_in(request)
-    services.solver.solve(beam, call.reply, call.fail, unless=call.check, client=call.client, in_order=False)
+    _submit(services, call, beam, call.reply, call.check, in_order=False)
+
+
+def cancel_designs(services: Services, request: messages.Request, call: Call) -> None:
+    cancelled = [other for other in services.designing if other.sender == call.sender]
+    for other in cancelled:
+        services.designing.remove(other)
+        other.fail(SupersededError("the client cancelled this request, so nothing was changed"))
+    call.reply({"cancelled": len(cancelled)})
+
+
+def _submit(
+    services: Services,
+    call: Call,
+    job: Beam | AdjustmentJob,
+    solved: Callable[[dict[str, Any]], None],
+    check: Callable[[], None],
+    *,
+    in_order: bool = True,
+) -> None:
+    """Solve for as long as `check` passes and the call is not cancelled."""
+
+    def check_wanted() -> None:
+        if call.is_answered:
+            raise SupersededError("cancelled")
+        check()
+
+    def done(result: dict[str, Any]) -> None:
+        services.designing.discard(call)
+        if not call.is_answered:
+            solved(result | {"warnings": result["warnings"] + services.warnings_for(job)})
+
+    def failed(error: BeamctlError) -> None:
+        services.designing.discard(call)
+        call.fail(error)
+
+    services.solver.solve(job, done, failed, check_wanted, client=call.client, in_order=in_order)
+    if not call.is_answered:
+        services.designing.add(call)
 
 
 def _check_command(array: Controller, turn: int, call: Call) -> None:
@@ -43,9 +82,7 @@ def apply_beam(services: Services, request: messages.BeamRequest, call: Call) ->
         codes = _codes_in(result)
         array.apply(turn, Command("beam", codes, Aim.solved(array.steering, beam, codes)), result, call)
 
-    services.solver.solve(
-        beam, solved, call.fail, unless=partial(_check_command, array, turn, call), client=call.client
-    )
+    _submit(services, call, beam, solved, partial(_check_command, array, turn, call))
 
 
 def adjust_beam(services: Services, request: messages.AdjustRequest, call: Call) -> None:
@@ -55,7 +92,7 @@ def adjust_beam(services: Services, request: messages.AdjustRequest, call: Call)
     check = partial(_check_command, array, turn, call)
 
     def solve(job: AdjustmentJob) -> None:
-        services.solver.solve(job, partial(solved, job), call.fail, unless=check, client=call.client)
+        _submit(services, call, job, partial(solved, job), check)
 
     def solved(job: AdjustmentJob, result: dict[str, Any]) -> None:
         check()

@@ -8,7 +8,7 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
-from beamctl.daemon.requests.designing import adjust_beam, apply_beam, solve_beam
+from beamctl.daemon.requests.designing import adjust_beam, apply_beam, cancel_designs, solve_beam
 from beamctl.daemon.requests.redaction import without_secrets
 from beamctl.daemon.requests.services import Services
 from beamctl.daemon.wire.listener import Call
@@ -72,7 +72,7 @@ def _calibrate(services: Services, request: messages.CalibrateRequest, call: Cal
 
 def _calibration(services: Services, request: messages.Request, call: Call) -> None:
     active = services.calibrator.active if services.calibrator else None
-    call.reply({"calibration": active.model_dump() if active else None})
+    call.reply({"calibration": active.with_warnings() if active else None})
 
 
 def _track(services: Services, request: messages.TrackRequest, call: Call) -> None:
@@ -134,6 +134,7 @@ OPERATIONS = {
     "solve": Operation(messages.SolveRequest, BeamResult, solve_beam, Effect.READS),
     "beam": Operation(messages.BeamRequest, messages.AppliedBeam, apply_beam, Effect.RADIATES),
     "adjust": Operation(messages.AdjustRequest, messages.AdjustedBeam, adjust_beam),
+    "cancel": Operation(messages.Request, messages.CancelResult, cancel_designs, Effect.READS),
     "steer": Operation(messages.DirectionRequest, messages.SteerResult, _steer, Effect.RADIATES),
     "select": Operation(messages.SelectRequest, messages.SelectedBeam, _select, Effect.RADIATES),
     "codebook": Operation(messages.CodebookRequest, CodebookListing, _codebook, Effect.READS),

@@ -10,8 +10,10 @@ from beamctl.daemon.features.codebook import Selector
 from beamctl.daemon.features.lease import Lease
 from beamctl.daemon.features.tracking import Tracking
 from beamctl.daemon.solving.solver import Solver
+from beamctl.daemon.wire.listener import Call
 from beamctl.errors import InvalidRequestError
 from beamctl.models import messages
+from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 
@@ -34,6 +36,8 @@ class Services:
     tracking: Tracking | None = None
     codebook: Selector | None = None
     boot_id: str = field(default_factory=lambda: secrets.token_hex(8))
+    #: The calls that wait for the solver, and so can be cancelled.
+    designing: set[Call] = field(default_factory=set)
 
     @property
     def array(self) -> Controller:
@@ -63,6 +67,9 @@ class Services:
 
     def state(self) -> dict[str, Any]:
         return self.controller.state() if self.controller else NO_ARRAY_STATE
+
+    def warnings_for(self, job: Beam | AdjustmentJob) -> list[str]:
+        return self.calibrator.warnings_for(job) if self.calibrator else []
 
     def beam_named_in(self, request: messages.DesignRequest) -> Beam:
         beam = self.config.named_beam(request.beam) if isinstance(request.beam, str) else request.beam

@@ -1,55 +1,60 @@
-"""The solving lane: the daemon's handle on its solver process."""
+"""The solving lane: which solve runs next, and which are no longer wanted."""
 
 import logging
-import subprocess
-import threading
+import time
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from beamctl.daemon.lane import Failed, ThreadLane
 from beamctl.daemon.loop import Loop
+from beamctl.daemon.solving.process import STOPPING, SolverProcess
 from beamctl.daemon.solving.rota import Rota
 from beamctl.errors import BeamctlError, BusyError
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
-from beamctl.protocol import error_from_wire
-from beamctl.workers import Channel, start_worker
 
 log = logging.getLogger(__name__)
 
-CHECK_PERIOD_S = 1.0
-STOPPING = "the daemon is stopping"
+IDLE_CHECK_PERIOD_S = 1.0
+REVIEW_PERIOD_S = 0.05
+#: A command that has been solving for this long gives way to another client's newer `beam`.
+GIVE_WAY_AFTER_S = 0.5
 
 
-class _Solve(NamedTuple):
-    work: Callable[[], Any]
+@dataclass(eq=False)
+class _Solve:
+    job: Beam | AdjustmentJob
     done: Callable[[dict[str, Any]], None]
     failed: Failed
+    unless: Callable[[], None] | None
+    client: Hashable
+    in_order: bool
+    arrived_at: float = field(default_factory=time.monotonic)
 
 
 class Solver:
     """Solves beams one at a time, in another process, so that none can hold the control lane's interpreter lock."""
 
     def __init__(self, config: Config, loop: Loop) -> None:
-        self._config = config.model_dump(mode="json", exclude_none=True)
+        self._loop = loop
         self._lane = ThreadLane(loop, "solver")
-        self._process: subprocess.Popen[bytes] | None = None
-        self._channel: Channel | None = None
+        self._process = SolverProcess(config)
         self._waiting: Rota[_Solve] = Rota()
         #: Every solve that begins from now on is corrected by this.
         self.calibration: Calibration | None = None
-        self._calibration_sent: Calibration | None = None
-        self._is_solving = False
-        self._is_warm = False
-        self._stopping = False
-        self._spawning = threading.Lock()
-        loop.every(CHECK_PERIOD_S, self._restart_if_dead)
+        #: The solve that is at work and wanted. The lane stays busy a moment longer with one that was dropped.
+        self._running: _Solve | None = None
+        self._is_busy = False
+        self._began_at = 0.0
+        self._end_reviews: Callable[[], None] | None = None
+        loop.every(IDLE_CHECK_PERIOD_S, self._check_if_idle)
 
     def start(self, ready: Callable[[None], None], failed: Failed) -> None:
-        self._lane.submit(self._ensure_running, ready, failed)
+        self._lane.submit(self._process.ensure_running, ready, failed)
 
     def solve(
         self,
@@ -61,87 +66,87 @@ class Solver:
         client: Hashable = None,
         in_order: bool = True,
     ) -> None:
-        """`unless` is called on the lane's thread just before the solve, and may raise to spare it.
+        """`unless` is called again and again until the solve is done. If it raises, the solve is stopped and fails.
 
         Clients take turns, but jobs that are `in_order` keep their order of arrival, as commands must.
         """
-
-        def work() -> Any:
-            if unless is not None:
-                unless()
-            self._ensure_running()
-            if (calibration := self.calibration) is not None and calibration is not self._calibration_sent:
-                self._ask({"calibration": calibration.model_dump()})
-                self._calibration_sent = calibration
-            return self._ask({"solve" if isinstance(job, Beam) else "adjust": job.model_dump(exclude_none=True)})
-
-        self._waiting.add(_Solve(work, done, failed), client, in_order=in_order)
-        self._start_next()
-
-    def _start_next(self) -> None:
-        if not self._is_solving and (solve := self._waiting.take()):
-            self._is_solving = True
-            self._lane.submit(solve.work, partial(self._ended, solve.done), partial(self._ended, solve.failed))
-
-    def _ended(self, tell: Callable[[Any], None], outcome: object) -> None:
-        tell(outcome)  # If `done` raises, the lane comes back here with `failed`.
-        self._is_solving = False
+        self._waiting.add(_Solve(job, done, failed, unless, client, in_order), client, in_order=in_order)
+        self._end_reviews = self._end_reviews or self._loop.every(REVIEW_PERIOD_S, self._review)
         self._start_next()
 
     def close(self) -> None:
-        with self._spawning:
-            self._stopping = True
-            if self._process is not None:
-                self._process.kill()
+        self._process.kill()
         while solve := self._waiting.take():
             solve.failed(BusyError(STOPPING))
         self._lane.close()
-        self._reap()
+        self._process.reap()
 
-    def _restart_if_dead(self) -> None:
-        # One that cannot even start is left for the next solve to retry, not restarted for ever.
-        if self._is_warm and self._process is not None and self._process.poll() is not None:
-            self._is_warm = False
-            self.start(lambda _: None, lambda error: log.error("%s", error))
+    def _start_next(self) -> None:
+        while not self._is_busy and (solve := self._waiting.take()):
+            if error := _objection_to(solve):
+                solve.failed(error)
+            else:
+                self._running, self._is_busy, self._began_at = solve, True, time.monotonic()
+                ended = partial(self._ended, solve)
+                self._lane.submit(partial(self._work, solve), partial(ended, solve.done), partial(ended, solve.failed))
 
-    def _ensure_running(self) -> None:
-        if self._process is not None and self._process.poll() is None:
+    def _work(self, solve: _Solve) -> Any:
+        """On the lane's thread."""
+        message = {"solve" if isinstance(solve.job, Beam) else "adjust": solve.job.model_dump(exclude_none=True)}
+        return self._process.run(message, self.calibration, lambda: self._running is not solve)
+
+    def _ended(self, solve: _Solve, tell: Callable[[Any], None], outcome: object) -> None:
+        if was_wanted := self._running is solve:
+            tell(outcome)  # If `done` raises, the lane comes back here with `failed`.
+        self._running, self._is_busy = None, False
+        self._start_next()
+        if not was_wanted:  # It may have been killed, and the next solve should not wait for the restart.
+            self._check_if_idle()
+
+    def _review(self) -> None:
+        for solve in [*filter(None, [self._running]), *self._waiting]:
+            if error := _objection_to(solve):
+                if solve is self._running:
+                    self._running = None
+                else:
+                    self._waiting.remove(solve)
+                solve.failed(error)
+        if self._running is not None:
+            self._give_way_if_slow(self._running)
+        elif not self._is_busy and self._end_reviews is not None:
+            self._end_reviews()
+            self._end_reviews = None
+
+    def _give_way_if_slow(self, running: _Solve) -> None:
+        """If the newer beam is applied, that supersedes this command. If it is refused, this one is solved afresh."""
+        if not running.in_order or time.monotonic() - self._began_at < GIVE_WAY_AFTER_S:
             return
-        self._is_warm, self._calibration_sent = False, None
-        self._spawn()
-        try:
-            self._ask(self._config)
-        except BeamctlError:
-            self._reap()
-            raise
-        self._is_warm = True
+        passed = {running.client}  # Each client's own commands keep their order.
+        for solve in [solve for solve in self._waiting if solve.in_order]:
+            if solve.client not in passed and isinstance(solve.job, Beam) and solve.arrived_at > running.arrived_at:
+                self._running = None
+                self._waiting.remove(solve)
+                self._waiting.put_first(running, running.client)
+                self._waiting.put_first(solve, solve.client)
+                return
+            passed.add(solve.client)
 
-    def _spawn(self) -> None:
-        with self._spawning:
-            if self._stopping:
-                raise BusyError(STOPPING)
-            if self._process is not None:
-                log.warning("the solver process ended with status %s; starting another", self._reap())
-            self._process, self._channel = start_worker("beamctl.daemon.solving.worker")
+    def _check_if_idle(self) -> None:
+        def ended(error: BeamctlError | None) -> None:
+            if error is not None and not isinstance(error, BusyError):
+                log.error("%s", error)
+            self._is_busy = False
+            self._start_next()
 
-    def _ask(self, message: dict[str, Any]) -> Any:
-        assert self._channel is not None
-        self._channel.send(message)
-        answer = self._channel.receive()
-        if answer is None:
-            status = self._reap()
-            if self._stopping:
-                raise BusyError(STOPPING)
-            raise BeamctlError(f"the solver process ended with status {status}; nothing was changed, so try again")
-        if "error" in answer:
-            raise error_from_wire(answer["error"])
-        return answer["result"]
+        if self._process.has_started and not self._is_busy:
+            self._is_busy = True
+            self._lane.submit(self._process.check, ended, ended)
 
-    def _reap(self) -> int | None:
-        """End the process if it lives, and give its exit status."""
-        if self._channel is not None:
-            self._channel.close()
-        if self._process is None:
-            return None
-        self._process.kill()
-        return self._process.wait()
+
+def _objection_to(solve: _Solve) -> BeamctlError | None:
+    try:
+        if solve.unless is not None:
+            solve.unless()
+    except BeamctlError as error:
+        return error
+    return None

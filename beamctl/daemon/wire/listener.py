@@ -45,6 +45,15 @@ class Call:
         self.deadline = math.inf
         self.check_right: Callable[[], None] | None = None
 
+    @property
+    def is_answered(self) -> bool:
+        return not self._route
+
+    @property
+    def sender(self) -> tuple[bytes, ...]:
+        """Tells apart even clients that share a proxy's connection."""
+        return tuple(map(bytes, self._route))
+
     def check(self) -> None:
         """Raise if the request may no longer be carried out. Call it after any wait, from any thread."""
         if (late_s := time.monotonic() - self.deadline) >= 0:
