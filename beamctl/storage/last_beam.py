@@ -3,6 +3,7 @@
 import contextlib
 import os
 import threading
+from collections.abc import Callable
 from pathlib import Path
 
 from beamctl.errors import InvalidRequestError
@@ -16,7 +17,7 @@ from beamctl.storage.codes import check_codes
 from beamctl.storage.formats import Format
 from beamctl.storage.identity import array_identity
 
-FORMAT = Format("beamctl-beam", 1)
+FORMAT = Format("beamctl-beam", 2, sealed_from=2)
 
 
 class Pointed(Model):
@@ -55,11 +56,12 @@ class BeamFile:
         """Codes make the same beam only under the same calibration, so its id joins the array's."""
         self._calibration_id = calibration_id or ""
 
-    def load(self) -> SavedBeam | None:
-        """Raises InvalidRequestError if there is a beam that may not be restored."""
+    def load(self, check_unsealed: Callable[[SavedBeam], None] | None = None) -> SavedBeam | None:
+        """Raises InvalidRequestError if there is a beam that may not be restored. Version 1 has no checksum."""
         if not os.path.exists(self.path):  # noqa: PTH110 - Path.exists raises for a folder that cannot be searched
             return None
-        saved = FORMAT.read(self.path, SavedBeam)
+        unsealed: list[SavedBeam] = []
+        saved = FORMAT.read(self.path, SavedBeam, unsealed.append)
         array_id, _, calibration_id = saved.array_id.partition("+")
         if calibration_id != self._calibration_id:
             raise InvalidRequestError(f"{self.path}: was saved under another calibration")
@@ -69,6 +71,8 @@ class BeamFile:
             raise InvalidRequestError(f"{self.path}: cannot be written, so it may have missed a mute")
         for each in filter(None, (saved.held, saved.shape)):
             check_codes(self._config, each.phase_codes, each.attenuator_codes)
+        if unsealed and check_unsealed:  # Only now is it known to be of this array.
+            check_unsealed(saved)
         return saved
 
     def save(self, removals: int, **beam: object) -> None:

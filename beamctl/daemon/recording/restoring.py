@@ -4,12 +4,13 @@ import contextlib
 import logging
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from beamctl.daemon.control.commands import Aim, Change, Command, Shape
 from beamctl.daemon.control.controller import Controller
 from beamctl.daemon.loop import Loop
-from beamctl.errors import BeamctlError, DriverUnavailableError
+from beamctl.errors import BeamctlError, DriverUnavailableError, InvalidRequestError
 from beamctl.storage.last_beam import BeamFile, SavedBeam
 from beamctl.synthesis.steering import Steering
 from beamctl_drivers.contract import Codes
@@ -52,7 +53,7 @@ class BeamKeeper:
         controller.mute_observers.append(self._muting)
         self._file.tie_to(controller.state()["calibration"])
         try:
-            self._waiting = self._file.load()
+            self._waiting = self._file.load(partial(_refuse_inconsistent, controller.steering))
         except BeamctlError as error:
             log.warning("the last beam is not restored: %s", error)
             self.forget()
@@ -142,6 +143,15 @@ def _restoring(saved: SavedBeam, steering: Steering) -> Command:
     shape = Shape(steerable, saved.beam.model_dump(exclude_none=True) if saved.beam else None)
     aim = Aim(shape, held.az, held.el, saved.adjustment)
     return Command("restore", Codes(held.phase_codes, held.attenuator_codes), aim)
+
+
+def _refuse_inconsistent(steering: Steering, saved: SavedBeam) -> None:
+    """Unless they were adjusted, the held codes follow from the shape, so damage to either shows."""
+    held, aim = saved.held, _restoring(saved, steering).aim
+    assert aim is not None
+    steered = aim.shape.steerable.codes(held.az, held.el)
+    if not saved.adjustment and held != saved.shape and steered != (held.phase_codes, held.attenuator_codes):
+        raise InvalidRequestError("beam.json: its codes are not those of its beam, so it is damaged or was edited")
 
 
 def _pointed(change: Change) -> dict[str, Any]:

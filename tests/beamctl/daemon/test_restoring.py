@@ -126,7 +126,7 @@ def test_another_configuration_starts_muted_and_so_does_the_first_after_it(bench
 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
-    [('"version":1', '"version":2', "upgrade beamctl"), ("}", "", "JSON"), ('codes":[', 'codes":[0,', "16 codes")],
+    [('"version":2', '"version":3', "upgrade beamctl"), ("}", "", "JSON"), ('codes":[', 'codes":[0,', "checksum")],
 )
 def test_a_file_that_cannot_be_trusted_gives_a_muted_start_and_the_reason(bench, caplog, old, new, cause):
     bench.file.write_text(bench.file.read_text().replace(old, new))
