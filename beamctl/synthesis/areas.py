@@ -10,7 +10,7 @@ from beamctl.synthesis import charts
 from beamctl.synthesis.arcs import cap
 from beamctl.synthesis.hills import STENCIL, crests, uphill
 from beamctl.synthesis.mask import Mask
-from beamctl.synthesis.samples import Probe, Samples
+from beamctl.synthesis.samples import Probe, Samples, refuse_past
 from beamctl_solvers.arrays import Complexes, Flags, Integers, Reals
 
 #: A sampled peak this far under its bound cannot reach it: the grid misses a peak by under 1 dB.
@@ -18,6 +18,8 @@ IGNORED_BELOW_DB = 3.0
 #: In grid steps: the spacing of each stencil, and how far the step after it may go.
 CLIMB_STEPS = (1 / 3, 1 / 5, 1 / 12)
 REACH = 1.5
+#: Of all areas together, which count again where they overlap.
+MAX_MEMBERS = 4_000_000
 
 Caps = dict[int, tuple[Reals, float]]
 
@@ -29,6 +31,11 @@ class Areas:
         self._mask = mask
         self._caps = {n: cap(region) for n, region in enumerate(mask.regions) if region.cone_deg is not None}
         whole = charts.hemisphere(model)
+        coarse = whole.directions_at(np.stack(np.meshgrid(*2 * [np.linspace(-1, 1, 33)]), axis=-1))
+        share = sum(float(_holds(*area, coarse).mean()) for area in self._caps.values())
+        #: About how many samples `thinned(1)` has.
+        self.size = share * whole.ticks[0].size * whole.ticks[1].size
+        refuse_past(self.size, MAX_MEMBERS, "directions")
         self._surveys = [_Survey(model, mask, self._caps, whole)]
         if model.is_flat:
             self._surveys.append(_Survey(model, mask, self._caps, charts.rim(whole.step.min())))

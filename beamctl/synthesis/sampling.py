@@ -30,13 +30,18 @@ def coarse_problem(task: Task, *, dense: bool = False) -> Problem:
 
 
 def rows_for(check: DenseCheck, samples: Samples) -> Complexes:
-    refuse_past(len(samples.regions) * len(check.model.positions_wl), MAX_MATRIX_ENTRIES, "matrix entries")
+    _refuse_rows(check, len(samples.regions))
     return check.model.responses(samples.directions)
+
+
+def _refuse_rows(check: DenseCheck, count: float) -> None:
+    refuse_past(count * len(check.model.positions_wl), MAX_MATRIX_ENTRIES, "matrix entries")
 
 
 def as_matrix(check: DenseCheck) -> tuple[FieldMap, Bounds]:
     samples = check.lines.samples.picked(check.lines.thinned(LINE_SAMPLES_PER_LOBE, MAIN_SAMPLES_PER_LOBE))
     if check.areas:
+        _refuse_rows(check, 0.8 * check.areas.size / AREA_STRIDE**2)
         samples = Samples.joined(samples, check.areas.thinned(AREA_STRIDE))
     fields = FieldMap(rows_for(check, samples), check.model.power_matrix, power_is_identity=check.model.is_orthonormal)
     return fields, check.mask.bounds_of(samples.regions)
@@ -59,14 +64,15 @@ def as_spectrum(check: DenseCheck, lattice: Lattice) -> tuple[FieldMap, Bounds]:
         kept &= lines.ends | ~long[lines.regions]
         on_bins = check.mask.graded(on_bins)
     elif check.areas:
+        # The bins come close enough to the horizon, whose long arc would otherwise be most of the matrix.
+        kept &= lines.ends | (lines.samples.directions[:, 2] > 1e-9)
+        _refuse_rows(check, int(kept.sum()))
         ticks = [np.arange(-int(reach), int(reach) + 1) for reach in bins_per_cosine]
         bins = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, 2)
         cosines = bins / bins_per_cosine
         depth = 1 - np.sum(cosines**2, axis=1)
         on_bins, index = check.areas.members(np.column_stack([cosines, np.sign(depth) * np.sqrt(np.abs(depth))]))
         bins = bins[index]
-        # The bins come close enough to the horizon, whose long arc would otherwise be most of the matrix.
-        kept &= lines.ends | (lines.samples.directions[:, 2] > 1e-9)
     else:
         on_bins, bins = Samples(np.zeros((0, 3)), np.zeros(0, np.int64)), np.zeros((0, 2), np.int64)
 

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -72,3 +74,17 @@ def test_the_answer_is_the_same_to_the_bit_wherever_its_arrays_lie_in_memory(sol
         clutter += [np.empty(size) for size in random.integers(1, 400, 200)][::2]
         answers.add(Synthesiser(config).solve(beam).model_dump_json(exclude={"solve_ms"}))
     assert len(answers) == 1
+
+
+@pytest.mark.parametrize("shape", [{"beyond": 5}, {"beyond": 0.1}, {"az": 40, "radius": 20}])
+def test_too_many_areas_are_refused_before_memory_is_spent_on_them(shape):
+    array = {"geometry": "rectangular", "elements": [64, 64], "element": "cosine"}
+    cones = [{"az": number / 1e4, "level_db": -20} | shape for number in range(512)]
+    synthesiser, beam = Synthesiser(Config(array=array)), Beam(main=[{"az": 0}], sidelobes=cones)
+    tracemalloc.start()
+    try:
+        with pytest.raises(TooLargeError, match="fewer or smaller regions"):
+            synthesiser.solve(beam)
+        assert tracemalloc.get_traced_memory()[1] < 200 << 20
+    finally:
+        tracemalloc.stop()
