@@ -9,6 +9,7 @@ import pytest
 from beamctl.client import Client
 from beamctl.daemon.process import spawn
 from beamctl.files.documents import load_config
+from beamctl.synthesis.steering import Steering
 from beamctl_drivers import ArrayDescription, Codes, DriverError
 from beamctl_drivers.adar1000 import Adar1000Driver, Adar1000Options
 from beamctl_drivers.conformance import Bench, DriverConformance
@@ -22,6 +23,7 @@ ARRAY = ArrayDescription(positions_wl=POSITIONS, phase_bits=7, attenuator_bits=8
 CODES = Codes([0, 1, 17, 40, 64, 90, 126, 127], [0, 3, 20, 64, 127, 128, 200, 255])
 # The board's element numbers, from 1, on each chip's channels.
 BOARD = {"BEAM0": [7, 8, 5, 6], "BEAM1": [3, 4, 1, 2]}
+TRANSMITTER = {"preset": None, "mode": "tx", "chips": list(BOARD), "channel_map": [6, 7, 4, 5, 2, 3, 0, 1]}
 
 
 @pytest.fixture
@@ -122,7 +124,12 @@ def test_a_connection_that_timed_out_is_never_used_again(board, build):
 
 @pytest.mark.parametrize(
     ("where", "name", "value"),
-    [((), "beam_mem_enable", 1), (("INPUT", "voltage2"), "hardwaregain", 9), (("INPUT", "voltage3"), "powerdown", 1)],
+    [
+        ((), "beam_mem_enable", 1),
+        (("INPUT", "voltage2"), "hardwaregain", 9),
+        (("INPUT", "voltage3"), "powerdown", 1),
+        (("INPUT", "voltage2"), "phase", 357.1875),  # one state from what was sent
+    ],
 )
 def test_a_poll_finds_another_programs_change(board, build, where, name, value):
     driver = driving(build())
@@ -131,6 +138,107 @@ def test_a_poll_finds_another_programs_change(board, build, where, name, value):
         driver.poll()
     driver.apply(CODES)
     assert held(board) == CODES
+
+
+def test_every_state_reads_back_as_an_older_kernel_prints_it(board, build):
+    board.formats["hardwaregain"] = lambda code: f"{-code / 1000:.6f} dB"
+    board.formats["phase"] = lambda deg: f"{int(deg)}.{round(deg % 1 * 10_000) * 10_000:06d}"  # 14.0625 as 14.625
+    driver = driving(build())
+    for first in range(0, 128, 8):
+        driver.apply(Codes(range(first, first + 8), range(first, first + 8)))
+        assert driver.poll()
+    board.chips["BEAM0"].write(("INPUT", "voltage0"), "hardwaregain", 2)
+    with pytest.raises(DriverError, match="channel 0 has another gain"):
+        driver.poll()
+
+
+@pytest.mark.parametrize("was_muted", [False, True])
+def test_a_chip_that_restarts_under_a_live_connection_is_set_up_again(board, build, was_muted):
+    driver = driving(build())
+    driver.apply(CODES._replace(muted=was_muted))
+    board.chips["BEAM1"].boot()
+    driver.apply(CODES)
+    assert held(board) == CODES
+
+
+def bias_codes(board, name):
+    return [board.chips[label].pending["OUTPUT", f"voltage{n}"][name] for label in BOARD for n in range(4)]
+
+
+def power_cut(board, driver):
+    with board.switched_off():
+        driver.close()
+    driver.open()
+
+
+def chip_restart(board, driver):
+    board.chips["BEAM1"].boot()
+
+
+@pytest.mark.parametrize("event", [power_cut, chip_restart])
+def test_a_configured_bias_is_back_before_the_transmitter_is(board, build, event):
+    pa_bias = {"on_v": [-1.0, -1.1, -1.2, -1.3, -1.4, -1.5, -1.6, -1.7], "off_v": -4.8}
+    driver = driving(build(**TRANSMITTER, pa_bias=pa_bias, lna_bias={"on_v": -0.8, "off_v": -2}))
+    event(board, driver)
+    board.written.clear()
+    driver.apply(CODES)
+    assert held(board, "tx") == CODES
+    # 255 steps to -4.8 V
+    assert bias_codes(board, "pa_bias_on") == [53, 58, 64, 69, 74, 80, 85, 90]
+    assert bias_codes(board, "pa_bias_off") == [255] * 8
+    wanted = {"lna_bias_on": 42, "lna_bias_off": 106, "bias_enable": 1, "bias_ctrl": 1, "bias_mem_enable": 0}
+    assert wanted.items() <= board.chips["BEAM1"].pending[()].items()
+    last_bias = max(place for place, (name, _) in enumerate(board.written) if "bias" in name)
+    assert last_bias < board.written.index(("tr_spi", "1")) < board.written.index(("powerdown", "0"))
+
+    assert driver.poll()
+    board.chips["BEAM1"].write(("OUTPUT", "voltage1"), "pa_bias_on", 20)
+    with pytest.raises(DriverError, match=r"channel 5 has pa_bias_on at -0\.38 V, not -1\.51 V"):
+        driver.poll()
+
+
+@pytest.mark.parametrize("event", [power_cut, chip_restart])
+@pytest.mark.parametrize(
+    ("mode", "where", "name"),
+    [("tx", ("OUTPUT", "voltage2"), "pa_bias_on"), ("rx", (), "lna_bias_on"), ("rx", (), "bias_current_rx")],
+)
+def test_a_bias_that_the_user_set_and_the_chip_lost_keeps_the_array_muted(board, build, event, mode, where, name):
+    chip = board.chips["BEAM1"]
+    chip.write(where, name, 60)
+    driver = driving(build(**TRANSMITTER | {"mode": mode}))
+    event(board, driver)
+    board.written.clear()
+    for _ in range(2):
+        with pytest.raises(DriverError, match=r"kept muted, as .* has lost its"):
+            driver.apply(CODES)
+        driver.apply(CODES._replace(muted=True))
+        assert driver.poll()
+    assert held(board, mode).muted
+    assert not {("powerdown", "0"), (f"{mode}_en", "1")} & set(board.written)
+    chip.write(where, name, 61)
+    driver.apply(CODES)
+    assert held(board, mode) == CODES
+
+
+def test_a_bias_lost_while_muted_is_found_before_power_returns(board, build, caplog):
+    board.chips["BEAM0"].write(("OUTPUT", "voltage0"), "pa_bias_on", 60)
+    driver = driving(build(**TRANSMITTER))
+    driver.apply(CODES._replace(muted=True))
+    board.chips["BEAM0"].write(("OUTPUT", "voltage0"), "pa_bias_on", 0)
+    with pytest.raises(DriverError, match="channel 0 has lost its pa_bias_on"):
+        driver.apply(CODES)
+    assert held(board, "tx").muted
+    assert caplog.text.count("driver.pa_bias is not set") == 1
+
+
+@pytest.mark.parametrize(("phase_sign", "step_deg"), [(1, -88.5), (-1, 88.5)])
+def test_the_makers_azimuth_is_the_mirror_of_the_default(board, build, phase_sign, step_deg):
+    """At +30 degrees, 14 mm and 10.525 GHz, the maker's examples add 88.5 degrees from each element to the next."""
+    driver = build(phase_sign=phase_sign)
+    driver.open()
+    driver.apply(Codes(*Steering(load_config(EXAMPLE)).pencil().codes(30, 0)))
+    degrees = np.unwrap([deg for deg, _, _ in outputs(board)], period=360)
+    assert np.diff(degrees).mean() == pytest.approx(step_deg, abs=0.5)
 
 
 def test_a_wrong_label_names_the_right_ones(build):
@@ -152,6 +260,10 @@ def test_a_uri_must_name_one_device(uri):
         ({"phase_bits": 7}, {"chips": ["BEAM0"]}, "4 channels, but the array has 8"),
         ({"phase_bits": 7}, {"chips": ["BEAM0", "beam0"]}, "appears twice"),
         ({"phase_bits": 7}, {"mode": "tx"}, "only as it receives"),
+        ({"phase_bits": 7}, {"pa_bias": {"on_v": -1, "off_v": -2}}, "take no bias"),
+        ({"phase_bits": 7}, TRANSMITTER | {"pa_bias": {"on_v": 1.5, "off_v": -2}}, "less than or equal to 0"),
+        ({"phase_bits": 7}, TRANSMITTER | {"pa_bias": {"on_v": -2, "off_v": -1}}, "off_v is above on_v"),
+        ({"phase_bits": 7}, TRANSMITTER | {"lna_bias": {"on_v": [-1] * 8, "off_v": -2}}, "one for each chip"),
     ],
 )
 def test_what_the_chips_cannot_do_is_refused(build, hardware, options, message):

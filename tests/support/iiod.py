@@ -16,6 +16,7 @@ CHIP_ATTRIBUTES |= dict.fromkeys(["rx_load_spi", "tx_load_spi", "rx_en", "tx_en"
 CHIP_ATTRIBUTES |= dict.fromkeys(["rx_vga_enable", "rx_vm_enable", "rx_lna_enable", "bias_current_rx"], 0)
 CHIP_ATTRIBUTES |= dict.fromkeys(["tx_vga_enable", "tx_vm_enable", "tx_drv_enable", "bias_current_rx_lna"], 0)
 CHIP_ATTRIBUTES |= dict.fromkeys(["reset", "bias_enable", "bias_ctrl", "lna_bias_on", "lna_bias_off"], 0)
+CHIP_ATTRIBUTES |= dict.fromkeys(["bias_current_tx", "bias_current_tx_drv"], 0)
 CHANNEL_ATTRIBUTES = dict.fromkeys(["hardwaregain", "phase", "attenuation", "pa_bias_on", "pa_bias_off"], 0)
 CHANNEL_ATTRIBUTES |= {"powerdown": 1}
 CHANNELS = [(way, f"voltage{number}") for way in ("INPUT", "OUTPUT") for number in range(4)]
@@ -64,6 +65,10 @@ class Iiod(socketserver.ThreadingTCPServer):
         self.uri = f"ip:127.0.0.1:{self.server_address[1]}"
         self.chips = {label: Chip() for label in labels}
         self.written, self.sessions, self.refused, self.unplugged = [], set(), set(), False
+        #: By attribute, how the kernel prints it.
+        self.formats = {}
+        #: The next write of this attribute stops all replies, until `answering` is set.
+        self.stall_at = None
         self.answering = threading.Event()
         self.answering.set()
 
@@ -133,11 +138,14 @@ class _Session(socketserver.StreamRequestHandler):
             return {"TIMEOUT": 0, "VERSION": "0.24.standin"}.get(command, -22)
         chip = list(self.server.chips.values())[int(words[0].removeprefix("iio:device"))]
         if command == "READ":
-            value = str(chip.pending[words[1:-1]][words[-1]])
+            value = self.server.formats.get(words[-1], str)(chip.pending[words[1:-1]][words[-1]])
             return f"{len(value)}\n{value}"
         name, text = words[-2], self.rfile.read(int(words[-1])).rstrip(b"\0").decode()
         if name in self.server.refused:
             return -22
+        if name == self.server.stall_at:
+            self.server.stall_at = None
+            self.server.answering.clear()
         self.server.written.append((name, text))
         chip.write(words[1:-2], name, text)
         return words[-1]
