@@ -1,4 +1,5 @@
 import contextlib
+import re
 import socketserver
 import threading
 
@@ -15,19 +16,43 @@ from daemons import CONFIG, Wire, eventually
 pytest.importorskip("pyvisa_py", reason="needs the scpi extra")
 
 
+KNOWN = re.compile(rb"\*(CLS|RST|WAI)|FREQ .*|DISP:TEXT .*")
+ANSWERS = {b"*OPC?": b"1", b"*IDN?": b"Maker,Meter," + b"0" * 300, b"HELP?": b"one\n2\nthree"}
+
+
 class _Session(socketserver.StreamRequestHandler):
+    """As IEEE 488.2 has it: one reply to a line, and none to a command that is not understood."""
+
+    disable_nagle_algorithm = True
+
     def handle(self):
         with contextlib.suppress(OSError):
             for line in self.rfile:
                 self.server.heard.append(line.strip())
-                if line.strip().endswith(b"?"):
-                    self.wfile.write(self.server.answer() + b"\n")
+                if answers := [each for each in map(self.obey, line.strip().split(b";")) if each is not None]:
+                    self.wfile.write(b";".join(answers) + b"\n")
+
+    def obey(self, command):
+        errors = self.server.errors
+        if command == b"READ?":
+            return self.server.answer()
+        if command == self.server.error_query:
+            return errors.pop(0) if errors else b'+0,"No error"'
+        if command not in ANSWERS and not KNOWN.fullmatch(command):
+            errors.append(b'-113,"Undefined header"')
+        return ANSWERS.get(command)
+
+
+def readings(instrument, count=1, **options):
+    with contextlib.closing(build_meter(MeterConfig(**instrument.table, **{"unit": "dbm"} | options))) as meter:
+        return [meter.read(0, 0) for _ in range(count)]
 
 
 @pytest.fixture
 def instrument():
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), _Session) as server:
         server.daemon_threads, server.heard = True, []
+        server.errors, server.error_query = [], b"SYST:ERR?"
         server.table = {"kind": "scpi", "resource": f"TCPIP::127.0.0.1::{server.server_address[1]}::SOCKET"}
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
@@ -39,7 +64,81 @@ def test_a_reading_is_given_in_decibels(instrument, unit, reply, power_db):
     instrument.answer = lambda: reply
     with contextlib.closing(build_meter(MeterConfig(**instrument.table, unit=unit, setup=["FREQ 10GHZ"]))) as meter:
         assert meter.read(0, 0) == pytest.approx(power_db)
-    assert instrument.heard == [b"FREQ 10GHZ", b"READ?"]
+    assert [line for line in instrument.heard if line != b"SYST:ERR?"] == [b"FREQ 10GHZ", b"READ?"]
+
+
+@pytest.mark.parametrize("error_query", ["SYST:ERR?", ""])
+@pytest.mark.parametrize(
+    "line", ["*CLS;*OPC?", "*OPC?;*CLS", "*IDN?;*OPC?", "HELP?", 'DISP:TEXT "Ready?"', "SYST:ERR?"]
+)
+def test_no_reply_to_the_set_up_is_taken_for_a_reading(instrument, line, error_query):
+    instrument.answer = iter([b"-10", b"-20", b"-30"]).__next__
+    assert readings(instrument, 3, setup=[line, "*RST"], error_query=error_query) == [-10, -20, -30]
+
+
+def test_a_mistyped_set_up_line_is_named_every_time_and_an_old_error_is_not(instrument):
+    instrument.answer, instrument.errors = lambda: b"-10", [b'-410,"Query INTERRUPTED"'] * 3
+    assert readings(instrument, setup=["FREQ 1GHZ"]) == [-10]
+    meter = build_meter(MeterConfig(**instrument.table, unit="dbm", setup=["FRQ 1GHZ", "*RST"]))
+    for _ in range(2):
+        with pytest.raises(MeasurementError, match=r"after 'FRQ 1GHZ' .*-113.*meter\.setup"):
+            meter.read(0, 0)
+    with pytest.raises(MeasurementError, match=r"did not answer '\*OCP\?'"):
+        readings(instrument, setup=["*OCP?"], timeout_s=0.3)
+
+
+def test_a_reading_that_comes_with_an_error_or_a_second_line_is_refused(instrument):
+    instrument.answer = lambda: b"-10"
+    with pytest.raises(MeasurementError, match=r"-113.*meter\.query"):
+        readings(instrument, query="INTI;READ?")
+    instrument.answer = lambda: b"1\n-10"
+    with pytest.raises(MeasurementError, match="brings one line"):
+        readings(instrument)
+
+
+def test_an_instrument_with_no_error_queue_is_read_with_a_warning(instrument, caplog):
+    instrument.answer, instrument.error_query = iter([b"-10", b"-20", b"-30"]).__next__, b"ERR?"
+    assert readings(instrument, 2, setup=["*OPC?"], timeout_s=1) == [-10, -20]
+    assert "meter.error_query" in caplog.text
+    with pytest.raises(MeasurementError, match="-113"):
+        readings(instrument, setup=["FRQ 1GHZ"], error_query="ERR?")
+
+
+@pytest.mark.parametrize(
+    ("reply", "options"),
+    [
+        (b"-10", {"query": "*OPC?;READ?"}),
+        (b"-10", {"query": "READ?;*OPC?"}),
+        (b"-10", {"query": "*WAI;READ?"}),
+        (b"-10,0", {}),
+        (b"-10 DBM", {}),
+        (b"1.0E-01mW", {"unit": "mw"}),
+        (b"1.05E10, -10", {"field": 2}),
+    ],
+)
+def test_the_power_is_found_in_a_longer_reply(instrument, reply, options):
+    instrument.answer = lambda: reply
+    assert readings(instrument, 2, **options) == pytest.approx([-10, -10])
+
+
+@pytest.mark.parametrize(
+    ("reply", "options", "fix"),
+    [
+        (b"0,-10", {}, "meter.field"),
+        (b"-10,1", {}, "status"),
+        (b"-10", {"field": 2}, "meter.field"),
+        (b"-10", {"query": "READ?;READ?"}, "meter.field"),
+        (b"1;-10", {}, "one answer for each"),
+        (b'-113,"Undefined header"', {"field": 1}, "meter.query"),
+        (b"1E-4 W", {}, "meter.unit"),
+        (b"97 DBUV", {}, "meter.unit"),
+        (b"-10", {"unit": "w"}, "meter.unit"),
+    ],
+)
+def test_a_doubtful_reply_is_never_guessed_at(instrument, reply, options, fix):
+    instrument.answer = lambda: reply
+    with pytest.raises(MeasurementError, match=f"not one reading.*{fix}"):
+        readings(instrument, **options)
 
 
 @pytest.mark.parametrize("reply", [b"", b"-113,Undefined header", b"9.91E37", b"nan", b"\xff\x00", b"1" * 9000])
@@ -58,7 +157,6 @@ def test_a_late_reply_is_not_taken_for_the_next(instrument):
             meter.read(0, 0)
         given_up.set()
         instrument.answer = lambda: b"-2"
-        meter.close()
         assert meter.read(0, 0) == -2
 
 
