@@ -1,14 +1,17 @@
 """The array as an antenna rotator: directions from north and above the horizon."""
 
+import logging
 from typing import Any
 
-from beamctl.daemon.control.commands import Change, Requester
+from beamctl.daemon.control.commands import Aim, Change, Requester
 from beamctl.daemon.control.controller import CALIBRATION, TRACKING
 from beamctl.daemon.requests.services import Services
-from beamctl.errors import BeamctlError, BusyError, DriverUnavailableError, InvalidRequestError
+from beamctl.errors import BusyError, DriverUnavailableError, InvalidRequestError
 from beamctl.models.target import TargetConfig
 from beamctl.tracking.frames import LEVEL, Mount, angle_deg, az_el_deg, from_az_el, look_deg, ned_from_look
 from beamctl.tracking.rotctld import AZIMUTH_LIMITS_DEG, ELEVATION_LIMITS_DEG
+
+log = logging.getLogger(__name__)
 
 PARK = "park"
 #: A rotator's client repeats itself unattended, so it may lift only these mutes.
@@ -26,13 +29,32 @@ class Rotator:
         #: In the client's own form, which may be flipped or past 360.
         self._position_deg = look_deg(self._mount.to_ned(LEVEL, (0.0, 0.0, 1.0)))
         self._target: TargetConfig | None = None
+        self._aim: Aim | None = None
         self._held_by: str | None = None
+        self._interlock: str | None = None
+        self._clients: set[Requester] = set()
+        #: Those that were connected when another parked the array, and so may not lift that.
+        self._parked_out: set[Requester] = set()
         self._array.mute_observers.append(self._muting)
         self._array.observers.append(self._observe)
 
+    def connected(self, client: Requester) -> None:
+        self._clients.add(client)
+
+    def disconnected(self, client: Requester) -> None:
+        self._clients.discard(client)
+        self._parked_out.discard(client)
+
     def point(self, azimuth_deg: float, elevation_deg: float, requester: Requester) -> None:
-        _check_limits(azimuth_deg, elevation_deg)
-        self._check_allowed()
+        try:
+            _check_limits(azimuth_deg, elevation_deg)
+        except InvalidRequestError as refusal:
+            if not self._is_beam_ours():
+                raise
+            # The target has gone where the beam cannot follow, so the beam must not stay where it was.
+            self._array.mute(_Refusal(refusal, requester), PARK)
+            return
+        self._check_allowed(requester)
         ned = ned_from_look(azimuth_deg, elevation_deg)
         pointing = _Pointing(self, (azimuth_deg, elevation_deg), requester)
         if self._is_level():  # so every direction within the limits is in front of the array
@@ -50,14 +72,15 @@ class Rotator:
             raise InvalidRequestError("move: the direction should be 2 (up), 4 (down), 8 (left) or 16 (right)")
         (azimuth_deg, elevation_deg), step_deg = self.position_deg(), STEPS_DEG[direction]
         position_deg = (azimuth_deg + step_deg[0]) % 360, elevation_deg + step_deg[1]
+        _check_limits(*position_deg)
         if self._array.newest_codes().muted:
-            _check_limits(*position_deg)
             self._position_deg = position_deg
             requester.reply({})
         else:
             self.point(*position_deg, requester)
 
     def park(self, requester: Requester) -> None:
+        self._parked_out |= self._clients - {requester}
         self._array.mute(requester, self._held_by or PARK)
 
     def position_deg(self) -> tuple[float, float]:
@@ -73,18 +96,27 @@ class Rotator:
                 self._position_deg = look_deg(ned)
         return self._position_deg
 
-    def arrived(self, position_deg: tuple[float, float]) -> None:
-        self._position_deg = position_deg
+    def arrived(self, position_deg: tuple[float, float], interlock: str | None) -> None:
+        if interlock not in (None, self._interlock):
+            log.warning("rotctld: the position is taken, but an interlock holds the array muted: %s", interlock)
+        self._position_deg, self._aim, self._interlock = position_deg, self._array.newest_aim, interlock
 
     def check_lease(self) -> None:
         self._services.lease.check(None)
 
-    def _check_allowed(self) -> None:
+    def _check_allowed(self, client: Requester) -> None:
         self.check_lease()
         if self._held_by is not None:
             raise BusyError(f"the array was muted ({self._held_by}); lift that with steer, select, beam or track")
+        if client in self._parked_out:
+            raise BusyError("another rotator client parked the array; connect again to lift that")
         if self._tracking.is_active and not self._is_holding():
             raise BusyError("the array is tracking another client's target; park it first")
+
+    def _is_beam_ours(self) -> bool:
+        if self._tracking.is_active:
+            return self._is_holding()
+        return self._array.newest_aim is self._aim and not self._array.codes.muted and self._held_by is None
 
     def _is_holding(self) -> bool:
         if self._target is None or not self._tracking.is_active:
@@ -96,14 +128,28 @@ class Rotator:
 
     def _muting(self, reason: str) -> None:
         if reason == TRACKING:
-            self._held_by = None
+            self._lift()
         elif reason not in LIFTABLE_MUTES:
             self._held_by = reason
 
     def _observe(self, change: Change) -> None:
-        # With a command still pending, this change may be older than the mute.
-        if self._held_by and change.name in ("steer", "select", "beam") and not self._array.state().get("pending"):
-            self._held_by = None
+        # With a mute still on its way, this change is the older of the two.
+        if change.name in ("steer", "select", "beam") and not self._array.newest_codes().muted:
+            self._lift()
+
+    def _lift(self) -> None:
+        self._held_by = None
+        self._parked_out.clear()
+
+
+class _Refusal:
+    """Awaits the mute that goes with a refused position."""
+
+    def __init__(self, refusal: InvalidRequestError, requester: Requester) -> None:
+        self._refusal, self.fail = refusal, requester.fail
+
+    def reply(self, result: dict[str, Any]) -> None:
+        self.fail(InvalidRequestError(f"{self._refusal}; the array is muted until a position is in range"))
 
 
 class _Pointing:
@@ -114,11 +160,9 @@ class _Pointing:
         self.check, self.fail = rotator.check_lease, requester.fail
 
     def reply(self, result: dict[str, Any]) -> None:
-        self._rotator.arrived(self._position_deg)
-        if result.get("muted"):
-            self.fail(BeamctlError(f"an interlock holds the array muted: {result['mute_reason']}"))
-        else:
-            self._requester.reply(result)
+        """An interlock is no failure: the direction is tracked, and Gpredict gives up after six errors in a row."""
+        self._rotator.arrived(self._position_deg, result.get("mute_reason") if result.get("muted") else None)
+        self._requester.reply(result)
 
 
 def _check_limits(azimuth_deg: float, elevation_deg: float) -> None:

@@ -85,10 +85,12 @@ class _Client:
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         link.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, MAX_UNREAD_BYTES)
         loop.watch(link.fileno(), self._read)
+        rotator.connected(self)
 
     def close(self) -> None:
         if self.is_open:
             self.is_open = False
+            self._rotator.disconnected(self)
             self._loop.unwatch(self._link.fileno())
             self._link.close()
 

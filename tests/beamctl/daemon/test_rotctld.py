@@ -4,18 +4,22 @@ import math
 import socket
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
 
 from beamctl import Client
 from beamctl.array.description import describe
+from beamctl.daemon.control.device import TRUST_S
 from beamctl.daemon.process import DaemonProcess
 from beamctl.models.config import Config
 from beamctl.storage.journal_reader import read_journal
 from beamctl_drivers.emulator import Emulator, Faults
 from beamctl_drivers.serial import SerialOptions
 from daemons import PATIENCE_S, Wire, eventually, frozen
+from iiod import Iiod, needs_libiio
 from rigs import emulator_at, serial_config
 from tools import needs
 
@@ -212,9 +216,9 @@ def test_with_tracking_the_mount_the_zones_and_the_attitude_count(tmp_path):
     zone = {"frame": "earth", "bearing_deg": [20, 40], "elevation_deg": [0, 70]}
     tracking = {"mount": {"pitch_deg": -20}, "interlocks": {"keep_out": [zone], "stale_attitude_s": 600}}
     with serving(tmp_path, PLANAR | {"tracking": tracking}) as (client, port), Link(port) as link:
-        assert link.ask("P 180 10\n") == REJECTED  # behind an array that leans forward
+        assert link.ask("P 180 10\n") == OK  # behind an array that leans forward
         assert client.state().mute_reason == "scan_limit"
-        assert link.ask("P 30 50\n") == REJECTED
+        assert link.ask("P 30 50\n") == OK
         assert client.state().mute_reason == "keep_out"
         assert link.ask("P 0 40\n") == OK
         assert peaks_at(client, 0, 60)
@@ -223,6 +227,87 @@ def test_with_tracking_the_mount_the_zones_and_the_attitude_count(tmp_path):
         assert link.ask("p\n") == "0.00\n40.00\n"
         client.mute()
         assert link.ask("P 180 40\n") == REJECTED
+
+
+@pytest.fixture(scope="module")
+def tracked(tmp_path_factory):
+    tracking = {"beam": {"width": "pencil"}, "interlocks": {"resume_after_s": 0.05}}
+    with serving(tmp_path_factory.mktemp("tracked"), PLANAR | {"tracking": tracking}) as running:
+        yield running
+
+
+@pytest.fixture(params=["level", "tracked"])
+def either(request):
+    """A client and the rotator's port, with no mute left over."""
+    client, port = request.getfixturevalue(request.param)[:2]
+    client.stop()
+    client.steer(0)
+    return client, port
+
+
+def test_gpredict_sees_no_error_while_it_waits_for_a_satellite_to_rise(tracked):
+    client, port = tracked
+    client.stop()
+    client.steer(0)
+    with Link(port) as link:
+        for _ in range(8):  # It gives up at the sixth error.
+            assert [link.ask("P 120.00 0.00\n"), link.ask("p\n")] == [OK, "120.00\n0.00\n"]
+            assert client.state().mute_reason == "elevation"
+        assert link.ask("P 120.00 60.00\n") == OK
+        eventually(lambda: client.state().muted is False)
+    assert peaks_at(client, 120, 60)
+
+
+@pytest.mark.parametrize("position", ["30 -2", "30 182", "460 60"])
+def test_a_target_that_leaves_the_range_leaves_no_beam_behind(either, position):
+    client, port = either
+    with Link(port) as link:
+        assert [link.ask("P 30 60\n"), client.state().muted] == [OK, False]
+        assert [link.ask(f"P {position}\n"), client.state().muted] == [BAD, True]
+        assert [link.ask("P 30 60\n"), client.state().muted] == [OK, False]
+
+
+def stream(port):
+    """Positions, sent ahead of their replies, until 20 have been refused. Gives the replies from the first refusal."""
+    replies = []
+    with Link(port) as link, link.socket.makefile() as lines:
+        while replies.count(REJECTED) < 20 and len(replies) < 20_000:
+            link.socket.sendall(b"P 10 60\nP 11 61\n" * 5)
+            replies += [lines.readline() for _ in range(10)]
+    return replies[replies.index(REJECTED) :]
+
+
+@pytest.mark.parametrize("muter", ["mute", "stop", "park"])
+def test_a_stream_of_positions_cannot_undo_another_clients_mute(either, muter):
+    client, port = either
+    with ThreadPoolExecutor() as pool, Link(port) as other:
+        sequence, streaming = client.state().sequence, pool.submit(stream, port)
+        eventually(lambda: client.state().sequence > sequence + 3)
+        other.ask("K\n") if muter == "park" else getattr(client, muter)()
+        sequence = client.state().sequence
+        assert set(streaming.result()) == {REJECTED}
+    assert (client.state().muted, client.state().sequence) == (True, sequence)
+    with Link(port) as fresh:
+        assert fresh.ask("P 10 60\n") == (OK if muter == "park" else REJECTED)
+
+
+def test_a_mute_holds_when_the_position_ahead_of_it_is_slow(tmp_path):
+    needs_libiio()
+    array = {"array": {"geometry": "linear", "elements": 4, "spacing_wl": 0.5}, "hardware": {"phase_bits": 7}}
+    with Iiod(["chip"]).running() as board:
+        driver = {"kind": "adar1000", "uri": board.uri, "chips": ["chip"], "timeout_s": 30}
+        with serving(tmp_path, array | {"driver": driver}) as (client, port), Link(port) as link:
+            with Wire(client.endpoint) as wire, link.socket.makefile() as replies:
+                board.stall_at = "rx_load_spi"
+                link.socket.sendall(b"P 90 60\nP 90 61\n")
+                eventually(lambda: not board.answering.is_set())
+                wire.post("mute")
+                time_of_stall = time.monotonic()
+                eventually(lambda: client.state().fault and time.monotonic() - time_of_stall > TRUST_S)
+                board.answering.set()
+                assert [replies.readline(), replies.readline()] == [OK, REJECTED]
+                assert wire.receive()["ok"]
+            assert eventually(lambda: client.state().mute_reason) == "request"
 
 
 def test_the_horizon_leaves_a_state_a_journal_and_a_last_beam_that_open(tmp_path):
