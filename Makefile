@@ -2,8 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST_VENV ?= .venv-lowest
+TEST_INSTALL := $(VENV)/.installed-dev
 
-.PHONY: demo compile test lint bench
+.PHONY: demo compile test test-lowest lint bench
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed
@@ -11,13 +13,19 @@ demo: $(VENV)/.installed
 
 # Compiling first spares each test worker and daemon from compiling the same kernels at once.
 # The bytecode is for machines with PYTHONDONTWRITEBYTECODE set, where each process would parse the source anew.
-compile: $(VENV)/.installed-dev
+compile: $(TEST_INSTALL)
 	$(BIN)/python -m compileall -q beamctl solvers drivers
 	$(BIN)/python -c 'from beamctl.cli.solving import warm_up_solvers; warm_up_solvers()'
 
 # Each core has a test worker, so more BLAS threads would only spin.
 test: compile
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n logical $(PYTEST_ARGS)
+
+# The tests at the lowest versions that pyproject.toml allows. Those have wheels for Python 3.11.
+# Another Numba gets a cache of its own.
+test-lowest:
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST_VENV))/numba \
+		$(MAKE) test VENV=$(LOWEST_VENV) TEST_INSTALL=$(LOWEST_VENV)/.installed-lowest
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -46,3 +54,9 @@ $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 $(VENV)/.installed-bench: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[bench]'
 	@touch $@ $(VENV)/.installed
+
+# Each "name>=version" becomes the constraint name==version.
+$(VENV)/.installed-lowest: pyproject.toml | $(BIN)/pip
+	grep -oE '"[^" ]+>=[0-9.]+' $< | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(VENV)/lowest.txt
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c $(VENV)/lowest.txt -e '.[all,test]'
+	@touch $@

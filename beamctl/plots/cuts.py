@@ -53,7 +53,9 @@ def draw_cut(axes: Axes, portrait: Portrait, cut: Cut, readings: Readings | None
 
 
 def add_relative_scale(axes: Axes, gain_dbi: float) -> None:
-    scale = axes.secondary_yaxis("right", (lambda dbi: np.subtract(dbi, gain_dbi), lambda db: np.add(db, gain_dbi)))
+    scale = axes.secondary_yaxis(
+        "right", functions=(lambda dbi: np.subtract(dbi, gain_dbi), lambda db: np.add(db, gain_dbi))
+    )
     scale.set_ylabel("From the mainlobe's lowest (dB)")
     scale.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=4))
 
