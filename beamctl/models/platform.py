@@ -61,5 +61,9 @@ class PlatformConfig(Model):
     position: PositionConfig | None = None
     #: For a platform that stays level and never turns. It never goes stale, and attitudes from sensors are ignored.
     heading_deg: Annotated[Number, Field(ge=-180, le=360)] | None = None
-    #: How old an attitude is when it arrives.
+    #: How old an attitude is when it arrives, at its quickest.
     sensor_delay_s: Annotated[Number, Field(ge=0, le=2)] = 0.0
+    #: Magnetic variation, east positive, for a magnetic heading whose own sentence states none.
+    variation_deg: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    #: Use a position or heading that its sensor marks as simulated or entered by hand, as on a test bench.
+    accept_simulated: bool = False

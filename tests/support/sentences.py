@@ -22,3 +22,18 @@ def hdt(heading_deg):
 
 def psxn(heading_deg, pitch_deg=0.0, roll_deg=0.0):
     return sentence(f"PSXN,23,{roll_deg:.2f},{pitch_deg:.2f},{heading_deg:.2f},0.10")
+
+
+def utc(time_s, decimals=3):
+    """The time of day as sentences write it, cut to so many decimals."""
+    seconds, milliseconds = divmod(round(time_s * 1000) % 86_400_000, 1000)
+    whole = f"{seconds // 3600:02}{seconds // 60 % 60:02}{seconds % 60:02}"
+    return f"{whole}.{milliseconds:03}"[: 7 + decimals] if decimals else whole
+
+
+def pashr(time_s, heading_deg=10.0, decimals=3):
+    return sentence(f"PASHR,{utc(time_s, decimals)},{heading_deg:.2f},T,-12.00,+5.00,0.1,0.02,0.03,0.05,1,1")
+
+
+def tag(fields):
+    return f"\\{sentence(fields)[1:]}\\"

@@ -1,19 +1,23 @@
 """Feeds samples to the control lane from sensors, logs and simulated motion, stamped on the monotonic clock."""
 
 import logging
+import math
 import re
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from typing import TYPE_CHECKING
 
 from beamctl.daemon.features.sensor_links import Link, SerialLink, TcpLink, UdpLink
 from beamctl.errors import BeamctlError, InvalidRequestError
 from beamctl.models.platform import PlatformConfig, SourceConfig
+from beamctl.tracking.intake import Intake
 from beamctl.tracking.logs import read_log
 from beamctl.tracking.motion import Motion
-from beamctl.tracking.nmea import MAX_LINE_CHARACTERS, NmeaParser
+from beamctl.tracking.nmea import NmeaParser, Variation
+from beamctl.tracking.nmea_fields import MAX_LINE_CHARACTERS
 from beamctl.tracking.pose import Sample
+from beamctl.tracking.tally import IGNORED, REFUSED
 
 if TYPE_CHECKING:
     from beamctl.daemon.loop import Loop
@@ -27,12 +31,22 @@ RETRY_S = 0.25
 MAX_READS, MAX_BYTES, MAX_LINES = 512, 1 << 18, 64
 _LOG_POLL_S = 0.005
 _LINE_END = re.compile(r"[\r\n]+")
+_REMEDIES = {
+    "magnetic heading with no variation": "; set tracking.platform.variation_deg",
+    **dict.fromkeys(
+        ("simulated fix", "manual fix", "simulated heading", "manual heading"),
+        "; to use it, set tracking.platform.accept_simulated",
+    ),
+}
 
 
 class Sources:
-    def __init__(self) -> None:
+    def __init__(self, config: PlatformConfig | None = None) -> None:
         #: Lines by what became of them, and links lost.
         self.counters: Counter[str] = Counter()
+        self._config = config
+        self._intake, self._variation = Intake(self.counters), Variation()
+        self._logged: set[str] = set()
         self._closers: list[Callable[[], None]] = []
 
     def close(self) -> None:
@@ -45,21 +59,34 @@ class Sources:
             motion = Motion(config.simulated, config.motion, config.seed)
             source, period_s = _Simulation(motion, config.noise_deg, self.counters, on_sample), 1 / config.rate_hz
         elif config.log:
-            source, period_s = _Playback(config.log, self.counters, on_sample), _LOG_POLL_S
+            source, period_s = _Playback(read_log(config.log, self.counters, self._config), on_sample), _LOG_POLL_S
         else:
-            source, period_s = _Receiver(_link(config), loop, self.counters, on_sample), RETRY_S
+            parser = NmeaParser(self.counters, self._config, self._variation)
+            source, period_s = _Receiver(_link(config), loop, parser, self._intake, on_sample), RETRY_S
         self._closers += [source.close, loop.every(period_s, source.tick)]
+
+    def _log_unused(self) -> None:
+        """Names each kind of input that goes unused, once."""
+        for key in sorted(self.counters.keys() - self._logged):
+            self._logged.add(key)
+            if key.startswith(IGNORED):
+                log.info("sensors: ignoring %s", key.removeprefix(IGNORED))
+            elif key.startswith(REFUSED):
+                reason = key.removeprefix(REFUSED)
+                log.warning("sensors: refused: %s%s", reason, _REMEDIES.get(reason, ""))
 
 
 def open_sources(config: PlatformConfig, loop: "Loop", on_sample: OnSample) -> Sources:
     """A sensor that is absent is waited for. A log that cannot be read, or a UDP port in use, is an error."""
-    sources = Sources()
+    sources = Sources(config)
     try:
         for source in config.sources:
             sources._open(source, loop, on_sample)
     except BaseException:
         sources.close()
         raise
+    if config.sources:
+        sources._closers.append(loop.every(RETRY_S, sources._log_unused))
     return sources
 
 
@@ -73,9 +100,9 @@ def _link(config: SourceConfig) -> Link:
 
 
 class _Receiver:
-    def __init__(self, link: Link, loop: "Loop", counters: Counter[str], on_sample: OnSample) -> None:
-        self._link, self._loop, self._counters, self._on_sample = link, loop, counters, on_sample
-        self._parser = NmeaParser(counters)
+    def __init__(self, link: Link, loop: "Loop", parser: NmeaParser, intake: Intake, on_sample: OnSample) -> None:
+        self._link, self._loop, self._counters, self._on_sample = link, loop, parser.counters, on_sample
+        self._parser, self._intake = parser, intake
         self._descriptor: int | None = None
         self._unfinished = ""
         self._heard_s = 0.0
@@ -143,29 +170,42 @@ class _Receiver:
         kept = lines[-MAX_LINES:] if drained else []
         if len(lines) > len(kept):
             self._counters["overrun"] += len(lines) - len(kept)
-        newest: dict[str, Sample] = {}
-        for line in kept:
-            if (reading := self._parser.parse(line, self._heard_s)) and reading.sample:
-                newest.pop(reading.kind, None)
-                newest[reading.kind] = reading.sample
-        for sample in newest.values():
+        samples = [
+            (reading.kind, sample)
+            for line in kept
+            if (reading := self._parser.parse(line, self._heard_s))
+            and (sample := self._intake.sample(reading, self._heard_s, self))
+        ]
+        for sample in _distinct(samples):
             self._on_sample(sample)
+
+
+def _distinct(samples: list[tuple[str, Sample]]) -> list[Sample]:
+    """Of samples of one kind that came together, with no clock to tell them apart, only the newest."""
+    kept: list[Sample] = []
+    next_s: dict[str, float] = {}
+    for kind, sample in reversed(samples):
+        if sample.time_s < next_s.get(kind, math.inf):
+            next_s[kind] = sample.time_s
+            kept.append(sample)
+    return kept[::-1]
 
 
 class _Playback:
     """Plays a log once, in real time. At its end the input goes stale, as a dead sensor's would."""
 
-    def __init__(self, path: str, counters: Counter[str], on_sample: OnSample) -> None:
-        self._samples, self._on_sample = read_log(path, counters), on_sample
+    def __init__(self, samples: Generator[Sample, None, None], on_sample: OnSample) -> None:
+        self._samples, self._on_sample = samples, on_sample
         self._next = next(self._samples, None)
-        self._offset_s = time.monotonic() - (self._next.time_s if self._next else 0.0)
+        self._offset_s = time.monotonic() - (self._next.known_at_s if self._next else 0.0)
 
     def tick(self) -> None:
         now_s = time.monotonic()
         for _ in range(MAX_LINES):
-            if not self._next or self._next.time_s + self._offset_s > now_s:
+            if not self._next or self._next.known_at_s + self._offset_s > now_s:
                 return
-            self._on_sample(self._next._replace(time_s=self._next.time_s + self._offset_s))
+            time_s, arrival_s = self._next.time_s + self._offset_s, self._next.known_at_s + self._offset_s
+            self._on_sample(self._next._replace(time_s=time_s, arrival_s=arrival_s if arrival_s > time_s else None))
             try:
                 self._next = next(self._samples, None)
             except BeamctlError as error:

@@ -1,4 +1,5 @@
 import contextlib
+import logging
 import os
 import socket
 import time
@@ -10,7 +11,7 @@ from beamctl.daemon.loop import Loop
 from beamctl.errors import InvalidRequestError
 from beamctl.models.platform import PlatformConfig
 from beamctl.models.validation import validate
-from sentences import gga, hdt, psxn, rmc
+from sentences import gga, hdt, pashr, psxn, rmc, sentence
 
 
 class Bench:
@@ -127,3 +128,37 @@ def test_simulated_motion_stops_when_closed(bench):
 def test_a_source_is_of_one_kind(source, message):
     with pytest.raises(InvalidRequestError, match=message):
         validate(PlatformConfig, {"sources": [source]})
+
+
+def send(bench, lines):
+    probe, port = bound(socket.SOCK_DGRAM)
+    probe.close()
+    bench.open(udp=port)
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        sender.sendto("\r\n".join(lines).encode(), ("127.0.0.1", port))
+        bench.until(lambda: bench.samples)
+    return port
+
+
+def test_a_bunch_is_dated_by_the_sensors_clock(bench):
+    port = send(bench, [pashr(100)])
+    bench.until(lambda: time.monotonic() > bench.samples[0].time_s + 0.3)
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        sender.sendto("\r\n".join(pashr(100 + n / 10, n) for n in (1, 2, 3, 3)).encode(), ("127.0.0.1", port))
+    bench.until(lambda: len(bench.samples) > 1)
+    first = bench.samples[0]
+    assert [sample.time_s - first.time_s for sample in bench.samples] == pytest.approx([0, 0.1, 0.2, 0.3], abs=1e-4)
+    assert bench.samples[1].arrival_s >= first.time_s + 0.3
+    assert bench.sources.counters["refused:frozen time stamp"] == 1
+
+
+def test_each_kind_of_unused_input_is_logged_once(bench, caplog):
+    with caplog.at_level(logging.INFO):
+        send(bench, [sentence("GPGSV,1,1,00"), sentence("HCHDM,100,M")] * 3 + [gga()])
+        turns = []
+        bench.loop.every(0.3, lambda: turns.append(1))
+        bench.until(lambda: len(turns) >= 2)
+    assert caplog.messages == [
+        "sensors: ignoring GSV",
+        "sensors: refused: magnetic heading with no variation; set tracking.platform.variation_deg",
+    ]

@@ -3,8 +3,9 @@ from collections import Counter
 import pytest
 
 from beamctl.errors import InvalidRequestError
+from beamctl.models.platform import PlatformConfig
 from beamctl.tracking.logs import read_log
-from sentences import gga, hdt, psxn, rmc
+from sentences import gga, hdt, pashr, psxn, rmc, sentence, tag, utc
 
 NOON = 1738324800  # 2025-01-31
 
@@ -80,6 +81,7 @@ def test_the_clock_never_goes_back(times):
     ("lines", "message"),
     [
         ([hdt(1), psxn(2)], "has no clock"),
+        ([gga(quality=8)], "1 refused:simulated fix"),
         ([], "it is empty"),
         ([gga(quality=0)], "1 no_fix"),
         ([rmc(), rmc(date="310126")], "line 2: the time jumps ahead"),
@@ -90,3 +92,47 @@ def test_the_clock_never_goes_back(times):
 def test_a_log_that_cannot_be_played_says_why(times, lines, message):
     with pytest.raises(InvalidRequestError, match=message):
         times(lines)
+
+
+@pytest.mark.parametrize("fields", ["s:r123456789,c:1738324803250", "c:1738324803.25,s:1234567890"])
+def test_a_tag_block_is_read_by_key(times, fields):
+    assert times([tag(fields) + hdt(1)]) == [3.25]
+
+
+def test_a_tag_block_with_a_bad_checksum_gives_no_time(times):
+    assert times([tag(f"c:{NOON + second}").replace("805", "905") + hdt(1) for second in (4, 5, 6)]) == [4, 6]
+
+
+def test_a_tag_block_dates_what_a_logger_received_late(times):
+    delays_s = [0, 0, 0.3, 0.2, 0.1, 0]
+    lines = [
+        f"{NOON + n / 10 + late:.3f} {tag(f'c:{1_600_000_000_000 + 100 * n}')}{hdt(n)}"
+        for n, late in enumerate(delays_s)
+    ]
+    assert times(lines) == [0, 0.1, 0.2, 0.3, 0.4, 0.5]
+
+
+def test_arrivals_in_whole_seconds_are_refined(times):
+    steps = range(5, 30)
+    assert times([tag(f"c:{NOON + n // 10}") + pashr(NOON + n / 10, n) for n in steps]) == [n / 10 for n in steps]
+    assert times([f"{NOON + n // 10} {hdt(n)}" for n in range(30)]) == [n / 10 for n in range(30)]
+
+
+def test_a_log_is_timed_by_a_fast_sensor_with_coarse_stamps(times):
+    assert times([rmc(), *(pashr(NOON + n / 5, n, 0) for n in range(15))])[1:] == [n / 5 for n in range(15)]
+
+
+def test_a_sensor_that_freezes_does_not_stop_a_logs_own_clock(times):
+    lines = [line for second in range(100) for line in (rmc(utc(NOON + second)), pashr(NOON + min(second, 1)))]
+    counters = Counter()
+    assert times(lines, counters) == [0, 0, 1, 1, *range(2, 100)]
+    assert counters == {"accepted": 102, "invalid": 98, "refused:frozen time stamp": 98}
+
+
+def test_a_gap_of_days_is_only_a_gap(times):
+    assert times([rmc(), rmc("120001", "030225")]) == [0, 3 * 86400 + 1]
+
+
+def test_a_log_takes_the_configured_variation(tmp_path):
+    (tmp_path / "log").write_text(f"{NOON} {sentence('HCHDM,100,M')}")
+    assert next(read_log(tmp_path / "log", None, PlatformConfig(variation_deg=-3))).heading_deg == 97
