@@ -104,13 +104,13 @@ def codebook(
         )
     check_exportable(export)
 
-    from beamctl.array.embedded import pattern_warnings
+    from beamctl.array.file_warnings import file_warnings
     from beamctl.codebook.job import Job
     from beamctl.storage.calibration import load_calibration
     from beamctl.storage.codebook_partial import drafting
 
     job = Job.of(settings, load_calibration(calibration, settings) if calibration else None)
-    for warning in pattern_warnings(settings.array):
+    for warning in file_warnings(settings):
         note(f"warning: {warning}")
     try:
         with drafting(output, job.header(slots), force=force) as draft:

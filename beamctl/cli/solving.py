@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 def checked_synthesiser(config: Config) -> "Synthesiser":
     """Checks the driver's table too, so that a file which `solve` takes is one that `serve` takes."""
-    from beamctl.array.embedded import pattern_warnings
+    from beamctl.array.file_warnings import file_warnings
     from beamctl.daemon.control.drivers import build_driver, driver_options
     from beamctl.synthesis.synthesiser import Synthesiser
 
@@ -20,7 +20,7 @@ def checked_synthesiser(config: Config) -> "Synthesiser":
         driver_options(config.driver)
     else:
         build_driver(config)
-    for warning in pattern_warnings(config.array):
+    for warning in file_warnings(config):
         note(f"warning: {warning}")
     return Synthesiser(config)
 

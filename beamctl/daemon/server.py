@@ -10,7 +10,7 @@ from pathlib import Path
 import zmq
 from threadpoolctl import threadpool_limits
 
-from beamctl.array.embedded import pattern_warnings
+from beamctl.array.file_warnings import file_warnings
 from beamctl.daemon.control.drivers import build_driver, driver_options
 from beamctl.daemon.driving import driving
 from beamctl.daemon.features.lease import Lease
@@ -134,7 +134,7 @@ def _check(config: Config, rotctld_port: int | None) -> None:
     if config.daemon.codebook and config.hardware is None:
         raise InvalidRequestError("codebook: needs an array to drive; add a [hardware] table to the configuration")
     driver_options(config.driver)
-    for warning in pattern_warnings(config.array):
+    for warning in file_warnings(config):
         log.warning("%s", warning)
 
 

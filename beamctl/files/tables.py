@@ -63,6 +63,8 @@ class Table:
     #: The line of each row, from 1.
     lines: list[int]
     header_line: int
+    #: Comments, without their mark, and the lines above the header, each with its number.
+    remarks: tuple[tuple[int, str], ...] = ()
 
     @property
     def width(self) -> int:
@@ -75,6 +77,9 @@ class Table:
             first, second = (self.headings[column].written for column in found[:2])
             raise self.error(f"the columns {first!r} and {second!r} mean the same; keep one")
         return found[0] if found else None
+
+    def has_numbers(self, column: int) -> bool:
+        return all(_NUMBER.fullmatch(row[column]) for row in self.rows)
 
     def numbers(self, column: int) -> NDArray[np.float64]:
         """A column, which must be all finite numbers."""
@@ -132,6 +137,7 @@ def read_table(path: str | PathLike[str], *, max_bytes: int = MAX_TABLE_BYTES) -
         [cells for _, cells in rows[start:]],
         [number for number, _ in rows[start:]],
         header_line,
+        tuple(each for each in sorted(comments + lines[:start]) if each[0] != header_line),
     )
     _square(table, separator)
     return table

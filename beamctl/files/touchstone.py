@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 
 from beamctl.errors import InvalidRequestError
 from beamctl.extras import require
+from beamctl.files.columns import Warn
 from beamctl.files.text import MEBIBYTE, read_text
+from beamctl.files.touchstone_comments import data_comments, doubts
 
 MAX_TOUCHSTONE_BYTES = 64 * MEBIBYTE
 #: Covers the rounding of a frequency as files print it.
@@ -26,27 +28,46 @@ _KEYWORDS = (
 
 
 def read_scattering(
-    path: str, *, ports: int, frequency_hz: float, reference_ohm: float | None = None
+    path: str, *, ports: int, frequency_hz: float, reference_ohm: float | None = None, warn: Warn = lambda _: None
 ) -> NDArray[np.complex128]:
     """Entry (m, n) is the wave out of port m + 1 for one into port n + 1, at the file's own reference unless told."""
-    data = _parse(path, ports)
+    data = _parse(path, ports, warn)
     low, high, share = _neighbours(path, data.f, frequency_hz)
     s, z0 = data.s[[low, high]], np.asarray(data.z0[[low, high]], np.complex128)
     if reference_ohm is not None and not np.allclose(z0, reference_ohm):
         if not (z0.real > 0).all():
             raise InvalidRequestError(f"{path}: a port's reference has no resistance; export it renormalised to 50 ohm")
-        s = require("skrf.network", "rf").renormalize_s(s, z0, reference_ohm, "power", data.s_def or "power")
+        s = _renormalised(s, z0, reference_ohm, data.s_def or "power")
     if not np.isfinite(s).all():
         raise InvalidRequestError(f"{path}: its values near {frequency_hz:g} Hz are too large to be S parameters")
     # In magnitude and angle, since a straight line between two turned values would cut the corner.
-    angle = np.angle(s[0]) + share * np.angle(s[1] * s[0].conj())
+    turn = np.angle(s[1] * s[0].conj())
+    is_strong_path = (np.abs(s).min(axis=0) > 0.1) & ~np.eye(ports, dtype=bool)
+    if 0.01 < share < 0.99 and (np.abs(turn[is_strong_path]) > np.pi / 2).any():
+        warn(
+            f"{path}: the phase turns over 90 degrees from {data.f[low] / 1e9:g} to {data.f[high] / 1e9:g} GHz, "
+            "so what lies between is a guess; measure at frequency_hz"
+        )
+    angle = np.angle(s[0]) + share * turn
     return np.asarray(((1 - share) * np.abs(s[0]) + share * np.abs(s[1])) * np.exp(1j * angle))
 
 
-def _parse(path: str, ports: int) -> Any:
+def _renormalised(s: Any, z0: Any, reference_ohm: float, definition: str) -> Any:
+    """Not finite if it cannot be done."""
+    renormalise = require("skrf.network", "rf").renormalize_s
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return renormalise(s, z0, reference_ohm, "power", definition)
+    except np.linalg.LinAlgError:
+        return np.full_like(s, np.nan)
+
+
+def _parse(path: str, ports: int, warn: Warn) -> Any:
     # Never skrf.Network(path), which tries to unpickle the file first.
     reader = require("skrf.io.touchstone", "rf").Touchstone
-    text, last_line = _tidied(path, read_text(path, max_bytes=MAX_TOUCHSTONE_BYTES, or_latin_1=True))
+    lines = _lines(read_text(path, max_bytes=MAX_TOUCHSTONE_BYTES, or_latin_1=True))
+    comments = data_comments(path, lines, ports)
+    text, last_line = _tidied(path, lines, comments)
     stated = re.search(r"^\[number of ports\] (\d{1,9})\b", text, re.MULTILINE)
     stated = stated or re.fullmatch(r"\.[sz](\d{1,9})p", Path(path).suffix.lower())
     if not stated:
@@ -58,25 +79,47 @@ def _parse(path: str, ports: int) -> Any:
     try:
         with warnings.catch_warnings(action="ignore"):
             data = reader(stream)
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
         raise InvalidRequestError(
             f"{path}: line {last_line}: the data ends here without making whole records of {ports} ports; "
-            f"look for a missing value or keyword ({str(error)[:100]})"
+            "look for a missing value or keyword"
         ) from None
     if not len(data.f):
         raise InvalidRequestError(f"{path}: has no rows of numbers")
-    if data.frequency_nb not in (None, len(data.f)) or len(data.z0) != len(data.f):
+    if data.frequency_nb not in (None, len(data.f)):
         raise InvalidRequestError(f"{path}: line {last_line}: ends after {len(data.f)} frequencies, not as it states")
+    if len(data.z0) != len(data.f):
+        raise InvalidRequestError(
+            f"{path}: has {len(data.f)} frequencies but {len(data.z0)} '! Port Impedance' comments; "
+            "give one after each frequency, or none"
+        )
+    # In a two-port, a fall in frequency starts the noise data, whose rows have five numbers.
+    if data.noise is not None and data.noise.shape[1] != 5:
+        fall = f"{path}: the frequency falls after {data.f[-1]:g} Hz"
+        if len(data.f) == 1:
+            raise InvalidRequestError(f"{fall}; it must rise")
+        warn(f"{fall}, and the rows from there on are not read; keep one sweep in a file")
+    if len(options := set(re.findall(r"(?m)^#.*", text))) != 1:
+        problem = (
+            "# lines that differ, and only the first counts" if options else "no # line, so GHz S MA R 50 is taken"
+        )
+        warn(f"{path}: has {problem}; give it one that says what it holds")
+    for doubt in doubts(lines, np.asarray(data.z0[0], np.complex128)):
+        warn(f"{path}: {doubt}")
     return data
 
 
-def _tidied(path: str, text: str) -> tuple[str, int]:
-    """The text as scikit-rf needs it, and the last line of numbers. Its own errors name no line."""
+def _lines(text: str) -> list[str]:
     text = re.sub(
         r"(?ims)^\[begin information\].*?(?:^\[end information\]|\Z)", lambda it: "\n" * it[0].count("\n"), text
     )
+    return [line.strip() for line in text.replace("\u2212", "-").split("\n")]
+
+
+def _tidied(path: str, written: list[str], comments: dict[int, str]) -> tuple[str, int]:
+    """The text as scikit-rf needs it, and the last line of numbers. Its own errors name no line."""
     lines, last_line = [], 1
-    for number, line in enumerate(text.replace("\u2212", "-").split("\n"), 1):
+    for number, line in enumerate(written, 1):
         content = " ".join(line.partition("!")[0].lower().split())
         try:
             if content.startswith("#"):
@@ -87,7 +130,7 @@ def _tidied(path: str, text: str) -> tuple[str, int]:
                 content, last_line = " ".join(map(_number, content.split())), number
         except ValueError as error:
             raise InvalidRequestError(f"{path}: line {number}: {error}") from None
-        lines.append(content or line.strip())
+        lines.append(content or comments.get(number, ""))
     text = "\n".join(lines) + "\n"
     # A triangle is symmetric, and scikit-rf fills that of a two-port rightly only in this order.
     return re.sub(r"(?m)^\[matrix format\] (lower|upper)$", r"\g<0>\n[two-port data order] 12_21", text), last_line

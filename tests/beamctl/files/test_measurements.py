@@ -183,7 +183,7 @@ def test_files_are_ordered_by_their_numbers(load, names):
     [
         (("s0", "s1", "s2", "s4"), "state 3 is missing"),
         (("s0", "s1", "s01"), "the same state"),
-        (("s0", "s1", "thru"), "no order"),
+        (("s0", "s1", "best"), r"'best.s2p' .* no order.* s\[0-9\]\*.s2p"),
         (("e0s0", "e0s1", "e1s0"), "2 numbers differ"),
     ],
 )
