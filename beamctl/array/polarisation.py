@@ -17,3 +17,11 @@ def co_and_cross(theta: Complexes, phi: Complexes, phi_rad: Reals, wanted: Polar
         # These unit vectors reverse across boresight. A phase common to all elements keeps a cut through it smooth.
         first, second = theta * np.exp(1j * phi_rad), phi * np.exp(1j * phi_rad)
     return (first, second) if wanted in ("x", "rhcp", "theta") else (second, first)
+
+
+def forward_shares(fields: Complexes, theta_deg: Reals, phi_deg: Reals, wanted: Polarisation) -> Reals:
+    """Roughly, the share of each element's power in front of the array that has the wanted polarisation."""
+    parts = co_and_cross(fields[..., 0], fields[..., 1], np.radians(phi_deg)[:, None], wanted)
+    area = np.sin(np.radians(theta_deg)) * np.gradient(theta_deg) * (theta_deg <= 90)
+    co, cross = (np.einsum("t,tpn->n", area, np.abs(part) ** 2) for part in parts)
+    return np.asarray(co / np.maximum(co + cross, 1e-300))

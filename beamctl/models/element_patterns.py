@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from beamctl.errors import InvalidRequestError
-from beamctl.files.patterns.hfss_index import Port, read_index
+from beamctl.files.patterns.hfss_index import Port, read_feeds
 from beamctl.models.paths import FilePath, absolute
-from beamctl.models.validation import Flag, Model, Number
+from beamctl.models.validation import Count, Flag, Model, Number
 
 Polarisation = Literal["theta", "phi", "x", "y", "rhcp", "lhcp"]
 Quantity = Annotated[Number, Field(ge=1e-12, le=1e15)]
@@ -18,10 +18,14 @@ Files = Annotated[tuple[FilePath, ...], BeforeValidator(lambda value: [value] if
 class ElementPatterns(Model):
     files: Annotated[Files, Field(max_length=4096)] = ()
     hfss_index: FilePath | None = None
+    #: Which of the ports that share a position in the index, from 1.
+    feed: Annotated[Count, Field(ge=1)] | None = None
     polarisation: Polarisation
     #: No default, as a wrong one would go unseen at boresight.
     position_phase: Flag
     frequency_hz: Quantity | None = None
+    #: The frequency of each set of cuts in a TICRA file, which names none.
+    cut_frequencies_hz: Annotated[tuple[Quantity, ...], Field(min_length=1, max_length=4096)] | None = None
     incident_power_w: Quantity | None = None
     source_ohms: Quantity | None = None
 
@@ -39,6 +43,10 @@ class ElementPatterns(Model):
     def _has_one_source(self) -> Self:
         if bool(self.files) == bool(self.hfss_index):
             raise ValueError('needs either files or hfss_index, such as files = ["port1.ffs", "port2.ffs"]')
+        if self.feed and not self.hfss_index:
+            raise ValueError("feed chooses among the ports of an hfss_index; remove it, and list one feed's files")
+        if self.cut_frequencies_hz and len(set(self.cut_frequencies_hz)) < len(self.cut_frequencies_hz):
+            raise ValueError("cut_frequencies_hz lists a frequency twice; give each set of cuts its own")
         return self
 
     @property
@@ -47,7 +55,17 @@ class ElementPatterns(Model):
 
     @property
     def ports(self) -> list[Port]:
-        return read_index(Path(self.hfss_index)) if self.hfss_index else []
+        """One for each element: the chosen feed, or else the first."""
+        feeds = self.feeds or [[]]
+        if (self.feed or 1) > len(feeds):
+            raise InvalidRequestError(
+                f"array.element_patterns.feed: is {self.feed}, but hfss_index lists {len(feeds)} at each position"
+            )
+        return feeds[(self.feed or 1) - 1]
+
+    @property
+    def feeds(self) -> list[list[Port]]:
+        return read_feeds(Path(self.hfss_index)) if self.hfss_index else []
 
 
 def with_index_positions(array: Any) -> Any:
@@ -59,7 +77,7 @@ def with_index_positions(array: Any) -> Any:
     if has_positions or not isinstance(table, dict) or not table.get("hfss_index"):
         return array
     try:
-        ports = read_index(Path(absolute(table["hfss_index"])))
+        ports = read_feeds(Path(absolute(table["hfss_index"])))[0]
     except (InvalidRequestError, ValueError) as error:
         raise ValueError(f"element_patterns.hfss_index: {error}") from None
     return array | {"positions_m": [port.position_m for port in ports]}

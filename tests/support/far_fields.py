@@ -1,6 +1,7 @@
 """Short dipoles in closed form, and their patterns written as each program writes them."""
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 OHMS = 376.730313
 FREQUENCY_HZ = 3e9
@@ -70,6 +71,44 @@ def csv(*elements):
     for element in elements:
         theta, phi = volts(element, t, p)
         text += rows(element + 0 * t, t, p, 1e3 * theta.real, 1e3 * theta.imag, abs(phi), np.angle(phi), separator=",")
+    return text
+
+
+def ffe(*elements, result="Realised Gain"):
+    """A configuration for each element, at two frequencies, driven with 4 mW. At 2 GHz the components are exchanged."""
+    t, p = grid()
+    text = "##File Type: Far field\n##File Format: 8\n** Exported for a test\n"
+    for frequency_hz in 2e9, FREQUENCY_HZ:
+        for element in elements:
+            theta, phi = volts(element, t, p, power_w=0.004)[:: 1 if frequency_hz == FREQUENCY_HZ else -1]
+            gain_db = 10 * np.log10(2 * np.pi / OHMS / 0.004 * (abs(theta) ** 2 + abs(phi) ** 2))
+            text += f"\n#Configuration Name: Port{element}\n#Request Name: FarField1\n#Frequency:  {frequency_hz:.8E}\n"
+            text += "#Coordinate System: Spherical\n#Origin: (0, 0, 0)\n#No. of Theta Samples: 13\n"
+            text += f"#No. of Phi Samples: 25\n#Result Type: {result}\n#No. of Header Lines: 1\n"
+            text += f'#  "Theta"  "Phi"  "Re(Etheta)" "Im(Etheta)" "Re(Ephi)" "Im(Ephi)" "{result}(Total)"\n'
+            text += rows(t, p, theta.real, theta.imag, phi.real, phi.imag, gain_db)
+    return text
+
+
+def ludwig_3(element, t, p):
+    """The field along the two directions that x and y take when boresight is turned straight to (theta, phi)."""
+    _, down, around = axes(t, p)
+    theta, phi = volts(element, t, p)
+    field = theta[:, None] * down + phi[:, None] * around
+    pivots = np.radians(t)[:, None] * around
+    return [(Rotation.from_rotvec(pivots).apply(axis) * field).sum(axis=1) for axis in np.eye(3)[:2]]
+
+
+def cut(element, basis=1, kind=1, width=2, title="Cuts normalized to realized gain"):
+    """Polar cuts run through the pole, and conical ones once round."""
+    text = ""
+    swept = np.arange(-180, 181, 15.0)
+    for fixed in range(0, 180 if kind == 1 else 181, 15):
+        t, p = (swept, fixed + 0 * swept)[:: 1 if kind == 1 else -1]
+        x, y = ludwig_3(element, t, p)
+        pair = {1: volts(element, t, p), 2: ((x + 1j * y) / 2**0.5, (x - 1j * y) / 2**0.5), 3: (x, y)}[basis]
+        parts = [part * np.sqrt(2 * np.pi / OHMS) for each in (*pair, 0 * x)[:width] for part in (each.real, each.imag)]
+        text += f"{title}\n-180 15 25 {fixed} {basis} {kind} {width}\n{rows(*parts)}"
     return text
 
 

@@ -12,7 +12,7 @@ HEADER_LINES = 6
 def read(text: str) -> Iterator[FarField]:
     lines = content(text)
     lines = lines[next((index for index, line in enumerate(lines) if line.is_numeric), 0) :]
-    version, kind, count, _, *axes = take(lines, 0, HEADER_LINES, "its header")
+    version, kind, count, position, *axes = take(lines, 0, HEADER_LINES, "its header")
     if numbers(version, 1) != [3] or kind.text.lower() != "farfield":
         raise InvalidRequestError(
             f"line {version.number}: should start a far-field source of version 3.0, type Farfield"
@@ -35,6 +35,7 @@ def read(text: str) -> Iterator[FarField]:
             fields=values[:, 2::2] + 1j * values[:, 3::2],
             frequency_hz=frequency_hz,
             incident_power_w=stimulated_w if stimulated_w > 0 else None,
+            origin_m=numbers(position, 3),
         )
     if at < len(lines):
         raise InvalidRequestError(f"line {lines[at].number}: is past the rows that the header gives")

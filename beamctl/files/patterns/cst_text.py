@@ -1,13 +1,12 @@
 """CST's ASCII export: a header, a rule, and eight columns with each component's magnitude and phase."""
 
-import math
 import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from beamctl.errors import InvalidRequestError
-from beamctl.files.patterns.far_field import FREE_SPACE_OHMS, FarField, polar
+from beamctl.files.patterns.far_field import UNIT_GAIN_V, VOLTS, FarField, polar
 from beamctl.files.patterns.rows import content, matrix, take
 
 HEADER = re.compile(r"theta\W*\[.{0,80}abs\s*\(.*phase\s*\(", re.IGNORECASE)
@@ -16,8 +15,6 @@ _COLUMN = re.compile(r"([a-z.()]+)\[([^\]]*)\]")
 _COMPONENTS = ["abs(theta)", "phase(theta)", "abs(phi)", "phase(phi)"]
 _GAINS = ("abs(dir.)", "abs(gain)", "abs(grlz)")
 _FIELDS = ("abs(e)", "abs(v)")
-#: The r E of a realised gain of 1, for 1 W.
-_UNIT_GAIN_V = math.sqrt(FREE_SPACE_OHMS / (2 * math.pi))
 
 
 def read(text: str) -> Iterator[FarField]:
@@ -26,7 +23,7 @@ def read(text: str) -> Iterator[FarField]:
     if at is None:
         raise InvalidRequestError("has no header 'Theta [deg.]  Phi [deg.]  Abs(...)', so it is not a CST export")
     where = f"line {lines[at].number}"
-    columns = _COLUMN.findall("".join(lines[at].text[:400].lower().split()))
+    columns = _COLUMN.findall("".join(lines[at].text[:400].casefold().split()))
     names, units = [name for name, _ in columns], [unit for _, unit in columns]
     if names[:2] != ["theta", "phi"] or names[3:7] != _COMPONENTS or names[2] not in _GAINS + _FIELDS:
         raise InvalidRequestError(
@@ -35,13 +32,17 @@ def read(text: str) -> Iterator[FarField]:
         )
     if not all(units[column].startswith("deg") for column in (0, 1, 4, 6)):
         raise InvalidRequestError(f"{where}: the angles should be in [deg.]")
-    if units[3] != units[5] or units[3] not in ("", "v", "v/m", "db", "dbi", "dbv", "dbv/m"):
+    is_gain, in_db = names[2] in _GAINS, units[3].startswith("db")
+    # dB(V/m), dBV/m and dBuV/m all occur.
+    scale = ({"": 1.0, "i": 1.0} | ({} if is_gain else VOLTS)).get(units[3].removeprefix("db").strip("()"))
+    if units[3] != units[5]:
+        raise InvalidRequestError(f"{where}: the components are in [{units[3]}] and [{units[5]}]; export them alike")
+    if scale is None:
         raise InvalidRequestError(f"{where}: the unit [{units[3]}] is not known; export in dBi, V/m or linear")
     rows = [line for line in lines[at + 1 :] if line.text.strip("-")]
     take(lines[: at + 1] + rows[:1], at + 1, 1, "its first row")
     places, values = matrix(rows, len(columns))
-    magnitudes, is_gain = values[:, [3, 5]], names[2] in _GAINS
-    in_db = units[3].startswith("db")
+    magnitudes = values[:, [3, 5]]
     if (bad := (magnitudes > 300 if in_db else magnitudes < 0).any(axis=1)).any():
         raise InvalidRequestError(f"line {places[bad][0]}: the magnitude does not fit the header's unit [{units[3]}]")
     magnitudes = 10 ** (magnitudes / 20) if in_db else np.sqrt(magnitudes) if is_gain else magnitudes
@@ -50,7 +51,7 @@ def read(text: str) -> Iterator[FarField]:
         lines=places,
         theta_deg=values[:, 0],
         phi_deg=values[:, 1],
-        fields=polar(magnitudes * (_UNIT_GAIN_V if is_gain else 1), values[:, [4, 6]]),
+        fields=polar(magnitudes * (UNIT_GAIN_V if is_gain else scale), values[:, [4, 6]]),
         incident_power_w=1.0 if is_realised else None,
         is_absolute=not is_gain,
     )

@@ -25,6 +25,8 @@ def read(text: str) -> Iterator[FarField]:
         at, blocks = at + 1, whole(count, lines[at])
     for _ in range(blocks):
         frequency_hz = _labelled(take(lines, at, 1, f"its {blocks} frequencies")[0], "y")
+        if frequency_hz is None and blocks > 1:
+            raise InvalidRequestError(f"line {lines[at].number}: should name its block's frequency, as 'Frequency 3e9'")
         at += frequency_hz is not None
         places, values = matrix(take(lines, at, thetas * phis, f"its {thetas} by {phis} directions"), 4)
         at += len(places)
@@ -35,6 +37,7 @@ def read(text: str) -> Iterator[FarField]:
             fields=values[:, ::2] + 1j * values[:, 1::2],
             frequency_hz=frequency_hz,
             incident_power_w=DEFAULT_POWER_W,
+            is_power_assumed=True,
         )
     if at < len(lines):
         raise InvalidRequestError(f"line {lines[at].number}: is past the {thetas} by {phis} rows that the header gives")

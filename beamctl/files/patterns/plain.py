@@ -1,78 +1,110 @@
-"""A CSV table: a row for each direction, and perhaps for each element and frequency too."""
+"""A CSV table or HFSS report: a row for each direction, element and frequency, or in a wide one a column for some."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from beamctl.files.patterns.far_field import FarField, polar
-from beamctl.files.patterns.rows import MAX_MAGNITUDE
+from beamctl.files.patterns.columns import DEGREES, HERTZ, Column, columns_of, component, scaled
+from beamctl.files.patterns.far_field import FarField, from_ludwig_3
 from beamctl.files.tables import Table, read_table
 from beamctl.files.text import MEBIBYTE
 from beamctl_solvers.arrays import Complexes, Reals
 
 MAX_BYTES = 64 * MEBIBYTE
 
-_DEGREES: dict[str | None, float] = {"deg": 1.0, "rad": 180 / np.pi}
-_HERTZ: dict[str | None, float] = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
-_VOLTS: dict[str | None, float] = {None: 1.0, "lin": 1.0, "v": 1.0, "mv": 1e-3}
+_THETA, _PHI, _FREQUENCY, _ELEMENT = ("theta",), ("phi",), ("frequency", "freq"), ("element", "port")
+_SWEPT = _THETA + _PHI + _FREQUENCY
+_QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,2})?)\s*([a-z]+)")
+#: These follow from the two components, so they can change nothing.
+_DERIVED = re.compile(
+    r"(?:(?:db|db10|db20|mag|abs)_)?_?(?:r?e_?total|(?:gain|dir|directivity)_?(?:total|theta|phi)?|axial_?ratio\w*)"
+)
 
 
-def read(path: Path) -> Iterator[FarField]:
+def read(path: Path, text: str) -> Iterator[FarField]:
     table = read_table(path, max_bytes=MAX_BYTES)
-    theta, phi = table.find("theta"), table.find("phi")
-    parts = [_component(table, name) for name in ("theta", "phi")]
-    if theta is None or phi is None or parts[0] is None or parts[1] is None:
-        raise table.error(
-            "a CSV pattern needs the columns theta_deg, phi_deg, etheta_re, etheta_im, ephi_re and ephi_im; "
-            "HFSS's and CST's own formats are known by the endings .ffd and .ffs"
-        )
-    theta_deg, phi_deg = _scaled(table, theta, _DEGREES), _scaled(table, phi, _DEGREES)
-    fields, lines = np.column_stack([parts[0], parts[1]]), np.array(table.lines)
-    element, frequency = table.find("element", "port"), table.find("frequency", "freq")
-    keys = np.zeros((len(lines), 2))
-    if frequency is not None:
-        keys[:, 0] = _scaled(table, frequency, _HERTZ)
-    if element is not None:
-        keys[:, 1] = table.numbers(element)
+    columns = columns_of(table, text.split("\n", table.header_line)[table.header_line - 1])
+    traces = [_trace(table, columns, each) for each in _traces(table, columns)]
+    keys, angles_deg, fields = (np.concatenate(each) for each in zip(*traces, strict=True))
+    lines, notes = np.tile(table.lines, len(traces)), _unused(columns)
     order = np.lexsort(keys.T[::-1])
     for rows in np.split(order, np.flatnonzero(np.diff(keys[order], axis=0).any(axis=1)) + 1):
         yield FarField(
             lines=lines[rows],
-            theta_deg=theta_deg[rows],
-            phi_deg=phi_deg[rows],
+            theta_deg=angles_deg[rows, 0],
+            phi_deg=angles_deg[rows, 1],
             fields=fields[rows],
-            frequency_hz=None if frequency is None else float(keys[rows[0], 0]),
+            frequency_hz=float(keys[rows[0], 0]) or None,
+            notes=notes,
         )
 
 
-def _component(table: Table, name: str) -> Complexes | None:
-    def find(*parts: str) -> int | None:
-        fields = (f"e{name}", f"e_{name}", f"re{name}")  # the last is HFSS's rE
-        return table.find(
-            *(each for part in parts for field in fields for each in (f"{field}_{part}", f"{part}_{field}"))
+def _traces(table: Table, columns: list[Column]) -> list[list[Column]]:
+    """The columns of the field, in groups that hold the same variables fixed. A narrow table has one group."""
+    groups: dict[tuple[tuple[str, str], ...], list[Column]] = {}
+    fixed: dict[str, str] = {}
+    for column in filter(lambda column: column.meaning, columns):
+        groups.setdefault(column.variables, []).append(column)
+        for name, value in column.variables:
+            if name not in _SWEPT and fixed.setdefault(name, value) != value:
+                raise table.error(f"the columns are for several values of {name[:40]!r}; export one variation")
+    return list(groups.values()) or [[]]
+
+
+def _trace(table: Table, columns: list[Column], trace: list[Column]) -> tuple[Reals, Reals, Complexes]:
+    """For each row: its frequency, or 0, and element; its theta and phi; and the field along each."""
+    theta_deg, phi_deg = (_swept(table, columns, trace, names, DEGREES) for names in (_THETA, _PHI))
+    if theta_deg is None or phi_deg is None or (fields := _fields(table, trace, phi_deg)) is None:
+        given = ", ".join(repr(column.written) for column in (trace or columns)[:6])
+        raise table.error(
+            "a CSV pattern needs the columns theta_deg, phi_deg, etheta_re, etheta_im, ephi_re and ephi_im, or "
+            f"HFSS's rETheta and rEPhi with their phases{f', but has {given}' if given else ''}; "
+            "other formats are known by the endings .ffd, .ffs, .ffe and .cut"
         )
-
-    real, imaginary, phase = find("re", "real"), find("im", "imag"), find("phase", "ang")
-    if real is not None and imaginary is not None:
-        return np.asarray(_scaled(table, real, _VOLTS) + 1j * _scaled(table, imaginary, _VOLTS), dtype=np.complex128)
-    size = find("mag", "abs")
-    size = table.find(f"e{name}", f"e_{name}") if size is None else size
-    if size is None or phase is None:
-        return None
-    in_db = table.headings[size].unit == "db"
-    values = table.numbers(size) if in_db else _scaled(table, size, _VOLTS)
-    for row in np.flatnonzero(values > 300 if in_db else values < 0)[:1].tolist():
-        raise table.error(f"{values[row]:g} is no magnitude for {table.headings[size].written!r}; check its unit", row)
-    return polar(10 ** (values / 20) if in_db else values, _scaled(table, phase, _DEGREES))
+    keys = np.zeros((len(fields), 2))
+    if (frequencies_hz := _swept(table, columns, trace, _FREQUENCY, HERTZ)) is not None:
+        keys[:, 0] = frequencies_hz
+        for row in np.flatnonzero(frequencies_hz <= 0)[:1].tolist():
+            raise table.error("a frequency should be above 0", row)
+    if (element := table.find(*_ELEMENT)) is not None:
+        keys[:, 1] = table.numbers(element)
+    return keys, np.column_stack([theta_deg, phi_deg]), fields
 
 
-def _scaled(table: Table, column: int, scales: dict[str | None, float]) -> Reals:
-    heading = table.headings[column]
-    if heading.unit not in scales:
-        units = [unit for unit in scales if unit]
-        raise table.error(f"{heading.written!r} needs a unit from {', '.join(units)}, as in {heading.name}_{units[0]}")
-    values = table.numbers(column)
-    for row in np.flatnonzero(np.abs(values) > MAX_MAGNITUDE)[:1].tolist():
-        raise table.error(f"{values[row]:g} is too large for {heading.written!r}", row)
-    return values * scales[heading.unit]
+def _fields(table: Table, trace: list[Column], phi_deg: Reals) -> Complexes | None:
+    for names in ("theta", "phi"), ("l3x", "l3y"):
+        first, second = (component(table, trace, name) for name in names)
+        if first is not None and second is not None:
+            pair = np.column_stack([first, second])
+            return pair if "theta" in names else from_ludwig_3(pair, phi_deg)
+    return None
+
+
+def _swept(
+    table: Table, columns: list[Column], trace: list[Column], names: tuple[str, ...], scales: dict[str | None, float]
+) -> Reals | None:
+    """A variable, from the names of a wide report's columns or else from a column of its own."""
+    for name, value in trace[0].variables if trace else ():
+        if name in names:
+            found = _QUANTITY.fullmatch(value[:64].strip().lower())
+            if not found or found[2] not in scales:
+                raise table.error(
+                    f"{trace[0].written!r} needs a number for {name}, with a unit from {', '.join(map(str, scales))}"
+                )
+            return np.full(len(table.rows), float(found[1].replace(",", ".")) * scales[found[2]])
+    number = table.find(*names)
+    return None if number is None else scaled(table, columns[number], scales)
+
+
+def _unused(columns: list[Column]) -> tuple[str, ...]:
+    names = [
+        repr(column.written)
+        for column in columns
+        if column.name
+        and not (column.meaning or column.name in _SWEPT + _ELEMENT)
+        and not _DERIVED.fullmatch(column.name[:64].replace("realized", "").replace("realised", ""))
+    ]
+    listed = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+    return (f"these columns are not used: {listed}; remove them if they do not matter",) if names else ()

@@ -24,10 +24,10 @@ class Line(NamedTuple):
         return bool(_NUMERIC.match(self.text))
 
 
-def content(text: str) -> list[Line]:
+def content(text: str, comments: tuple[str, ...] = ("#", "//", "!")) -> list[Line]:
     """Every line but blank ones and comments."""
     lines = (Line(number, line.strip().rstrip(",; \t")) for number, line in enumerate(text.split("\n"), 1))
-    return [line for line in lines if line.text and not line.text.startswith(("#", "//", "!"))]
+    return [line for line in lines if line.text and not line.text.startswith(comments)]
 
 
 def numbers(line: Line, count: int) -> list[float]:

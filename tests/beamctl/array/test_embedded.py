@@ -153,3 +153,77 @@ def test_identity_follows_the_data_and_not_the_path(tmp_path, texts):
 def test_what_cannot_be_meant_is_refused(tmp_path, texts, files, change, message):
     with pytest.raises(InvalidRequestError, match=message):
         array_model(validate(Config, {"array": ff.array_of(tmp_path, texts[:files], ".ffd") | change}).array)
+
+
+@pytest.mark.parametrize("power_w", [0.01, 0.1, 0.5])
+def test_a_port_driven_with_less_than_the_assumed_watt_is_warned_of(tmp_path, power_w):
+    texts = [ff.ffd(n, power_w=power_w) for n in range(4)]
+    (warning,) = pattern_warnings(config_of(tmp_path, texts).array)
+    assert "state incident_power_w" in warning
+    stated = config_of(tmp_path, texts, incident_power_w=power_w).array
+    assert not pattern_warnings(stated)
+    assert array_model(stated).mean_power(np.eye(4)[0]) == pytest.approx(ff.EFFICIENCY, rel=1e-3)
+
+
+def test_one_port_driven_with_less_than_the_others_is_warned_of(tmp_path):
+    (warning,) = pattern_warnings(config_of(tmp_path, [ff.ffd(n, power_w=0.01 ** (n == 2)) for n in range(4)]).array)
+    assert "element 2 radiates 0.01 of" in warning
+
+
+def test_directivities_of_several_ports_are_warned_of(tmp_path):
+    (warning,) = pattern_warnings(config_of(tmp_path, [ff.cst(n, "Dir.") for n in range(4)], ".txt").array)
+    assert "port0.txt and 3 more: a gain or directivity may hide" in warning
+
+
+@pytest.mark.parametrize(
+    ("order", "position_phase", "message"),
+    [(1, False, None), (1, True, "state different origins"), (-1, False, "not the elements' positions")],
+)
+def test_the_origins_that_files_state_are_held_against_the_layout(tmp_path, order, position_phase, message):
+    places_m = ff.POSITIONS_WL * 299_792_458 / ff.FREQUENCY_HZ
+    texts = [ff.ffs(n).replace("Position\n0 0 0", "Position\n{} {} {}".format(*places_m[n])) for n in range(4)]
+    warnings = pattern_warnings(config_of(tmp_path, texts[::order], ".ffs", position_phase=position_phase).array)
+    assert [message in each for each in warnings if "origins" in each] == [True] * bool(message)
+
+
+@pytest.fixture
+def two_feeds(tmp_path, monkeypatch):
+    """Two elements, with feed 1 along x and feed 2 along y. The second element lists them the other way round."""
+    monkeypatch.setattr(ff, "MOMENTS", np.eye(3))
+    for feed in 1, 2:
+        (tmp_path / f"p{feed}.ffd").write_text(ff.ffd(feed - 1, origin_wl=ff.POSITIONS_WL[feed - 1]))
+    ports = [f"A[{cell},1]patch:{feed} p{feed} {cell * 0.05} 0 0" for cell, feed in [(1, 1), (1, 2), (2, 2), (2, 1)]]
+
+    def config(ports=ports, layout=(("geometry", "custom"),), **table):
+        (tmp_path / "index.txt").write_text("\n".join(["Source Name File Name X Y Z", *ports]))
+        table = {"hfss_index": str(tmp_path / "index.txt"), "polarisation": "x", "position_phase": False} | table
+        return validate(Config, {"array": dict(layout) | {"frequency_hz": 3e9, "element_patterns": table}})
+
+    return config
+
+
+@pytest.mark.parametrize(("polarisation", "feed", "gain"), [("x", 1, 1.2), ("y", 2, 1.2), ("lhcp", 1, 0.6)])
+def test_of_two_feeds_the_one_that_suits_the_polarisation_is_used(two_feeds, polarisation, feed, gain):
+    config, chosen = two_feeds(polarisation=polarisation), two_feeds(polarisation=polarisation, feed=feed)
+    assert np.abs(array_model(config.array).responses(unit_vectors(0, 0))[0]) ** 2 == pytest.approx([gain] * 2)
+    (warning,) = pattern_warnings(config.array)
+    assert f"2 is 'A[1,1]patch:2'); feed = {feed} is used" in warning
+    assert not pattern_warnings(chosen.array)
+    assert array_identity(chosen) == array_identity(config)
+
+
+def test_the_configured_feed_is_obeyed(two_feeds):
+    assert np.abs(array_model(two_feeds(feed=2).array).responses(unit_vectors(0, 0))).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"feed": 3}, "lists 2 at each position"),
+        ({"ports": ["a p1 0 0 0", "b p2 0 0 0", "c p1 1 0 0"]}, "2 ports share the position of 'a', but 1 that of 'c'"),
+        ({"ports": ["a p1 0 0 0", "b p2 0 0 0"], "layout": {"geometry": "linear", "elements": 2}}, "2 feeds at each"),
+    ],
+)
+def test_feeds_that_do_not_fit_are_refused(two_feeds, change, message):
+    with pytest.raises(InvalidRequestError, match=message):
+        array_model(two_feeds(**change).array)

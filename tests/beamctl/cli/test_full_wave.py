@@ -86,3 +86,24 @@ def test_one_cst_pattern_serves_every_element(cli):
     assert outcome.status == 0
     assert "theta ends at 90" in outcome.stderr
     assert "realised_gain_dbi" not in outcome.json["metrics"]
+
+
+@pytest.mark.parametrize("angles", ["19 36 1000 0 0", "37 18 1000 -180 0", "37 36 1000 0 0"])
+def test_what_nec_prints_below_its_ground_is_not_radiated(cli, angles):
+    dipole = "CM dipole\nCE\nGW 1 11 0 -.235 .25 0 .235 .25 .001\nGE 1\nGN 1\nFR 0 1 0 0 299.8 0\nEX 0 1 6 0 1 0\n"
+    Path("a.nec").write_text(f"{dipole}RP 0 {angles} 10 10\nEN\n")
+    subprocess.run([needs("nec2c"), "-ia.nec", "-oa.out"], check=True, timeout=60)
+    nec_gain_dbi = float(re.search(r"^ +0\.00 +0\.00 +\S+ +\S+ +(\S+)", Path("a.out").read_text(), re.MULTILINE)[1])
+    write({"geometry": "linear", "elements": 1}, {"files": "a.out", "polarisation": "y", "position_phase": True}, {})
+    outcome = cli("solve array.json --az 0 --json")
+    assert outcome.json["metrics"]["gain_dbi"] == pytest.approx(nec_gain_dbi, abs=0.05)
+    assert "warning" not in outcome.stderr
+
+
+def test_the_ticra_element_has_its_known_gains(cli):
+    cuts = sample("ticra/center_element_rhcp_excited.cut")
+    write({"geometry": "linear", "elements": 1}, {"files": cuts, "polarisation": "rhcp", "position_phase": False}, {})
+    outcome = cli("solve array.json --az 0 --json")
+    assert outcome.json["metrics"]["realised_gain_dbi"] == pytest.approx(11.05, abs=0.01)
+    assert outcome.json["metrics"]["gain_dbi"] == pytest.approx(11.17, abs=0.01)
+    assert "warning" not in outcome.stderr
