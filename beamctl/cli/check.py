@@ -8,11 +8,13 @@ import typer
 from beamctl.cli import options
 from beamctl.cli.report import show
 from beamctl.cli.solving import checked_synthesiser, warm_up_solvers
-from beamctl.cli.terminal import ExitCode, exit_code_of, print_json
+from beamctl.cli.terminal import ExitCode, exit_code_of, note, print_json
+from beamctl.cli.tracking_report import describe_line
 from beamctl.errors import BeamctlError
 from beamctl.files.documents import load_config
 from beamctl.models.config import Config
 from beamctl.models.result import Output
+from beamctl.models.tracking import TrackingConfig
 
 Status = Literal["ok", "skipped", "invalid", "unavailable", "held", "mask_not_met"]
 
@@ -34,20 +36,28 @@ class DeviceFinding(Finding):
     round_trip_ms: float | None = None
 
 
+class LineFinding(Finding):
+    max_update_rate_hz: float
+    mute_ms: float
+
+
 class Report(Output):
     ok: bool
     configuration: Finding
     device: DeviceFinding
     beams: dict[str, Finding]
     warnings: list[str]
+    #: Null unless the driver has a line, and the configuration has sensors.
+    line: LineFinding | None = None
+    sensors: Finding | None = None
 
 
 def check(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML or JSON file.")],
-    probe: Annotated[bool, typer.Option("--probe/--no-probe", help="Whether to open the device.")] = True,
+    probe: Annotated[bool, typer.Option("--probe/--no-probe", help="Whether to open the device and sensors.")] = True,
     as_json: options.Json = False,
 ) -> None:
-    """Check a configuration, its beams and its device.
+    """Check a configuration, its beams, its device and its sensors.
 
     The device is asked who it is, and is sent no codes. Exits with 0 if all is well, 2 on a bad configuration, 5 if
     the device does not answer as configured, 1 if another program holds it, and 3 if a named beam misses its mask.
@@ -55,10 +65,12 @@ def check(
     from beamctl.array.embedded import pattern_warnings
 
     device, beams, warnings = DeviceFinding(status="skipped", message="not probed"), {}, []
+    line = sensors = None
     try:
         settings = load_config(config)
         beams = _solve_beams(settings)
         _check_codebook(settings)
+        line, line_warnings = _check_line(settings)
     except BeamctlError as error:
         if exit_code_of(error) != ExitCode.BAD_INPUT:
             raise
@@ -68,12 +80,29 @@ def check(
         warnings = pattern_warnings(settings.array)
         if probe:
             device = _probe(settings)
+        # Listening beside a running daemon would take sentences from it.
+        sensors, sensor_warnings = _check_sensors(settings, listen=probe and device.status != "held")
+        for warning in line_warnings + sensor_warnings:
+            warnings.append(warning)
+            note(f"warning: {warning}")
 
-    rows = {"Configuration": configuration, "Device": device} | {f"Beam {name}": each for name, each in beams.items()}
+    parts = {"Configuration": configuration, "Device": device, "Line": line, "Sensors": sensors}
+    rows = {label: each for label, each in parts.items() if each}
+    rows |= {f"Beam {name}": each for name, each in beams.items()}
     found = {each.status for each in rows.values()}
     exit_code = next((code for status, code in _EXIT_CODES.items() if status in found), 0)
     if as_json:
-        print_json(Report(ok=not exit_code, configuration=configuration, device=device, beams=beams, warnings=warnings))
+        print_json(
+            Report(
+                ok=not exit_code,
+                configuration=configuration,
+                device=device,
+                beams=beams,
+                warnings=warnings,
+                line=line,
+                sensors=sensors,
+            )
+        )
     else:
         for label, each in rows.items():
             verdict = each.status.replace("_", " ")
@@ -107,6 +136,31 @@ def _check_codebook(config: Config) -> None:
         check_array(path, codebook.header, config)
         if codebook.header.calibration is None:
             check_fits(path, codebook, config, None)
+
+
+def _check_line(config: Config) -> tuple[LineFinding | None, list[str]]:
+    from beamctl.daemon.features.tracking_timing import TrackingTiming, line_times
+    from beamctl.tracking.cautions import line_warnings
+
+    if (line := line_times(config)) is None:
+        return None, []
+    timing = TrackingTiming((config.tracking or TrackingConfig()).rate_hz, line)
+    rate_hz, mute_ms = timing.max_update_rate_hz, 1000 * timing.mute_s
+    message = describe_line(rate_hz, mute_ms)
+    finding = LineFinding(status="ok", message=message, max_update_rate_hz=rate_hz, mute_ms=mute_ms)
+    return finding, line_warnings(timing.mute_s)
+
+
+def _check_sensors(config: Config, *, listen: bool) -> tuple[Finding | None, list[str]]:
+    from beamctl.cli.check_sensors import survey
+
+    if config.tracking is None or not config.tracking.platform.sources:
+        return None, []
+    try:
+        heard, warnings = survey(config.tracking.platform, listen=listen)
+    except BeamctlError as error:
+        return Finding(status="invalid", message=str(error)), []
+    return Finding(status="ok" if heard else "skipped", message=heard or "not listened to"), warnings
 
 
 def _probe(config: Config) -> DeviceFinding:

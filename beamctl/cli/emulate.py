@@ -33,6 +33,10 @@ def emulate(
     late_s: Annotated[float, typer.Option(metavar="SECONDS", help="How long a late frame is held up.")] = 0.3,
     unplug_s: Annotated[float, typer.Option(metavar="SECONDS", help="How long the port stays away.")] = 1.0,
     seed: Annotated[int, typer.Option(metavar="N", help="Fixes which frames the faults strike.")] = 0,
+    baud: Annotated[
+        int | None,
+        typer.Option(metavar="RATE", min=300, max=100_000_000, help="Take as long over each frame as such a line."),
+    ] = None,
     show: Annotated[bool, typer.Option("--show", help="Print what the device holds, as a JSON line a change.")] = False,
 ) -> None:
     """Play the serial device on a pseudo-terminal."""
@@ -52,7 +56,8 @@ def emulate(
         driver_options(settings.driver)  # so that a fault is named by the key as it was written
     try:
         table = emulated_options(settings.driver.kind, settings.driver.options)
-        emulator = Emulator(describe(settings), validate(SerialOptions, table, within="driver"), link, faults)
+        serial = validate(SerialOptions, table, within="driver")
+        emulator = Emulator(describe(settings), serial, link, faults, baud_rate=baud)
     except ValueError as error:
         raise InvalidRequestError(f"driver: {error}") from None
     try:

@@ -3,7 +3,8 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,14 +17,15 @@ from beamctl.cli.remote import LeasedRemote, Remote
 from beamctl.cli.report import show, status
 from beamctl.cli.solving import warm_up_solvers
 from beamctl.cli.targets import TargetFlags
-from beamctl.cli.terminal import print_json, printable, say, write
-from beamctl.cli.tracking_report import show_input, show_tracking
+from beamctl.cli.terminal import note, print_json, printable, say, write
+from beamctl.cli.tracking_report import describe_line, show_input, show_tracking, show_warnings
 from beamctl.errors import InvalidRequestError
 from beamctl.models.config import Config
 from beamctl.models.target import TargetConfig
 from beamctl.models.tracking import TrackingConfig
 
 if TYPE_CHECKING:
+    from beamctl.tracking.pose import Sample
     from beamctl.tracking.replay import ReplayedTick
 
 
@@ -34,7 +36,7 @@ def track(
     *,
     flags: TargetFlags,
     log: Annotated[
-        Path | None, typer.Option("--replay", metavar="LOG", help="Run over an NMEA log, with no daemon.")
+        Path | None, typer.Option("--replay", metavar="LOG", help="Run over an NMEA or CSV log, with no daemon.")
     ] = None,
     rate: Annotated[
         float | None, typer.Option(metavar="HZ", help="Ticks a second of a replay. Default: the configuration's, 200.")
@@ -91,14 +93,23 @@ def _replay(
     *,
     as_json: bool,
 ) -> None:
+    from beamctl.daemon.features.tracking_timing import TrackingTiming, line_times
+    from beamctl.tracking.cautions import Heard, line_warnings
     from beamctl.tracking.logs import read_log
     from beamctl.tracking.replay import replay
 
     check_plot(plot)
     sentences: Counter[str] = Counter()
-    report = _print_lines if as_json else _summarise
+    heard, line = Heard(settings.platform), line_times(config)
+
+    def samples() -> Iterator["Sample"]:
+        for sample in read_log(log, sentences, settings.platform):
+            heard.add(sample)
+            yield sample
+
+    report = _print_lines if as_json else partial(_summarise, rate_hz=rate_hz or settings.rate_hz)
     if plot is None:
-        report(replay(settings, target, read_log(log, sentences), rate_hz))
+        report(replay(settings, target, samples(), rate_hz))
     else:
         from beamctl.plots.voyage import plot_voyage
         from beamctl.views.voyage import Voyage
@@ -107,11 +118,19 @@ def _replay(
         if config.hardware is not None:
             warm_up_solvers()
         voyage = Voyage(config, settings, target, rate_hz or settings.rate_hz)
-        report(replay(settings, target, voyage.following(read_log(log, sentences)), rate_hz))
+        report(replay(settings, target, voyage.following(samples()), rate_hz))
         plot_voyage(plot, voyage, printable(log.name))
         note_saved([plot])
-    if not as_json:
-        show_input(sentences)
+    timing = TrackingTiming(settings.rate_hz, line)
+    warnings = heard.warnings(sentences) + line_warnings(timing.mute_s)
+    if as_json:
+        for warning in warnings:
+            note(f"warning: {warning}")
+        return
+    show_input(sentences)
+    if line:
+        show("Line", f"{describe_line(timing.max_update_rate_hz, 1000 * timing.mute_s)}. A replay leaves that out")
+    show_warnings(warnings)
 
 
 def _print_lines(ticks: Iterable["ReplayedTick"]) -> None:
@@ -119,7 +138,7 @@ def _print_lines(ticks: Iterable["ReplayedTick"]) -> None:
         write(json.dumps(tick._asdict()))
 
 
-def _summarise(ticks: Iterable["ReplayedTick"]) -> None:
+def _summarise(ticks: Iterable["ReplayedTick"], rate_hz: float) -> None:
     reasons: Counter[str | None] = Counter()
     errors: Counter[float] = Counter()  # rounded, so that a long log takes no more memory than a short one
     first = last = None
@@ -133,7 +152,10 @@ def _summarise(ticks: Iterable["ReplayedTick"]) -> None:
             for name, angle_deg in ("az", tick.az), ("el", tick.el):
                 spans[name] = min(spans[name][0], angle_deg), max(spans[name][1], angle_deg)
     total, interruptions = reasons.total(), f"{mutes} interruption{'s' * (mutes != 1)}"
-    show("Replayed", f"{last.time - first.time if first and last else 0:.1f} s in {total} ticks")
+    played_s = max(total - 1, 0) / rate_hz
+    skipped_s = last.time - first.time - played_s if first and last else 0.0
+    gaps = f", skipping {skipped_s:.0f} s of gaps" if skipped_s >= 1 else ""
+    show("Replayed", f"{played_s:.1f} s in {total} ticks{gaps}")
     show("Transmitting", f"{reasons.pop(None, 0) / max(total, 1):.1%} of the time, with {interruptions}")
     if reasons:
         show("Muted", ", ".join(f"{reason} {count / total:.1%}" for reason, count in reasons.most_common()))

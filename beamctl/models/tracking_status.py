@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from pydantic import Field
+
 from beamctl.models.result import Output
 
 
@@ -33,3 +35,11 @@ class TrackingStatus(Output):
     updates: int
     driver_latency_ms: float
     sample_to_ack_ms: Spread | None
+    #: The most updates a second that the ticks and the line allow.
+    max_update_rate_hz: float | None = None
+    #: How long codes stay on the air, which `error_deg` counts.
+    hold_ms: float | None = None
+    #: The longest from an interlock's cause to silence, on a line that loses nothing.
+    mute_ms: float | None = None
+    #: Such as a platform that is taken as level, sentences that are ignored, or a slow line.
+    warnings: list[str] = Field(default_factory=list)

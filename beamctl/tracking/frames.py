@@ -99,6 +99,11 @@ def to_rotation_vector(rotation: Quaternion) -> Vector:
     return scale * x, scale * y, scale * z
 
 
+def turn_between_rad(start: Quaternion, end: Quaternion) -> Vector:
+    """The rotation vector from one attitude to another, in the body's axes."""
+    return to_rotation_vector(multiply(conjugate(start), end))
+
+
 def ecef_m(fix: Fix) -> Vector:
     lat, lon = math.radians(fix.lat_deg), math.radians(fix.lon_deg)
     normal_m = _EQUATORIAL_RADIUS_M / math.sqrt(1 - _ECCENTRICITY_SQUARED * math.sin(lat) ** 2)

@@ -1,17 +1,12 @@
 """When a tracking array must be muted, and when it may resume."""
 
 import math
-from collections import deque
 from enum import StrEnum
 
 from beamctl.models.tracking import InterlockConfig, KeepOutZone
 from beamctl.tracking.frames import Vector, conjugate, look_deg, rotate
 from beamctl.tracking.platform import Estimate
 
-#: By default attitude is stale after this many of its own intervals, so that one lost sample is forgiven.
-STALE_INTERVALS = 2.5
-MIN_STALE_S, MAX_STALE_S = 0.2, 3.0
-CADENCE_WINDOW = 32
 #: A rotator's client follows a pass by naming a new direction each second, within this of the last.
 SMALL_STEP_DEG = 1.0
 
@@ -33,24 +28,6 @@ class Reason(StrEnum):
 
 
 _GEOMETRIC = frozenset({Reason.ELEVATION, Reason.SCAN_LIMIT, Reason.KEEP_OUT})
-
-
-class Cadence:
-    """Learns how long a sensor may be silent."""
-
-    def __init__(self) -> None:
-        self._intervals_s: deque[float] = deque(maxlen=CADENCE_WINDOW)
-        self._last_s = -math.inf
-        self.stale_after_s = MAX_STALE_S
-
-    def heard(self, time_s: float) -> None:
-        interval_s, self._last_s = time_s - self._last_s, max(time_s, self._last_s)
-        if 0 < interval_s < MAX_STALE_S:
-            self._intervals_s.append(interval_s)
-            # Sentences come in bursts, so the long gaps are the period. The very longest may have been an outage.
-            longest = sorted(self._intervals_s)[-2 if len(self._intervals_s) > CADENCE_WINDOW // 4 else -1]
-            if len(self._intervals_s) > 2:
-                self.stale_after_s = min(max(STALE_INTERVALS * longest, MIN_STALE_S), MAX_STALE_S)
 
 
 class Interlocks:

@@ -19,7 +19,7 @@ from beamctl.tracking.frames import (
     conjugate,
     from_rotation_vector,
     multiply,
-    to_rotation_vector,
+    turn_between_rad,
 )
 from beamctl.tracking.residuals import HORIZONS, UNKNOWN_RATE_DEG_S, Residuals
 
@@ -57,7 +57,7 @@ class _Path(NamedTuple):
         )
 
     def turn_to_rad(self, attitude: Quaternion) -> Vector:
-        return to_rotation_vector(multiply(conjugate(self.start), attitude))
+        return turn_between_rad(self.start, attitude)
 
 
 class _Cadence:
@@ -96,6 +96,16 @@ class Predictor:
         self._peak_deg_s = 0.0
         self._start_models(math.inf)
 
+    @property
+    def peak_deg_s(self) -> float:
+        """The fastest turn of late."""
+        return UNKNOWN_RATE_DEG_S if self._fitted_step_s == math.inf else self._peak_deg_s
+
+    def restart(self, time_s: float, attitude: Quaternion) -> None:
+        """Take a sample that does not follow on from the last, so that the jump is not learnt as a rate."""
+        self._lose_history()
+        self.add(time_s, attitude)
+
     def add(self, time_s: float, attitude: Quaternion) -> None:
         """A sample with the same time as the last replaces it, and an older one is ignored."""
         if time_s < self.newest_s:
@@ -103,7 +113,7 @@ class Predictor:
         self._cadence.add(time_s)
         step_s = self._cadence.period_s
         if not self._paths:
-            self._forecast(time_s, attitude, self._min_step_s)
+            self._forecast(time_s, attitude, step_s or self._min_step_s)
         elif step_s and time_s - self._paths[-1].time_s >= max(self._min_step_s, step_s / 2):
             self._add_knot(time_s, attitude, step_s)
         if step_s > 2 * self._min_step_s:
@@ -152,10 +162,13 @@ class Predictor:
         elif steps <= _MAX_BRIDGED_STEPS:
             self._bridge(turn_rad, elapsed_s, steps)
         else:
-            self._models.forget_history()
-            self._residuals.distrust(self._peak_deg_s * step_s)
-            paths.clear()
+            self._lose_history()
         self._forecast(time_s, attitude, step_s)
+
+    def _lose_history(self) -> None:
+        self._models.forget_history()
+        self._residuals.distrust(self._peak_deg_s * self._cadence.period_s)
+        self._paths.clear()
 
     def _bridge(self, turn_rad: Floats, elapsed_s: float, steps: int) -> None:
         """Fill in for lost samples with the forecast, bent to end at the sample that came."""

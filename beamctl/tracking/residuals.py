@@ -46,8 +46,8 @@ class Residuals:
             if count < _SETTLED:
                 bound += UNKNOWN_RATE_DEG_S * self._step_s * HORIZONS[index] / count**2
             # A percentile is slow to see that the going has turned rough.
-            latest = (self._misses_deg.item(index, (count - back) % self._window) for back in range(1, _LATEST + 1))
-            bounds.append(max(bound, 1.5 * sum(latest) / _LATEST, bounds[-1] if bounds else 0.0))
+            latest = [self._misses_deg.item(index, (count - back) % self._window) for back in range(1, _LATEST + 1)]
+            bounds.append(max(bound, latest[0], 1.5 * sum(latest) / _LATEST, bounds[-1] if bounds else 0.0))
 
     def distrust(self, per_step_deg: float) -> None:
         """Allow for a forecast that has lost its history. The allowance halves at each step."""

@@ -34,6 +34,8 @@ class Voyage:
     def __init__(self, config: Config, settings: TrackingConfig, target: TargetConfig, rate_hz: float) -> None:
         self.viewer, self.rate_hz = Viewer(config), rate_hz
         self.start_s: float | None = None
+        #: To the end of the last tick, with any gaps that were skipped.
+        self.duration_s = 0.0
         #: In seconds from `start_s`.
         self.timeline = Timeline(1 / rate_hz)
         #: The ticks by their reason for a mute, or None.
@@ -47,29 +49,29 @@ class Voyage:
             self._synthesiser = Synthesiser(config)
             self._codes_for = TrackingBeams(config, settings.beam, Steering(config), self._solve).codes
 
-    @property
-    def duration_s(self) -> float:
-        return self.ticks.total() / self.rate_hz
-
     def following(self, samples: Iterable[Sample]) -> Iterator[Sample]:
         """The same samples, each noted as it passes, so that the log is read only once."""
         for step in interleaved(samples, self.rate_hz):
             if not isinstance(step, Sample):
                 self._tick(step)
                 continue
-            self.start_s = step.time_s if self.start_s is None else self.start_s
-            forecast = self._tracker.tick(step.time_s, step.time_s)
+            arrival_s = step.known_at_s
+            self.start_s = arrival_s if self.start_s is None else self.start_s
+            forecast = self._tracker.tick(arrival_s, arrival_s, step.time_s - arrival_s)
             self._tracker.add(step)
-            self._judge(step, forecast, step.time_s - self.start_s)
+            self._judge(step, forecast, arrival_s - self.start_s)
             yield step
 
     def _tick(self, time_s: float) -> None:
+        assert self.start_s is not None
         tick = self._last = self._tracker.tick(time_s, time_s, codes_for=self._codes_for)
+        count = round((time_s - self.start_s) * self.rate_hz)
         if tick.error_deg is not None:
-            self.timeline.add(ESTIMATED, self.duration_s, tick.error_deg)
+            self.timeline.add(ESTIMATED, count / self.rate_hz, tick.error_deg)
         if tick.reason is not None:
-            self.timeline.add(tick.reason, self.duration_s, 1)
+            self.timeline.add(tick.reason, count / self.rate_hz, 1)
         self.ticks[tick.reason] += 1
+        self.duration_s = (count + 1) / self.rate_hz
 
     def _judge(self, sample: Sample, forecast: Tick, elapsed_s: float) -> None:
         # Beside a motion sensor, a compass or a fix brings no news of the attitude, and would find no error.
@@ -78,13 +80,17 @@ class Voyage:
         self._best_kind, held = max(kind, self._best_kind), self._last
         if kind < self._best_kind or held.direction is None or forecast.direction is None or forecast.error_deg is None:
             return
-        if (truth := self._tracker.tick(sample.time_s, sample.time_s).direction) is None:
+        newest = self._tracker.tick(sample.known_at_s, sample.known_at_s).direction
+        if newest is None:
             return
+        truth = self._tracker.measured(sample.time_s) or newest
         error_deg = angle_deg(forecast.direction, truth)
         self.timeline.add(SEEN, elapsed_s, error_deg)
         self.judged += 1
         self.within_estimate += error_deg <= forecast.error_deg
         if held.reason is None:
+            if sample.known_at_s > sample.time_s:  # It tells of the past, and the gain is of the present.
+                truth = newest
             codes = held.codes
             sent = self.viewer.weights(codes.phase, codes.attenuator) if codes else self._pencil(held.direction)
             for name, weights in (GAIN, sent), (IDEAL, self._pencil(truth)):

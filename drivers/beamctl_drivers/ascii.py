@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from fnmatch import fnmatchcase
 
 from beamctl_drivers.ascii_options import AsciiOptions
-from beamctl_drivers.contract import ArrayDescription, Codes, Driver, DriverError
+from beamctl_drivers.contract import ArrayDescription, Codes, Driver, DriverError, LineTimes
 from beamctl_drivers.line_port import LinePort
 from beamctl_drivers.line_templates import PER_CHANNEL, PLURALS, Row, Template, channel_rows, check_carries_codes
 from beamctl_drivers.port import Port
@@ -41,7 +41,7 @@ class AsciiDriver(Driver):
         longest = Codes(
             [array.phase_code_count - 1] * array.elements, [array.attenuator_code_count - 1] * array.elements
         )
-        rows = channel_rows(array, longest, options.first_channel)
+        rows = self._longest_rows = channel_rows(array, longest, options.first_channel)
         self._sequence = secrets.randbelow(SEQUENCES)
         wire_s = sum(self._wire_s(line) for line, _ in self._lines(self._beam, rows))
         port = Port(options.port, options.baud_rate, options.timeout_s + wire_s)
@@ -78,6 +78,16 @@ class AsciiDriver(Driver):
             else:
                 self._expect_silence()
         return True
+
+    def line_times(self) -> LineTimes:
+        """With the longest codes."""
+
+        def time_s(templates: Sequence[Template]) -> float:
+            lines = self._lines(templates, self._longest_rows)
+            gap_s = self._options.line_gap_s
+            return sum(self._wire_s(line) + (self._wire_s(ack) if ack else 0.0) + gap_s for line, ack in lines)
+
+        return LineTimes(time_s(self._beam), time_s(self._mute))
 
     def close(self) -> None:
         self._port.close()

@@ -136,6 +136,26 @@ class Pollable(Protocol):
         """
 
 
+class LineTimes(NamedTuple):
+    """The least time that a line takes over each command, with its acknowledgement."""
+
+    state_s: float
+    mute_s: float
+
+    @property
+    def longest_mute_s(self) -> float:
+        """A mute may have to wait for a state that has just set out."""
+        return self.state_s + self.mute_s
+
+
+@runtime_checkable
+class HasLine(Protocol):
+    """A driver with this method has its line's pace reported, and allowed for before any command has been timed."""
+
+    def line_times(self) -> LineTimes:
+        """From the options alone. Touch no device."""
+
+
 @runtime_checkable
 class PowerMeter(Protocol):
     """A driver with this method answers `measure`."""

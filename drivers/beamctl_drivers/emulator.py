@@ -16,7 +16,7 @@ from beamctl_drivers.emulated_device import EmulatedDevice
 from beamctl_drivers.faults import Dice, Direction, Faults
 from beamctl_drivers.frames import FrameReader
 from beamctl_drivers.linked_pty import linked_pty
-from beamctl_drivers.serial import SerialOptions
+from beamctl_drivers.serial import BITS_PER_BYTE, SerialOptions
 
 __all__ = ["Emulator", "Faults", "SerialOptions"]
 
@@ -32,16 +32,42 @@ def emulated_options(kind: str, options: dict[str, Any]) -> dict[str, Any]:
     raise ValueError(f"kind: the emulator takes a configuration for 'serial' or 'sim', not {kind[:64]!r}")
 
 
+class _Wire:
+    """One way along a line, which carries a byte at a time."""
+
+    def __init__(self, baud_rate: int | None) -> None:
+        self._byte_s = BITS_PER_BYTE / baud_rate if baud_rate else 0.0
+        self._free_at = 0.0
+
+    def carry(self, data: bytes, now: float) -> float:
+        """When the last byte arrives."""
+        self._free_at = max(self._free_at, now) + len(data) * self._byte_s
+        return self._free_at
+
+    def clear(self) -> None:
+        self._free_at = 0.0
+
+
 class Emulator:
     """A context manager, within which `link` leads to the device's port.
 
     Building one raises ValueError for an option that does not fit the array. Entering raises DriverError if the
     link cannot be made. While one thread serves, any other may read `codes` and inject faults.
+    With `baud_rate`, each frame takes as long as it would on such a line; otherwise it takes no time.
     """
 
     def __init__(
-        self, array: ArrayDescription, options: SerialOptions, link: Path, faults: Faults | None = None
+        self,
+        array: ArrayDescription,
+        options: SerialOptions,
+        link: Path,
+        faults: Faults | None = None,
+        *,
+        baud_rate: int | None = None,
     ) -> None:
+        if baud_rate is not None and not baud_rate > 0:
+            raise ValueError(f"baud_rate: should be above 0, not {baud_rate}")
+        self._wire_in, self._wire_out = _Wire(baud_rate), _Wire(baud_rate)
         self._boot = partial(EmulatedDevice, array, options)
         self.device = self._boot()
         self.link = link
@@ -92,8 +118,8 @@ class Emulator:
         """Take the port away, for a time or until `plug_in`. The device keeps its power, and so its state."""
         with self._lock:
             self._line, self._replug_at = None, None if for_s is None else time.monotonic() + for_s
-            self._requests.clear()
-            self._replies.clear()
+            for part in self._requests, self._replies, self._wire_in, self._wire_out:
+                part.clear()
             self._wake()
             self._pty.close()
 
@@ -150,7 +176,8 @@ class Emulator:
             return
         with suppress(BlockingIOError):
             for request in self._reader.feed(os.read(line, READ_BYTES)):
-                self._requests.send(request.encode(), now)
+                data = request.encode()
+                self._requests.send(data, self._wire_in.carry(data, now))
         for data in self._requests.arrived(now):
             if self._line is not None:
                 self._deliver(data)
@@ -162,7 +189,7 @@ class Emulator:
         reboots, unplugs = self._dice.strikes("reboot"), self._dice.strikes("unplug")
         if not (reboots or unplugs):
             if replies := self.device.receive(data):
-                self._replies.send(replies, time.monotonic())
+                self._replies.send(replies, self._wire_out.carry(replies, time.monotonic()))
             return
         if self._dice.random.random() < 0.5:
             self.device.receive(data)  # carried out, but never acknowledged

@@ -10,7 +10,7 @@ from typing import Annotated, TypeVar
 
 from pydantic import Field, StrictFloat, StrictInt, field_validator
 
-from beamctl_drivers.contract import ArrayDescription, Codes, Driver, DriverError, UnsupportedError
+from beamctl_drivers.contract import ArrayDescription, Codes, Driver, DriverError, LineTimes, UnsupportedError
 from beamctl_drivers.frames import VERSION, Frame, FrameReader
 from beamctl_drivers.messages import (
     REPLY,
@@ -122,6 +122,13 @@ class SerialDriver(Driver):
             )
         deadline = time.monotonic() + self._options.timeout_s
         return self._parse(unpack_power, self._exchange(Kind.MEASURE, pack_direction(az_deg, el_deg), deadline))
+
+    def line_times(self) -> LineTimes:
+        """A mute is a whole state too."""
+        payload = b"\1" * struct.calcsize(self._shape.state_format)
+        frames = Frame(Kind.STATE, 0, 0, payload), Frame(Kind.STATE | REPLY, 0, 0, bytes([Status.OK]))
+        state_s = sum(len(frame.encode()) for frame in frames) * BITS_PER_BYTE / self._options.baud_rate
+        return LineTimes(state_s, state_s)
 
     def time_round_trip(self) -> RoundTrip:
         """Times HELLO, which changes no output and does not restart the keepalive timer."""

@@ -8,7 +8,7 @@ from typing import Any
 from beamctl.daemon.control.commands import Requester
 from beamctl.daemon.control.controller import Controller
 from beamctl.daemon.features.sensors import open_sources
-from beamctl.daemon.features.tracking_timing import TrackingTiming
+from beamctl.daemon.features.tracking_timing import TrackingTiming, line_times
 from beamctl.daemon.loop import Loop
 from beamctl.daemon.solving.solver import Solver
 from beamctl.errors import BeamctlError, DriverUnavailableError, ExpiredError, InvalidRequestError, SupersededError
@@ -19,6 +19,7 @@ from beamctl.models.target import TargetConfig
 from beamctl.models.tracking import TrackingConfig
 from beamctl.synthesis.steering import Steering
 from beamctl.tracking.beams import TrackingBeams
+from beamctl.tracking.cautions import Heard, line_warnings
 from beamctl.tracking.frames import Fix, from_heading_pitch_roll, normalised
 from beamctl.tracking.pose import Sample
 from beamctl.tracking.targets import build_target
@@ -31,6 +32,8 @@ log = logging.getLogger(__name__)
 EVENT_PERIOD_S = 0.05
 #: Codes that have waited this long for the device are dropped.
 MAX_WAIT_S = 0.1
+#: New warnings are logged this often.
+WARNING_PERIOD_S = 1.0
 
 
 class _Delivery:
@@ -63,7 +66,10 @@ class Tracking:
         self._beams: tuple[Steering, TrackingBeams] | None = None
         self._cancel_ticks: Callable[[], None] | None = None
         self._target: dict[str, Any] | None = None
-        self._timing = TrackingTiming(self.settings.rate_hz)
+        self._line = line_times(config)
+        self._timing = TrackingTiming(self.settings.rate_hz, self._line)
+        self._heard = Heard(self.settings.platform)
+        self._logged: set[str] = set()
         self._awaiting: list[Requester] = []
         self._in_flight: _Delivery | None = None
         self._sample_at: float | None = None
@@ -74,6 +80,7 @@ class Tracking:
         if self.settings.target is not None:
             build_target(self.settings.target)  # so that a bad one stops the daemon's start, not its first `track`
         self._sources = open_sources(self.settings.platform, loop, self.add)
+        self._cancel_warnings = loop.every(WARNING_PERIOD_S, self._log_warnings)
         controller.describe_tracking = self.status
 
     @property
@@ -92,7 +99,7 @@ class Tracking:
         self._tracker.aim(built, assume_level=assume_level, afresh=not self.is_active)
         self._target = target.model_dump(mode="json", exclude_none=True)
         if not self.is_active:
-            self._timing, self._sample_at = TrackingTiming(self.settings.rate_hz), None
+            self._timing, self._sample_at = TrackingTiming(self.settings.rate_hz, self._line), None
             self._cancel_ticks = self._loop.every(1 / self.settings.rate_hz, self._timed_tick)
         self._awaiting.append(requester)
         self._guarded_tick()
@@ -102,6 +109,7 @@ class Tracking:
 
     def add(self, sample: Sample) -> None:
         self._tracker.add(sample)
+        self._heard.add(sample)
         if sample.attitude or sample.tilt_deg or sample.heading_deg is not None:
             self._sample_at = time.monotonic()
 
@@ -129,11 +137,24 @@ class Tracking:
             "error_deg": tick and tick.error_deg,
             "radius_deg": tick.codes.radius_deg if tick and tick.codes else None,
             "input": dict(self._sources.counters),
+            "warnings": self._warnings(),
             **self._timing.summary(),
         }
 
     def close(self) -> None:
+        self._cancel_warnings()
         self._sources.close()
+
+    def _warnings(self) -> list[str]:
+        return self._heard.warnings(self._sources.counters) + line_warnings(self._timing.mute_s)
+
+    def _log_warnings(self) -> None:
+        if self._target is None and not self.settings.platform.sources:
+            return
+        for warning in self._warnings():
+            if warning not in self._logged:
+                self._logged.add(warning)
+                log.warning("tracking: %s", warning)
 
     def _solve(
         self, beam: Beam, done: Callable[[dict[str, Any]], None], failed: Callable[[BeamctlError], None]
@@ -172,7 +193,12 @@ class Tracking:
             controller.mute(_Delivery(self._delivered, []), "keepalive")
             return
         self.last_tick = tick = self._tracker.tick(
-            now_s, time.time(), self._timing.latency_s, self._beams[1].codes, device_up=controller.is_device_up
+            now_s,
+            time.time(),
+            self._timing.latency_s,
+            self._beams[1].codes,
+            device_up=controller.is_device_up,
+            hold_s=self._timing.hold_s,
         )
         if tick.codes is None:
             reason = str(tick.reason)
@@ -219,6 +245,8 @@ class Tracking:
             if self.reason is not None and is_newest and self.is_active:
                 log.info("tracking is transmitting")
                 self.reason, is_news = None, True
+        else:
+            self._timing.muted(delivery.sent_at, time.monotonic())
         if is_news:
             self._controller.note("tracking")
         for requester in delivery.awaiting:

@@ -10,7 +10,7 @@ from beamctl.files.documents import load_config
 from daemons import DESIGN_ONLY, eventually
 
 START_S = 1_700_000_000
-FIX = "GPGGA,120000.00,0000.000,N,01500.000,W,1,08,1.0,10.0,M,0.0,M,,"  # right under the satellite
+FIX = "GPGGA,1200{:02}.00,0000.000,N,01500.000,W,1,08,1.0,10.0,M,0.0,M,,"  # right under the satellite
 REPLAY = "track array.json --satellite-lon -15 --replay voyage.log --rate 4"
 
 
@@ -20,7 +20,7 @@ def voyage(cli):
 
     def record(rolls_deg):
         bodies = [(time_s, f"PSXN,23,{roll_deg},0,0,0") for time_s, roll_deg in rolls_deg.items()]
-        bodies += [(time_s, FIX) for time_s in range(1, max(rolls_deg) + 1)]
+        bodies += [(time_s, FIX.format(time_s)) for time_s in range(1, max(rolls_deg) + 1)]
         lines = (f"{START_S + time_s} ${body}*{reduce(xor, body.encode()):02X}\n" for time_s, body in sorted(bodies))
         Path("voyage.log").write_text("".join(lines))
         return [json.loads(line) for line in cli(f"{REPLAY} --json").stdout.splitlines()]
@@ -49,7 +49,8 @@ def test_a_replay_uses_only_past_samples(voyage):
     steady = dict.fromkeys(range(21), 3)
     calm, jolted = voyage(steady), voyage(steady | {15: -9})
     assert calm[:60] == jolted[:60]
-    assert jolted[60]["az"] == pytest.approx(9, abs=0.01)
+    assert (calm[60]["muted"], jolted[60]["muted"]) == (False, True)
+    assert jolted[60]["error_deg"] == pytest.approx(12, abs=0.1)
 
 
 @pytest.mark.parametrize(

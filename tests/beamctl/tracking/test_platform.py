@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from beamctl.models.platform import PlatformConfig
 from beamctl.tracking.frames import Fix, from_heading_pitch_roll
 from beamctl.tracking.motion import Motion
-from beamctl.tracking.platform import Platform
+from beamctl.tracking.platform import Estimate, Platform
 from beamctl.tracking.pose import Sample
 
 HERE = Fix(10, 20, 0)
@@ -141,11 +141,12 @@ def test_a_heading_neither_levels_the_platform_nor_hides_a_dead_sensor():
     assert (estimate.attitude, estimate.attitude_age_s) == (pytest.approx(tilted), 5)
 
 
-def test_pitch_and_roll_are_joined_to_a_fresh_heading_only():
-    platform = fed([Sample(0, HERE, heading_deg=30), Sample(0.1, tilt_deg=(5, -8)), Sample(9, tilt_deg=(0, 0))])
+def test_pitch_and_roll_do_not_keep_an_old_heading_fresh():
+    platform = fed([Sample(0, HERE, heading_deg=30), Sample(0.1, tilt_deg=(5, -8))])
+    assert to_heading_pitch_roll(platform.estimate(0.1).attitude) == pytest.approx((30, 5, -8))
+    platform.add(Sample(9, tilt_deg=(0, 0)))
     estimate = platform.estimate(9.1)
-    assert to_heading_pitch_roll(estimate.attitude) == pytest.approx((30, 5, -8))
-    assert estimate.attitude_age_s == pytest.approx(9)
+    assert (estimate.attitude_age_s, estimate.is_attitude_stale) == (pytest.approx(9.1), True)
 
 
 def test_an_old_fix_is_not_shown_as_valid():
@@ -156,4 +157,4 @@ def test_an_old_fix_is_not_shown_as_valid():
 
 def test_a_fixed_site_needs_no_sensor():
     estimate = fed([], position={"lat_deg": 10, "lon_deg": 20}, heading_deg=90).estimate(1e6)
-    assert estimate == (HERE, from_heading_pitch_roll(90, 0, 0), 0, 0, 0, 0)
+    assert estimate == Estimate(HERE, from_heading_pitch_roll(90, 0, 0), 0, 0, 0, 0)
