@@ -168,7 +168,8 @@ def _doubt_stated_frequency(table: Table, frequency_hz: float, warn: Warn) -> No
     stated_hz = [float(each.replace(",", ".")) * _HERTZ[unit] for *ends, unit in found for each in ends if each]
     if stated_hz and not 0.99 * min(stated_hz) <= frequency_hz <= 1.01 * max(stated_hz):
         warn(
-            f"{table.path}: its title or comments say {max(stated_hz) / 1e9:g} GHz, but frequency_hz is {frequency_hz / 1e9:g} GHz"
+            f"{table.path}: its title or comments say {max(stated_hz) / 1e9:g} GHz, "
+            f"but frequency_hz is {frequency_hz / 1e9:g} GHz"
         )
 
 
