@@ -22,7 +22,7 @@ from beamctl.errors import (
     SupersededError,
 )
 from beamctl.models.beam import Beam, in_haste
-from beamctl.models.validation import Flag, Model, Number, validate
+from beamctl.models.validation import Count, Flag, Model, Number, validate
 
 #: A command is refused if the page had heard nothing for this long, or the command was this long on its way.
 FRESH_S = 3.0
@@ -31,14 +31,17 @@ PROMPT_S = 5.0
 
 
 class Order(Model):
-    """`array` and `stamp` are from the newest status that the page had when its user acted."""
+    """`array`, `stamp` and `sequence` are from the newest status that the page had when its user acted."""
 
     array: str
     stamp: Number
+    sequence: Count | None = None
     fields: dict[str, str] = Field(default_factory=dict)
     #: The whole beam, in place of the fields.
     text: str | None = None
     best_effort: Flag = False
+    #: Its user pressed a button that said that it would unmute.
+    unmute: Flag = False
 
 
 class Commands:
@@ -91,7 +94,7 @@ class Commands:
         return {"sequence": (await self._radiate(order, sight, "steer", PROMPT_S, az=az, el=el or 0.0))["sequence"]}
 
     async def _track(self, order: Order, sight: Sight) -> dict[str, Any]:
-        target = (sight.state["tracking"] or {}).get("target")
+        target, order = (sight.state["tracking"] or {}).get("target"), order.model_copy(update={"unmute": True})
         return {"sequence": (await self._radiate(order, sight, "track", PROMPT_S, target=target))["sequence"]}
 
     async def _apply(self, order: Order, sight: Sight) -> dict[str, Any]:
@@ -125,8 +128,11 @@ class Commands:
         overtaken = SupersededError("the array was muted while this was on its way; send it again if you mean it")
         if order.stamp < self._muted_at:
             raise overtaken
+        if sight.state["muted"] and not order.unmute:
+            raise SupersededError("the array has been muted, so nothing was sent; unmute with one of the buttons")
+        fields |= {"boot_id": sight.array.boot_id, "unless_muted_since": order.sequence}
         try:
-            result = await in_thread(partial(self._link.call, op, timeout_s, boot_id=sight.array.boot_id, **fields))
+            result = await in_thread(partial(self._link.call, op, timeout_s, **fields))
         except BeamctlError as error:
             self._watcher.changes.add(f"{op} failed: {error.code}", "warning")
             raise

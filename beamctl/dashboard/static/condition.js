@@ -17,7 +17,7 @@ export function conditionOf({ status, array, trouble }) {
   if (state.muted === null) return found("no-device", "Device gone", `${sentence(state.fault ?? "no answer")}. ${UNKNOWN}`);
   const isTracking = state.tracking?.active;
   if (state.muted) {
-    const advice = isTracking ? "Tracking resumes when that clears." : "Steer or apply a beam to unmute.";
+    const advice = isTracking ? "Tracking resumes when that clears." : "Only the buttons that say so unmute.";
     return found("muted", "Muted", `Reason: ${state.mute_reason}. ${advice}`);
   }
   if (state.calibrating) {

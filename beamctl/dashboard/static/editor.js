@@ -78,7 +78,7 @@ export function wireEditor(changed) {
   });
   byId("apply").addEventListener("click", () =>
     solve(async () => {
-      const result = await order("apply", { ...beam(), best_effort: bestEffort.checked });
+      const result = await order("apply", { ...beam(), best_effort: bestEffort.checked, unmute: known.status?.state?.muted === true });
       known.preview = null;
       return `Applied as sequence ${result.sequence}${result.mask_met ? "" : ", outside its mask"} (${solved(result)}).`;
     }),

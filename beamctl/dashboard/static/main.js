@@ -50,6 +50,8 @@ function enableControls({ name, state }, status) {
   for (const button of document.querySelectorAll("[data-needs]")) {
     button.disabled = !has[button.dataset.needs];
   }
+  write(byId("steer-button"), name === "muted" ? "Unmute and steer" : "Steer");
+  write(byId("apply"), name === "muted" ? "Unmute and apply" : "Apply");
   byId("mute").disabled = name === "design";
   byId("plots").classList.toggle("steerable", has.array);
   if (name === "muted") byId("mute-failure").hidden = true;

@@ -47,7 +47,7 @@ export const mute = () => post("mute", { priority: "high", keepalive: true });
 /** An order says what the page was showing, and the server refuses it if that is no longer so. It is never retried. */
 export async function order(name, content = {}) {
   if (!known.status?.state) throw new Error("there is no daemon, so nothing was sent");
-  const { array, stamp } = known.status;
-  const body = JSON.stringify({ array, stamp, ...content });
+  const { array, stamp, state } = known.status;
+  const body = JSON.stringify({ array, stamp, sequence: state.sequence, ...content });
   return post(name, { body, headers: { "Content-Type": "application/json" } });
 }

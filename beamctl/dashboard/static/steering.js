@@ -27,24 +27,29 @@ async function muteNow() {
   clearTimeout(overdue);
 }
 
-async function steer(fields, from) {
+async function steer(fields, from, mayUnmute = known.status?.state?.muted === true) {
   if (isSteering) return; // A queue would carry on steering after the user had stopped.
   isSteering = true;
   await attempt(from, byId("steer-outcome"), async () => {
     const { array } = known.status ?? {};
-    const { sequence } = await order("steer", { fields });
+    const { sequence } = await order("steer", { fields, unmute: mayUnmute });
     steered = { array, sequence, az: Number(fields.az), el: Number(fields.el) };
     return `Steered, as sequence ${sequence}.`;
   });
   isSteering = false;
 }
 
-function steerTo({ az, el }) {
-  if (isSteering || !plots.classList.contains("steerable")) return;
+/** Puts a direction in the form, if the array can be steered now. */
+function choose({ az, el }) {
+  if (isSteering || !plots.classList.contains("steerable")) return false;
   const within = (angle) => String(Number(fixed(Math.max(-90, Math.min(90, angle)), 1)));
   [form.elements.az.value, form.elements.el.value] = [within(az), within(el)];
-  steer(fieldsOf(form), form);
+  write(byId("steer-outcome"), `Press ${byId("steer-button").textContent} to go there.`);
+  return true;
 }
+
+/** A click or a key may have crossed a mute on its way, so the server is told that it must not unmute. */
+const steerTo = (target) => choose(target) && steer(fieldsOf(form), form, false);
 
 const pointedAt = (event) => directionAt.get(event.target)?.(event.offsetX, event.offsetY);
 
@@ -56,7 +61,11 @@ export function wireSteering() {
     event.preventDefault();
     steer(fieldsOf(form), form);
   });
-  plots.addEventListener("click", (event) => pointedAt(event) && steerTo(pointedAt(event)));
+  plots.addEventListener("click", (event) => {
+    // A finger lands on the pattern while scrolling, so a tap only fills in the form. So does a click while muted.
+    const onlyChoose = event.pointerType === "touch" || known.status?.state?.muted !== false;
+    if (pointedAt(event)) (onlyChoose ? choose : steerTo)(pointedAt(event));
+  });
   for (const type of ["mousemove", "mouseleave"]) {
     plots.addEventListener(type, (event) => {
       const at = pointedAt(event);

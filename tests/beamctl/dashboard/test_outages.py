@@ -60,6 +60,7 @@ def test_the_page_follows_daemons_as_they_come_and_go(page):
 
             box = page.locator("#map").bounding_box()
             page.click("#map", position={"x": 0.65 * box["width"], "y": 0.2 * box["height"]})
+            page.click("#steer button")
             expect_drawn(page, 2)
             state = client.state()
             assert state.az > 15

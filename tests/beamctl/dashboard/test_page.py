@@ -71,6 +71,37 @@ def test_a_click_a_key_and_the_form_steer(page, dashboard, client):
     assert client.state().az == pytest.approx(clicked_az + 5)
 
 
+def test_only_a_button_that_says_so_unmutes(page, applied, client, dashboard):
+    muted = client.mute()
+    expect_condition(page, "Muted")
+    box = page.locator("#first-cut").bounding_box()
+    page.mouse.click(box["x"] + 0.7 * box["width"], box["y"] + 0.1 * box["height"])
+    expect(page.locator("#steer-outcome")).to_have_text("Press Unmute and steer to go there.")
+    assert client.state().sequence == muted.sequence
+    chosen_az = float(page.input_value("#steer [name=az]"))
+    page.click("#steer button")
+    expect_drawn(page, muted.sequence + 1)
+    assert client.state().az == chosen_az > 20
+
+
+def test_a_tap_moves_nothing(browser, applied, client, dashboard):
+    with browser.new_context(viewport={"width": 390, "height": 800}, has_touch=True, is_mobile=True) as phone:
+        page = phone.new_page()
+        page.goto(dashboard.origin)
+        expect_drawn(page, applied.sequence)
+        page.tap("#first-cut")
+        expect(page.locator("#steer-outcome")).to_have_text("Press Steer to go there.")
+    assert client.state().sequence == applied.sequence
+
+
+def test_an_order_that_crosses_another_clients_mute_is_refused(page, applied, client):
+    page.route("**/api/steer", lambda route: client.mute() and route.continue_())
+    page.expected_errors = ("status of 4",)
+    page.click("#first-cut")
+    expect(page.locator("#steer-outcome")).to_contain_text("mute")
+    assert client.state().muted
+
+
 def test_a_preview_changes_nothing_until_it_is_applied(page, applied, client):
     fill(page, "editor", az=-30, sidelobes=-18)
     page.click("#preview")
