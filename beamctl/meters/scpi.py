@@ -153,7 +153,8 @@ class ScpiMeter(Meter):
         return errors
 
     def _is_a_stream(self) -> bool:
-        return self._instrument.resource_class == "SOCKET" or self._instrument.resource_name.startswith("ASRL")
+        name = str(self._instrument.resource_name).upper()
+        return name.endswith("::SOCKET") or name.startswith("ASRL")
 
     def _await_silence(self) -> None:
         with self._waiting_ms(QUIET_MS), contextlib.suppress(self._visa.VisaIOError):

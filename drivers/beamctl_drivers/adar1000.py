@@ -115,7 +115,10 @@ class Adar1000Driver(Driver):
         self._link.begin()
         finding = self._restarted()
         if self._levels is not None:
-            if finding := finding or self._altered(self._levels) or (self._bias and self._bias.fault(known_only=True)):
+            finding = finding or self._altered(self._levels)
+            if self._bias and not finding:
+                finding = self._bias.fault(known_only=True)
+            if finding:
                 raise self._changed(finding)
             self._confirm_power()
         elif self._is_held_off:
