@@ -10,5 +10,8 @@ from beamctl.models.calibration import Calibration
 def design_warnings(calibration: Calibration | None, job: Beam | AdjustmentJob) -> list[str]:
     if calibration is None:
         return []
-    limits = (*job.sidelobes, *job.levels) if isinstance(job, Beam) else job.adjustment.named.values()
-    return calibration.warnings_at(min((limit.level_db for limit in limits), default=math.inf))
+    if isinstance(job, Beam):
+        levels_db = [limit.level_db for limit in (*job.sidelobes, *job.levels)] + [db for _, db in job.envelope or ()]
+    else:
+        levels_db = [point.level_db for point in job.adjustment.named.values()]
+    return calibration.warnings_at(min(levels_db, default=math.inf))
