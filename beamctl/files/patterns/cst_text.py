@@ -34,7 +34,8 @@ def read(text: str) -> Iterator[FarField]:
         raise InvalidRequestError(f"{where}: the angles should be in [deg.]")
     is_gain, in_db = names[2] in _GAINS, units[3].startswith("db")
     # dB(V/m), dBV/m and dBuV/m all occur.
-    scale = ({"": 1.0, "i": 1.0} | ({} if is_gain else VOLTS)).get(units[3].removeprefix("db").strip("()"))
+    reference = units[3].removeprefix("db").strip("()")
+    scale = 1.0 if units[3] in ("", "db", "dbi") else None if is_gain else VOLTS.get(reference)
     if units[3] != units[5]:
         raise InvalidRequestError(f"{where}: the components are in [{units[3]}] and [{units[5]}]; export them alike")
     if scale is None:

@@ -12,7 +12,7 @@ FREE_SPACE_OHMS = 376.730313
 #: The r E of a realised gain of 1, for 1 W.
 UNIT_GAIN_V = math.sqrt(FREE_SPACE_OHMS / (2 * math.pi))
 #: Units of r E, in lower case. A field in V/m is taken to be at 1 m.
-VOLTS = {
+VOLTS: dict[str | None, float] = {
     f"{prefix}v{per}": scale
     for per in ("", "/m")
     for prefix, scale in (("", 1.0), ("m", 1e-3), ("u", 1e-6), ("\u03bc", 1e-6), ("n", 1e-9), ("k", 1e3))

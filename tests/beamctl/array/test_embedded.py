@@ -141,6 +141,20 @@ def test_identity_follows_the_data_and_not_the_path(tmp_path, texts):
 
 
 @pytest.mark.parametrize(
+    ("write", "suffix", "identity"),
+    [
+        (ff.ffd, ".ffd", "ac0cb0f14f93517b"),
+        (ff.ffs, ".ffs", "ac0cb0f14f93517b"),
+        (ff.cst, ".txt", "d1a3b9585c8023a7"),
+        (ff.csv, ".csv", "879e7bb810e0557b"),
+    ],
+)
+def test_identity_is_the_one_in_released_stored_files(tmp_path, write, suffix, identity):
+    array = ff.array_of(tmp_path, [write(element) for element in range(4)], suffix)
+    assert array_identity(validate(Config, {"array": array})) == identity
+
+
+@pytest.mark.parametrize(
     ("files", "change", "message"),
     [
         (3, {}, "3 patterns but there are 4 elements"),
