@@ -30,14 +30,7 @@ MAX_PAST = 0.1
 
 
 def run(quick: bool) -> Iterator[Table]:
-    columns = (
-        "Limit",
-        "Updates a second",
-        "Mute time",
-        "On the air",
-        "Worst error",
-        "Past the limit, of time on the air",
-    )
+    columns = "Limit", "Updates a second", "Mute time", "On the air", "Of that, past the limit", "Worst error"
     table = Table("slow line", *columns, "Target")
     for limit_deg in LIMITS_DEG:
         errors_deg, rate_hz, mute_s = _voyage(limit_deg, (1 if quick else 4) * 2 * np.pi / SWING_RAD_S)
@@ -48,8 +41,8 @@ def run(quick: bool) -> Iterator[Table]:
             f"{rate_hz:.1f}",
             duration(mute_s),
             f"{sent_deg.size / errors_deg.size:.0%}",
-            f"{sent_deg.max(initial=0):.2f} deg",
             f"{past:.1%}",
+            f"{sent_deg.max(initial=0):.2f} deg",
             f"at most {MAX_PAST:.0%}, and not always muted",
             met=bool(sent_deg.size and past <= MAX_PAST),
         )

@@ -30,7 +30,7 @@ class _Patience:
     def __init__(self) -> None:
         self._silences_s: deque[float] = deque(maxlen=_SILENCES)
         self._last_s = self._noted_s = -math.inf
-        self._longest_s = 0.0
+        self._longest_s = self.usual_s = 0.0
         self.stale_after_s = MAX_STALE_S
 
     def heard(self, time_s: float) -> None:
@@ -45,8 +45,8 @@ class _Patience:
         self._noted_s, self._longest_s = time_s, 0.0
         if len(self._silences_s) > 2:
             # The very longest may have been an outage.
-            usual_s = sorted(self._silences_s)[-2 if len(self._silences_s) > _SILENCES // 4 else -1]
-            self.stale_after_s = min(max(STALE_INTERVALS * usual_s, MIN_STALE_S), MAX_STALE_S)
+            self.usual_s = sorted(self._silences_s)[-2 if len(self._silences_s) > _SILENCES // 4 else -1]
+            self.stale_after_s = min(max(STALE_INTERVALS * self.usual_s, MIN_STALE_S), MAX_STALE_S)
 
 
 class _Jump(NamedTuple):
@@ -62,11 +62,14 @@ class Follower:
         self.heard_s = -math.inf
         #: The time and attitude of the newest sample as it came, believed or not.
         self.measured = -math.inf, LEVEL
+        #: How far ahead forecasts are wanted, so that they can be made to reach.
+        self.lead_s = 0.0
         self._delay_s = delay_s
         self._patience, self._smoother, self._predictor = _Patience(), Smoother(), Predictor(delay_s)
         self._suspect: _Jump | None = None
         self._step: _Jump | None = None
         self._step_doubt_deg = self._timing_error_s = self._lateness_s = 0.0
+        self._is_erratic = False
 
     @property
     def stale_after_s(self) -> float:
@@ -76,6 +79,11 @@ class Follower:
     def doubt_deg(self) -> float:
         """How far off the forecast is if a sample that is held back proves true."""
         return self._suspect.miss_deg if self._suspect else 0.0
+
+    @property
+    def _bunch_s(self) -> float:
+        """How long samples are usually kept waiting on their way. One stall sets no habit."""
+        return min(self._lateness_s, self._patience.usual_s)
 
     def add(self, sample: Sample, attitude: Quaternion) -> None:
         """`sample` gives the times. One that is older than the last changes nothing."""
@@ -89,11 +97,12 @@ class Follower:
             if suspect is None or time_s - suspect.time_s <= self._predictor.interval_s / 2:
                 self._suspect = _Jump(suspect.time_s if suspect else time_s, attitude, miss_deg)
                 return
-            self._step = suspect
+            self._step, self._is_erratic = suspect, self._step_doubt_deg > _GATE_DEG
             self._smoother.restart()
             self._predictor.restart(suspect.time_s, self._smoother.smoothed(suspect.time_s, suspect.attitude))
         fade = math.exp(min(self._predictor.newest_s - time_s, 0.0) / _LATENESS_MEMORY_S)
         self._lateness_s = max(fade * self._lateness_s, sample.known_at_s - time_s)
+        self._predictor.reach_across(self._bunch_s, self.lead_s)
         self._suspect, self.heard_s = None, max(self.heard_s, sample.known_at_s)
         self._predictor.add(time_s, self._smoother.smoothed(time_s, attitude))
         if step := self._step:
@@ -106,13 +115,13 @@ class Follower:
     def errors_deg(self, now_s: float, ahead_s: float) -> tuple[float, float]:
         """About the 95th percentile of the error `ahead_s` after now, and the same just before more samples are due."""
         age_s, lead_s = max(now_s - self._predictor.newest_s, 0.0), ahead_s + self._delay_s
-        due_s = max(age_s, self._predictor.interval_s + self._lateness_s)
-        return self._error_deg(age_s + lead_s), self._error_deg(due_s + lead_s)
+        due_s = max(age_s, self._predictor.interval_s + self._bunch_s)
+        present_deg, steady_deg = self._error_deg(age_s + lead_s), self._error_deg(due_s + lead_s)
+        return math.hypot(present_deg, self._step_doubt_deg), math.hypot(steady_deg, self._step_doubt_deg)
 
     def _error_deg(self, horizon_s: float) -> float:
         mistimed_deg = self._timing_error_s * self._predictor.peak_deg_s
-        parts_deg = self._predictor.error_deg(horizon_s), self._smoother.error_deg, mistimed_deg, self._step_doubt_deg
-        return math.hypot(*parts_deg)
+        return math.hypot(self._predictor.error_deg(horizon_s), self._smoother.error_deg, mistimed_deg)
 
     def _wild_miss_deg(self, time_s: float, attitude: Quaternion) -> float:
         """How far a sample is from the forecast, or zero if that is no surprise."""
@@ -122,5 +131,7 @@ class Follower:
         miss_deg = math.degrees(math.hypot(*turn_between_rad(self._predictor.attitude(horizon_s), attitude)))
         if miss_deg <= _GATE_DEG:
             return 0.0
-        usual_deg = math.hypot(self._error_deg(horizon_s), self._smoother.noise_deg)
+        # One step may be undone by a second. More than that is rough going, which must be let through to be learnt.
+        rough_deg = self._step_doubt_deg if self._is_erratic else 0.0
+        usual_deg = math.hypot(self._error_deg(horizon_s), self._smoother.noise_deg, rough_deg)
         return miss_deg if miss_deg > _GATE_DEG + _GATE_ERRORS * usual_deg else 0.0

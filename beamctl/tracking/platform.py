@@ -125,6 +125,7 @@ class Platform:
             return Estimate(fix, attitude, 0.0, 0.0, position_age_s, hold_ends=ends, suspect_fix=suspect)
         if self._is_tilt_invalid or not self._ways:
             return None
+        self._whole.lead_s = self._heading.lead_s = self._tilt.lead_s = ahead_s + hold_s
         rated = [(self._is_stale(way, now_s), *self._errors_deg(way, now_s, ahead_s + hold_s)) for way in self._ways]
         is_stale, steady_error_deg, error_deg = best = min(rated)
         way, start_s = self._ways[rated.index(best)], now_s + ahead_s

@@ -65,13 +65,13 @@ class _Cadence:
 
     def __init__(self, shortest_s: float) -> None:
         self.period_s = 0.0
-        self._shortest_s = shortest_s
+        self.shortest_s = shortest_s
         self._last_s: float | None = None
         self._intervals_s: deque[float] = deque(maxlen=15)
 
     def add(self, time_s: float) -> None:
         if self._last_s is not None:
-            if time_s - self._last_s < self._shortest_s:
+            if time_s - self._last_s < self.shortest_s:
                 return
             self._intervals_s.append(time_s - self._last_s)
             ordered = sorted(self._intervals_s)
@@ -89,7 +89,7 @@ class Predictor:
         self.newest_s = -math.inf
         #: The usual time between samples, or zero until it is known.
         self.interval_s = 0.0
-        self._min_step_s = max(_MIN_STEP_S, 4 * delay_s / REACH)
+        self._min_step_s = self._finest_step_s = max(_MIN_STEP_S, 4 * delay_s / REACH)
         self._cadence = _Cadence(self._min_step_s)
         self._paths: deque[_Path] = deque(maxlen=HORIZONS[-1])
         self._origin = LEVEL
@@ -100,6 +100,12 @@ class Predictor:
     def peak_deg_s(self) -> float:
         """The fastest turn of late."""
         return UNKNOWN_RATE_DEG_S if self._fitted_step_s == math.inf else self._peak_deg_s
+
+    def reach_across(self, silence_s: float, lead_s: float) -> None:
+        """Keep steps long enough to cover a usual silence, and a lead in few steps, as each multiplies the noise."""
+        wanted_s = max(self._finest_step_s, (2 * silence_s + 4 * lead_s) / REACH)
+        if not 1 / _RATE_CHANGE < wanted_s / self._min_step_s < _RATE_CHANGE or wanted_s == self._finest_step_s:
+            self._min_step_s = self._cadence.shortest_s = wanted_s
 
     def restart(self, time_s: float, attitude: Quaternion) -> None:
         """Take a sample that does not follow on from the last, so that the jump is not learnt as a rate."""
