@@ -22,9 +22,10 @@ test: compile
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n logical $(PYTEST_ARGS)
 
 # The tests at the lowest versions that pyproject.toml allows. Those have wheels for Python 3.11.
-# Another Numba gets a cache of its own.
+# Another Numba gets a cache of its own. Another Pydantic spells the schema differently, as 90.0 for 90.
 test-lowest:
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST_VENV))/numba \
+		PYTEST_ADDOPTS="--deselect tests/beamctl/daemon/test_schema.py::test_the_committed_copy" \
 		$(MAKE) test VENV=$(LOWEST_VENV) TEST_INSTALL=$(LOWEST_VENV)/.installed-lowest
 
 lint: $(VENV)/.installed-dev
