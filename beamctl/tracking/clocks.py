@@ -47,7 +47,7 @@ class SensorClock:
         # Samples that overtake the clock come from a backlog, whose end is not yet known.
         is_unknown = not self._slots or self._least_s - offset_s > step_s / 2
         self._remember(offset_s)
-        lowest_s = sorted(least_s for _, least_s in self._slots)[: self.RANK]
+        lowest_s = self._lowest_s(offset_s)
         recent_s = min(least_s for start_s, least_s in self._slots if self._stamp_s - start_s < self.RECENT_S)
         self._offset_s, self._least_s = offset_s, lowest_s[0]
         # If no recent sample was as quick, either the link has slowed or a clock has slipped, and none can say which.
@@ -55,6 +55,14 @@ class SensorClock:
         if len(lowest_s) < self.RANK:
             error_s = max(error_s, offset_s - self._least_s)
         return min(self._stamp_s + self._least_s, arrival_s), max(error_s, UNKNOWN_S * is_unknown)
+
+    def _lowest_s(self, newest_s: float) -> list[float]:
+        """The least offsets, without one that stands far from the rest and has no sequel: that is a wrong stamp."""
+        lowest_s = sorted(least_s for _, least_s in self._slots)[: self.RANK + 1]
+        is_past = len(lowest_s) > self.RANK and newest_s > (lowest_s[0] + lowest_s[1]) / 2
+        if is_past and lowest_s[1] - lowest_s[0] > 0.005 + 4 * (lowest_s[-1] - lowest_s[1]):
+            return lowest_s[1:]
+        return lowest_s[: self.RANK]
 
     def _has_stepped(self, offset_s: float, arrival_s: float) -> bool:
         if offset_s - self._least_s < self.STEP_S:
@@ -84,10 +92,12 @@ class Cadence:
 
     WINDOW_S, FEWEST, MOST = 5.0, 16, 512
     REFRESH_S = 0.25
+    #: All that comes this soon after the first sample may be of one bunch with it.
+    START_S = 0.09
 
     def __init__(self) -> None:
         self._arrivals_s: deque[float] = deque(maxlen=self.MOST)
-        self._refreshed_s = -math.inf
+        self._started_s, self._refreshed_s = math.inf, -math.inf
         self._period_s = self._usual_s = self._backlog_s = 0.0
 
     def error_s(self, arrival_s: float) -> float:
@@ -100,7 +110,9 @@ class Cadence:
             self._refresh()
         is_catching_up = interval_s < self._period_s / 2
         self._backlog_s = max(self._backlog_s * is_catching_up + interval_s - self._period_s, 0.0)
-        return max(self._usual_s, self._backlog_s * is_catching_up)
+        self._started_s = min(self._started_s, arrival_s)
+        is_unknown = arrival_s - self._started_s < self.START_S
+        return max(self._usual_s, self._backlog_s * is_catching_up, UNKNOWN_S * is_unknown)
 
     def _refresh(self) -> None:
         self._refreshed_s = self._arrivals_s[-1]

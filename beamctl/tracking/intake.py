@@ -34,7 +34,7 @@ class Intake:
             self._streams[key] = _Stream(self._is_own_clock)
         try:
             time_s, error_s = self._streams[key].taken(reading.sample, reading.time_of_day_s, reading.tag_s, arrival_s)
-            self._require_best(reading.sample, _RANKS.get(reading.kind, 0), arrival_s)
+            self._require_best(reading.sample, _RANKS.get(reading.kind.partition(",")[0], 0), arrival_s)
         except DroppedError as dropped:
             if not reading.refusal:
                 self._counters["accepted"] -= 1

@@ -253,7 +253,8 @@ class _TiltPair:
             return Reading("XDR", Sample(time_s, tilt_deg=tilt_deg, timing_error_s=gap_s))
         if is_alone:
             return Reading("XDR", Sample(time_s, is_tilt_invalid=True), refusal="only one of pitch and roll")
-        return Reading(f"XDR,{axis}")
+        # The very first angle already shows that the platform may not be taken as level.
+        return Reading(f"XDR,{axis}", None if self._has_paired else Sample(time_s, is_tilt_invalid=True))
 
 
 def _zda(fields: list[str], _: float) -> Reading:

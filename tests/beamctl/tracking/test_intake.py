@@ -61,6 +61,16 @@ def test_a_step_of_the_sensors_clock_is_admitted_and_then_forgotten(step_s, rate
     assert max(error_s[true_s > 46].max(), stated_s[true_s > 46].max()) < 1e-3
 
 
+def test_one_wrong_stamp_does_not_move_the_clock():
+    true_s, error_s, stated_s = errors(stamped(TIMES_S + 0.15 * (TIMES_S == 30)), TIMES_S)
+    assert max(error_s.max(), stated_s[true_s > 30].max()) < 1e-3
+
+
+def test_a_first_bunch_with_no_clock_is_not_trusted():
+    _, error_s, stated_s = errors([hdt(1)] * 600, LINKS["bunched"])
+    assert np.all(error_s[:10] <= stated_s[:10])
+
+
 def test_a_queue_that_grows_is_admitted():
     _, _, stated_s = errors(stamped(TIMES_S), TIMES_S * 1.05)
     assert stated_s[200:].min() > 0.5

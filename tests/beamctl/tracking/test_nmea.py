@@ -236,14 +236,14 @@ def test_angles_in_a_sentence_each_are_joined_to_their_own_partners():
     parser = NmeaParser()
     lines = [(step / 10, f"APXDR,A,{step},D,{name}") for step in range(6) for name in ("PTCH", "ROLL")]
     samples = [parser.parse(sentence(body), time_s).sample for time_s, body in lines[1:]]  # from the middle of a pair
-    joined = [(sample.tilt_deg, sample.timing_error_s) for sample in samples if sample]
+    joined = [(sample.tilt_deg, sample.timing_error_s) for sample in samples[1:] if sample]
     assert joined == [((1, 0), 0.1), *(((step, step), 0) for step in range(2, 6))]
 
 
 def test_heel_alone_does_not_make_the_pitch_level():
     parser = NmeaParser()
     readings = [parser.parse(sentence("IIXDR,A,9,D,HEEL"), time_s) for time_s in (0, 1)]
-    assert readings[1].sample == Sample(1, is_tilt_invalid=True)
+    assert [reading.sample for reading in readings] == [Sample(time_s, is_tilt_invalid=True) for time_s in (0, 1)]
     assert parser.counters["refused:only one of pitch and roll"] == 1
 
 
