@@ -11,7 +11,8 @@ def design_warnings(calibration: Calibration | None, job: Beam | AdjustmentJob) 
     if calibration is None:
         return []
     if isinstance(job, Beam):
-        levels_db = [limit.level_db for limit in (*job.sidelobes, *job.levels)] + [db for _, db in job.envelope or ()]
+        levels_db = [side.level_db for side in job.sidelobes] + [point.level_db for point in job.levels]
+        levels_db += [level_db for _, level_db in job.envelope or ()]
     else:
         levels_db = [point.level_db for point in job.adjustment.named.values()]
     return calibration.warnings_at(min(levels_db, default=math.inf))

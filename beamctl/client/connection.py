@@ -82,9 +82,9 @@ class Connection:
                     f"the daemon at {self.endpoint} did not answer {op} within {self.timeout_s:g} s, and may have "
                     "carried it out; check its state, or allow more time"
                 )
-        except BaseException as error:  # Ctrl-C too leaves a reply on its way
+        except BaseException as cause:  # Ctrl-C too leaves a reply on its way
             try:
-                if op in SOLVING and not isinstance(error, BeamctlError):  # One that timed out has expired.
+                if op in SOLVING and not isinstance(cause, BeamctlError):  # One that timed out has expired.
                     self._cancel()
             finally:
                 self.close()

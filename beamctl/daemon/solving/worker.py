@@ -23,7 +23,7 @@ class _Worker:
         except Exception as error:
             return {"error": error_to_wire(reportable(error))}
 
-    def _start(self, config: Any) -> None:
+    def _start(self, config: Any) -> dict[str, Any]:
         # Imported here, once the thread that watches for the daemon's death is running.
         from beamctl.synthesis.synthesiser import Synthesiser, warm_up
 
@@ -32,6 +32,7 @@ class _Worker:
         warm_up()
         give_way()
         self._has_started = True
+        return {}
 
     def _work(self, job: Any) -> dict[str, Any]:
         if "ping" in job:

@@ -52,7 +52,7 @@ class Call:
     @property
     def sender(self) -> tuple[bytes, ...]:
         """Tells apart even clients that share a proxy's connection."""
-        return tuple(map(bytes, self._route))
+        return tuple(frame if isinstance(frame, bytes) else frame.bytes for frame in self._route)
 
     def check(self) -> None:
         """Raise if the request may no longer be carried out. Call it after any wait, from any thread."""

@@ -16,6 +16,7 @@ from beamctl.daemon.process import spawn
 from beamctl.models.config import Config
 from beamctl_drivers.contract import Codes
 from beamctl_drivers.simulated_array import SimOptions, SimulatedArray
+from codebooks import saved, usual
 from daemons import CONFIG
 
 PENCIL = {"main": [{"az": 20}], "effort": "fast"}
@@ -69,8 +70,9 @@ def run(*arguments):
 def test_every_result_says_that_the_calibration_was_refused_and_then_that_the_new_one_is_poor(tmp_path):
     (tmp_path / "calibration.json").write_text("{")
     config = CONFIG | {"driver": {"phase_error_deg": 60.0, "noise_db": -10.0}}
+    config["daemon"] = {"codebook": str(saved(tmp_path / "book", usual()))}
     with spawn(config, state_dir=tmp_path) as daemon, Client(daemon.endpoint) as client:
-        for result in every_result(client):
+        for result in *every_result(client), client.select(0):
             (warning,) = result.warnings
             assert "uncalibrated" in warning
             assert client.state().calibration_fault in warning

@@ -4,6 +4,8 @@ import pytest
 
 from beamctl import Client, SupersededError
 from beamctl.calibration.sweep import measure_sweep
+from daemons import Wire
+from rigs import rigged
 
 UNMUTING = {
     "steer": {"az": 5},
@@ -34,6 +36,17 @@ def test_only_a_later_mute_counts_even_if_it_was_lifted(client):
     with pytest.raises(SupersededError, match="restarted"):
         client.steer(4, unless_muted_since=lifted + 1)
     assert client.steer(4, unless_muted_since=lifted).sequence == lifted + 1
+
+
+def test_a_mute_holds_before_the_device_has_acknowledged_it(tmp_path):
+    with rigged(tmp_path / "tty") as rig, Wire(rig.daemon.endpoint) as wire:
+        for az in range(20):
+            sequence = wire.ask("steer", az=az)["result"]["sequence"]
+            wire.post("mute")
+            wire.post("steer", az=az, unless_muted_since=sequence)
+            replies = {reply["id"]: reply for reply in (wire.receive() for _ in range(2))}
+            assert replies["steer"]["error"]["code"] == "superseded"
+            assert rig.state()["muted"]
 
 
 @pytest.mark.parametrize("before_request", range(1, 7))

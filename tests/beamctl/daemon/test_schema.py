@@ -42,6 +42,7 @@ SESSION = [
     {"op": "config", "id": 1.5},
     {"op": "state", "id": None, "ttl_ms": 60_000},
     {"op": "calibration"},
+    {"op": "cancel"},
     {"op": "solve", "beam": WIDE, "upper_bound": True},
     {"op": "solve", "beam": IMPOSSIBLE, "deadline_ms": 50},
     {"op": "beam", "beam": EVERY_SHAPE, "best_effort": True},
