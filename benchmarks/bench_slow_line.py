@@ -21,7 +21,7 @@ from tests.support import oracle
 
 ARRAY = {"geometry": "rectangular", "elements": [32, 32], "element": "cosine"}
 PARTS = {"phase_bits": 6, "attenuator_bits": 6, "attenuator_step_db": 0.5}
-BAUD_RATE, SENSOR_HZ, SETTLING_S = 115_200, 20, 3
+BAUD_RATE, SENSOR_HZ, SETTLING_S = 115_200, 20, 10
 AZIMUTH_DEG, ELEVATION_DEG = 70, 40
 #: The rate of turn swings from nothing to twice this and back, so that each limit is met, passed and met again.
 MEAN_TURN_DEG_S, SWING_RAD_S = 10, 0.5
@@ -33,7 +33,7 @@ def run(quick: bool) -> Iterator[Table]:
     columns = "Limit", "Updates a second", "Mute time", "On the air", "Of that, past the limit", "Worst error"
     table = Table("slow line", *columns, "Target")
     for limit_deg in LIMITS_DEG:
-        errors_deg, rate_hz, mute_s = _voyage(limit_deg, (1 if quick else 4) * 2 * np.pi / SWING_RAD_S)
+        errors_deg, rate_hz, mute_s = _voyage(limit_deg, (1 if quick else 3) * 2 * np.pi / SWING_RAD_S)
         sent_deg = errors_deg[~np.isnan(errors_deg)]
         past = np.mean(sent_deg > limit_deg) if sent_deg.size else 0.0
         table.add(

@@ -102,7 +102,7 @@ class Follower:
             self._predictor.restart(suspect.time_s, self._smoother.smoothed(suspect.time_s, suspect.attitude))
         fade = math.exp(min(self._predictor.newest_s - time_s, 0.0) / _LATENESS_MEMORY_S)
         self._lateness_s = max(fade * self._lateness_s, sample.known_at_s - time_s)
-        self._predictor.reach_across(self._bunch_s, self.lead_s)
+        self._predictor.reach_across(self._bunch_s + self.lead_s)
         self._suspect, self.heard_s = None, max(self.heard_s, sample.known_at_s)
         self._predictor.add(time_s, self._smoother.smoothed(time_s, attitude))
         if step := self._step:

@@ -101,9 +101,9 @@ class Predictor:
         """The fastest turn of late."""
         return UNKNOWN_RATE_DEG_S if self._fitted_step_s == math.inf else self._peak_deg_s
 
-    def reach_across(self, silence_s: float, lead_s: float) -> None:
-        """Keep steps long enough to cover a usual silence, and a lead in few steps, as each multiplies the noise."""
-        wanted_s = max(self._finest_step_s, (2 * silence_s + 4 * lead_s) / REACH)
+    def reach_across(self, blind_s: float) -> None:
+        """Keep steps long enough for a forecast to cover this time, with some to spare."""
+        wanted_s = max(self._finest_step_s, 2 * blind_s / REACH)
         if not 1 / _RATE_CHANGE < wanted_s / self._min_step_s < _RATE_CHANGE or wanted_s == self._finest_step_s:
             self._min_step_s = self._cadence.shortest_s = wanted_s
 

@@ -304,3 +304,17 @@ def test_a_queue_of_readings_does_not_hold_the_beam_where_the_target_was(tmp_pat
         wire.post("track", target={"azimuth_deg": 270, "elevation_deg": 60})
         replies = (wire.receive() for _ in range(readings // 2))
         assert next((reply["result"]["az"] for reply in replies if reply["id"] == "track"), None) == pytest.approx(-30)
+
+
+def test_a_compass_alone_and_ignored_sentences_are_named_in_the_state_and_the_log():
+    with socket.socket(type=socket.SOCK_DGRAM) as sensor:
+        with socket.socket(type=socket.SOCK_DGRAM) as probe:
+            probe.bind(("127.0.0.1", 0))
+            address = probe.getsockname()
+        lines = sentence("HEHDT,21.0,T") + sentence("GPVTG,30.0,T,,M,5.0,N,9.3,K,A")
+        config = PANEL | {"tracking": {"platform": {"sources": [{"udp": address[1]}]}}}
+        with spawn(config) as daemon, Client(daemon.endpoint) as client:
+            sensor.sendto(lines, address)
+            eventually(lambda: "taken as level" in daemon.log and "ignored: VTG" in daemon.log)
+            level, ignored = client.state().tracking.warnings
+    assert ("taken as level" in level, "VTG" in ignored) == (True, True)
