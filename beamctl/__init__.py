@@ -33,9 +33,9 @@ if TYPE_CHECKING:
         SelectedBeam,
         State,
         SteerResult,
-        TrackingStatus,
     )
     from beamctl.models.result import BeamResult
+    from beamctl.models.tracking_status import TrackingStatus
 else:
 
     def __getattr__(name: str) -> object:

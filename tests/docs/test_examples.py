@@ -25,7 +25,7 @@ REFERENCE = [page for page in PAGES if page.startswith("docs/") and not page.sta
 
 #: By page, and some text that the block holds.
 CANNOT_RUN = {
-    ("docs/calibration.md", "[project.entry-points"): "it is part of a plug-in's pyproject.toml",
+    ("docs/meters.md", "[project.entry-points"): "it is part of a plug-in's pyproject.toml",
     ("docs/codebooks.md", '"beamctl-codebook"'): "it is an abridged codebook, not a message",
     ("docs/measured-parts.md", "positions_file"): "it reads the user's measurements, as tests/beamctl/files does",
     ("docs/patterns.md", "hfss_index"): "it reads an export from HFSS, as tests/beamctl/files does",

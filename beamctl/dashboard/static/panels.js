@@ -35,6 +35,7 @@ export function showHealth({ name, state, array }, status) {
     ["Device", ...(array.hardware ? device : ["none"])],
     ["Round trip", `median ${fixed(sorted[sorted.length >> 1], 2)} ms, worst ${fixed(sorted.at(-1), 1)} ms`],
     ["Calibration", state.calibration ?? state.calibration_fault ?? "none", state.calibration_fault && "warning"],
+    !state.calibration_fault && state.warnings?.length > 0 && ["Warning", state.warnings.join("; "), "warning"],
     ["Lease", ping.lease_holder === null ? "free" : `held by ${ping.lease_holder}`, ping.lease_holder && "warning"],
     held && ["Adjusted", `in ${held} direction${held > 1 ? "s" : ""}; the mask is the beam's own`],
     (state.storage_fault || lost) && ["Storage", [state.storage_fault, lost].filter(Boolean).join("; "), "warning"],
