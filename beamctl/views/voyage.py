@@ -21,7 +21,7 @@ from beamctl.tracking.replay import interleaved
 from beamctl.tracking.targets import build_target
 from beamctl.tracking.tracker import CodesFor, Tick, Tracker
 from beamctl.views.pattern import Viewer
-from beamctl.views.timeline import Timeline
+from beamctl.views.timeline import BINS, Timeline
 from beamctl_solvers.arrays import Complexes
 
 #: The timeline's series. Each reason for a mute is one too.
@@ -64,14 +64,20 @@ class Voyage:
 
     def _tick(self, time_s: float) -> None:
         assert self.start_s is not None
-        tick = self._last = self._tracker.tick(time_s, time_s, codes_for=self._codes_for)
         count = round((time_s - self.start_s) * self.rate_hz)
-        if tick.error_deg is not None:
-            self.timeline.add(ESTIMATED, count / self.rate_hz, tick.error_deg)
-        if tick.reason is not None:
-            self.timeline.add(tick.reason, count / self.rate_hz, 1)
+        if count > round(self.duration_s * self.rate_hz):  # A gap was skipped, through which the last mute held.
+            for skipped_s in np.linspace(self.duration_s, (count - 1) / self.rate_hz, 2 * BINS).tolist():
+                self._note(self._last, skipped_s)
+        tick = self._last = self._tracker.tick(time_s, time_s, codes_for=self._codes_for)
+        self._note(tick, count / self.rate_hz)
         self.ticks[tick.reason] += 1
         self.duration_s = (count + 1) / self.rate_hz
+
+    def _note(self, tick: Tick, elapsed_s: float) -> None:
+        if tick.error_deg is not None:
+            self.timeline.add(ESTIMATED, elapsed_s, tick.error_deg)
+        if tick.reason is not None:
+            self.timeline.add(tick.reason, elapsed_s, 1)
 
     def _judge(self, sample: Sample, forecast: Tick, elapsed_s: float) -> None:
         # Beside a motion sensor, a compass or a fix brings no news of the attitude, and would find no error.

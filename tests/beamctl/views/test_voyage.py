@@ -64,3 +64,10 @@ def test_a_turn_between_ticks_is_not_held_against_the_forecast():
     voyage = Voyage(Config.model_validate(DESIGN_ONLY), SETTINGS, OVERHEAD, 2)
     list(voyage.following(rolling({at: at for at in range(30)})))
     assert voyage.timeline[SEEN].highs[-10:] == pytest.approx(0, abs=0.01)
+
+
+def test_a_gap_that_is_skipped_is_drawn_as_muted():
+    voyage = Voyage(Config(**DESIGN_ONLY), TrackingConfig(), TargetConfig(azimuth_deg=0, elevation_deg=60), 2)
+    list(voyage.following(Sample(time_s, heading_deg=0.0) for time_s in [*range(10), *range(3600, 3610)]))
+    assert voyage.timeline.spans("stale_attitude") == [pytest.approx((12, 3590), abs=4)]
+    assert voyage.ticks.total() < 60
