@@ -62,7 +62,7 @@ def check(
     The device is asked who it is, and is sent no codes. Exits with 0 if all is well, 2 on a bad configuration, 5 if
     the device does not answer as configured, 1 if another program holds it, and 3 if a named beam misses its mask.
     """
-    from beamctl.array.embedded import pattern_warnings
+    from beamctl.array.file_warnings import file_warnings
 
     device, beams, warnings = DeviceFinding(status="skipped", message="not probed"), {}, []
     line = sensors = None
@@ -77,7 +77,7 @@ def check(
         configuration = Finding(status="invalid", message=str(error))
     else:
         configuration = Finding(status="ok", message=f"{settings.array.count} elements, {settings.array.geometry}")
-        warnings = pattern_warnings(settings.array)
+        warnings = file_warnings(settings)
         if probe:
             device = _probe(settings)
         # Listening beside a running daemon would take sentences from it.

@@ -17,7 +17,7 @@ from beamctl.cli.remote import LeasedRemote, Remote
 from beamctl.cli.report import show, status
 from beamctl.cli.solving import warm_up_solvers
 from beamctl.cli.targets import TargetFlags
-from beamctl.cli.terminal import note, print_json, printable, say, write
+from beamctl.cli.terminal import note, print_json, printable, say, warn, write
 from beamctl.cli.tracking_report import describe_line, show_input, show_tracking, show_warnings
 from beamctl.errors import InvalidRequestError
 from beamctl.models.config import Config
@@ -66,6 +66,7 @@ def track(
         raise InvalidRequestError("--rate: is for --replay; a daemon's rate is rate_hz in its [tracking] table")
     with remote.client() as client:
         result = client.track(target, assume_level=assume_level or None)
+    warn(result.warnings)
     if as_json:
         print_json(result)
     else:

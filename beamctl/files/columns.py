@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
-from beamctl.errors import InvalidRequestError
 from beamctl.files.tables import Heading, Table
 
 #: Is told what is doubtful about a file that can still be used. The text starts with the file's path.
@@ -17,7 +16,6 @@ NUMBER_WORDS = frozenset({"no", "nr", "num", "number", "id", "index", "idx"})
 MAX_NAMED = 8
 
 _REMARKS = frozenset({"note", "notes", "comment", "comments", "remark", "remarks", "date", "time", "timestamp"})
-_SPREADSHEET_ERROR = re.compile(r"N/A\b|(?:REF|VALUE|NUM|DIV/0)!|NAME\?")
 _NOTATIONS = (
     (2, re.compile(r"(?:0b|\d*'b)([01_]{1,32})")),
     (10, re.compile(r"\+?(\d{1,18})")),
@@ -77,13 +75,6 @@ def are_counted(rising: Sequence[float]) -> bool:
     """Whether numbers count in ones from 0 or 1, but for a few gaps, and so are codes and not a DAC's settings."""
     steps = np.diff(rising)
     return bool(steps.size and rising[0] in (0, 1) and steps.min() == 1 and np.median(steps) < 2 and not any(steps % 1))
-
-
-def refuse_lost_rows(table: Table) -> None:
-    """A spreadsheet's errors start with #, so a row that starts with one looks like a comment."""
-    for line, remark in table.remarks:
-        if line > table.header_line and (error := _SPREADSHEET_ERROR.match(remark)):
-            raise InvalidRequestError(f"{table.path}: line {line}: starts with #{error[0]}; give the cell its value")
 
 
 def unread_columns(table: Table, read: Collection[int | None]) -> list[int]:

@@ -13,7 +13,6 @@ from beamctl.files.columns import (
     is_numbering,
     label,
     not_read,
-    refuse_lost_rows,
     unread_columns,
     whole_numbers,
     words_of,
@@ -37,7 +36,6 @@ _OTHER_NAMES = {"x": ("east",), "y": ("north",), "z": ("up", "height")}
 def read_positions(path: str, unit: str | None, warn: Warn) -> tuple[NDArray[np.float64], str]:
     """A row for each element, and its unit: "m" or "wl". With no `unit`, the header must state one."""
     table = read_table(path)
-    refuse_lost_rows(table)
     columns = _named_columns(table) if table.headings else _bare_columns(table, warn)
     unit = _unit(table, columns, unit)
     for line, remark in table.remarks:

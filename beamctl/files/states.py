@@ -14,7 +14,6 @@ from beamctl.files.columns import (
     label,
     listed,
     not_read,
-    refuse_lost_rows,
     unread_columns,
     whole_numbers,
     words_of,
@@ -36,7 +35,6 @@ _PART_WORDS = {
 def read_states(path: str, part: str, frequency_hz: float | None, warn: Warn) -> Reals:
     """Shape (tables, codes, 2): gain in dB and phase in degrees. `part` is "phase" or "attenuator"."""
     table = read_table(path)
-    refuse_lost_rows(table)
     if not table.headings:
         raise table.error("has no header; add one with the units, such as code,gain_db,phase_deg")
     states, value_columns = row_states(table, part, warn)

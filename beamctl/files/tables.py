@@ -20,6 +20,8 @@ MAX_LINE_LENGTH = 1 << 16
 #: In order of precedence. A space stands for any run of white space.
 SEPARATORS = ("\t", ";", ",", " ")
 
+#: These start as a comment does, and their row would be lost.
+_SPREADSHEET_ERROR = re.compile(r'"?(#(?:N/A\b|(?:REF|VALUE|NUM|DIV/0)!|NAME\?))')
 _COMMENT = re.compile(r'"?(?:#|!|%|//)+')
 _REMARK = re.compile(r"\s(?:#|!|//)\s.*")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
@@ -149,6 +151,10 @@ def _lines(path: str | PathLike[str], text: str) -> tuple[list[tuple[int, str]],
     for number, line in enumerate(unicodedata.normalize("NFKC", text).replace("\u2212", "-").split("\n"), 1):
         if len(line) > MAX_LINE_LENGTH:
             raise TooLargeError(f"{path}: line {number}: is longer than the limit of {MAX_LINE_LENGTH} characters")
+        if error := _SPREADSHEET_ERROR.match(line.lstrip()):
+            raise InvalidRequestError(
+                f"{path}: line {number}: starts with {error[1]}, a spreadsheet's error; give that cell its value"
+            )
         if mark := _COMMENT.match(line.lstrip()):
             comments.append((number, line.lstrip()[mark.end() :]))
         elif line.strip(' \t,;"-=`') and not line.lower().startswith("sep="):
