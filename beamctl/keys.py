@@ -9,7 +9,7 @@ from typing import NamedTuple
 import zmq
 
 from beamctl.errors import InvalidRequestError
-from beamctl.files.text import MEBIBYTE, read_text
+from beamctl.text import MEBIBYTE, read_text
 
 KeySource = str | PathLike[str]
 

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from beamctl.array.phased_array import PhasedArray
 from beamctl.client import Client
 from beamctl.daemon.process import spawn
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.platform import Severity, Vehicle
 from beamctl.models.target import TargetConfig
-from beamctl.synthesis.steering import Steering
+from beamctl.synthesis.steer import Steering
 from beamctl.synthesis.synthesiser import Synthesiser, warm_up
 from beamctl.tracking.beams import TrackingBeams
 from beamctl.tracking.frames import Mount
@@ -61,7 +62,7 @@ class _DelayedSolver:
     """Each answer arrives on the simulated clock as long after its request as the solve really took."""
 
     def __init__(self, config: Config) -> None:
-        self._synthesiser, self._now_s = Synthesiser(config), 0.0
+        self._synthesiser, self._now_s = Synthesiser(PhasedArray(config)), 0.0
         self._pending: tuple[float, Callable[[], None]] | None = None
 
     def solve(self, beam: Beam, done: Callable[[dict[str, Any]], None], _failed: object) -> None:
@@ -125,7 +126,7 @@ def _voyage(config: Config, motion: Motion, sensor_hz: float, power: Any) -> Ite
     assert config.tracking
     target, mount, solver = build_target(TARGET), Mount.from_config(config.tracking.mount), _DelayedSolver(config)
     tracker = Tracker(config.tracking, target)
-    beams = TrackingBeams(config, config.tracking.beam, Steering(config), solver.solve)
+    beams = TrackingBeams(config.tracking.beam, Steering(PhasedArray(config)), solver.solve)
     samples, places = 0, oracle.positions(ARRAY)
     for now_s in ((np.arange(4 * SETTLING_S * TICK_HZ) + 0.5) / TICK_HZ).tolist():
         while samples / sensor_hz <= now_s:

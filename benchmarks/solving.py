@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from beamctl.array.phased_array import PhasedArray
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.result import BeamResult
@@ -12,5 +13,7 @@ from tests.support.oracle import Score
 
 
 def solved(case: Case, **changes: Any) -> tuple[BeamResult, Score]:
-    result = Synthesiser(Config.model_validate(case.config)).solve(Beam.model_validate(case.beam | changes))
+    result = Synthesiser(PhasedArray(Config.model_validate(case.config))).solve(
+        Beam.model_validate(case.beam | changes)
+    )
     return result, scoring.score(case, result.weights)

@@ -1,9 +1,9 @@
 """From a configuration to what a driver is told."""
 
 from beamctl.array.channels import measured_gains, required_hardware
-from beamctl.array.coupling import coupling_matrix
 from beamctl.array.embedded import embedded
 from beamctl.array.layout import orientations_deg, positions_wl
+from beamctl.array.ports import coupling_matrix
 from beamctl.models.array import ArrayConfig
 from beamctl.models.config import Config
 from beamctl_drivers.contract import ArrayDescription, PatternTable, Radiator

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from beamctl.array.coupling import coupling_matrix
 from beamctl.array.directions import phasors
 from beamctl.array.layout import positions_wl
-from beamctl.array.phase_centres import common_centre_wl, contradiction, grid_directions
-from beamctl.array.polarisation import forward_shares
-from beamctl.array.tabulated import Tabulated
+from beamctl.array.ports import coupling_matrix
+from beamctl.array.tabulated import Tabulated, common_centre_wl, contradiction, forward_shares, grid_directions
 from beamctl.errors import InvalidRequestError
+from beamctl.files.measurements import part_warnings
 from beamctl.files.patterns.collection import PatternSet, read_patterns
 from beamctl.models.array import SPEED_OF_LIGHT_M_S, ArrayConfig
+from beamctl.models.config import Config
 from beamctl.models.element_patterns import ElementPatterns
 from beamctl_solvers.arrays import Reals
 
@@ -195,3 +195,8 @@ def _read(array: ArrayConfig, _stamps: object) -> Embedded:
     directions = grid_directions(each.theta_deg, each.phi_deg)
     centre_wl = common_centre_wl(each.fields * phasors(-directions @ held_wl.T)[..., None], directions)
     return Embedded(table, each, held_wl, centre_wl)
+
+
+def file_warnings(config: Config) -> list[str]:
+    """What is doubtful in any file that a configuration names."""
+    return part_warnings(config) + pattern_warnings(config.array)

@@ -1,5 +1,6 @@
 """An array is its elements' complex responses by direction."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,16 +8,27 @@ from functools import cached_property
 import numpy as np
 from scipy.fft import fft2, next_fast_len
 from scipy.spatial.distance import cdist
+from scipy.special import roots_legendre
 
 from beamctl.array.directions import phasors
-from beamctl.array.elements import AlikeElements, Elements, Isotropic
-from beamctl.array.lattice import Lattice
-from beamctl.array.quadrature import integrated_power
-from beamctl_solvers.arrays import Complexes, Integers, Reals
+from beamctl.array.elements import AlikeElements, Cosine, Elements, Isotropic, Oriented
+from beamctl.array.embedded import embedded
+from beamctl.array.layout import Lattice, orientations_deg, positions_wl
+from beamctl.array.ports import Ports
+from beamctl.errors import TooLargeError
+from beamctl.models.array import ArrayConfig
+from beamctl_solvers.arrays import Complexes, Reals
 
 #: Below this many elements a plain matrix is faster than anything that a lattice allows.
 MIN_LATTICE_ELEMENTS = 100
 BLOCK_ENTRIES = 1 << 18
+#: Beyond what the aperture needs, for the elements' own patterns and their edges.
+SPARE_POLAR_NODES = 64
+SPARE_RING_NODES = 128
+#: Complex products: enough for 32 x 32 elements at half a wavelength.
+MAX_PRODUCTS = 1e11
+#: Working out one element's field costs about this many products.
+PRODUCTS_PER_FIELD = 200
 
 
 def _plane_waves(directions: Reals, positions_wl: Reals) -> Complexes:
@@ -25,18 +37,22 @@ def _plane_waves(directions: Reals, positions_wl: Reals) -> Complexes:
 
 @dataclass(frozen=True, eq=False)
 class ArrayModel:
-    """Weights drive the working channels; `gains` and then `coupling` carry them to the elements."""
+    """Weights drive the ports, which carry them to the elements."""
 
     positions_wl: Reals
     elements: Elements
-    #: The numbers of the channels that work. Every vector of weights here has one entry for each of them.
-    working: Integers
-    #: Each working channel's fixed complex gain.
-    gains: Complexes
-    #: What each element radiates for unit drive at each element; None if they do not couple.
-    coupling: Complexes | None = None
+    ports: Ports
     #: Solvers put a compiled one here. The daemon, which only steers, is spared the compiler.
     plane_waves: Callable[[Reals, Reals], Complexes] = _plane_waves
+
+    @classmethod
+    def of(cls, array: ArrayConfig) -> "ArrayModel":
+        positions = positions_wl(array)
+        return cls(positions, _elements(array), Ports.of(array, positions))
+
+    @cached_property
+    def port_positions_wl(self) -> Reals:
+        return self.positions_wl[self.ports.working]
 
     @cached_property
     def extent_wl(self) -> Reals:
@@ -58,25 +74,43 @@ class ArrayModel:
 
     @cached_property
     def lattice(self) -> Lattice | None:
-        if self.coupling is not None or not isinstance(self.elements, AlikeElements):
+        if self.ports.feed is not None or not isinstance(self.elements, AlikeElements):
             return None
-        return Lattice.find(self.positions_wl[self.working]) if self.working.size >= MIN_LATTICE_ELEMENTS else None
+        return Lattice.find(self.port_positions_wl) if self.ports.size >= MIN_LATTICE_ELEMENTS else None
 
     def responses(self, directions: Reals) -> Complexes:
-        """The field of each working channel towards each direction: shape (directions, channels)."""
-        return self._from_channels(self._element_fields(directions))
+        """The field of each port towards each direction: shape (directions, ports)."""
+        return self.ports.from_elements(self._element_fields(directions))
 
     def field(self, directions: Reals, weights: Complexes) -> Complexes:
         """`responses(directions) @ weights`, in bounded memory."""
-        parts, excitations = [np.zeros(0, np.complex128)], self._to_elements(weights)
+        parts, excitations = [np.zeros(0, np.complex128)], self.ports.to_elements(weights)
         for block in _blocks(directions, 64 if self.lattice else len(self.positions_wl)):
             if self.lattice:
                 parts.append(
-                    self.lattice.array_factor(block, weights * self.gains) * self.elements.pattern(block)[:, 0]
+                    self.lattice.array_factor(block, weights * self.ports.gains) * self.elements.pattern(block)[:, 0]
                 )
             else:
                 parts.append(self._element_fields(block) @ excitations)
         return np.concatenate(parts)
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether the field over a grid in u and v is one product of two matrices."""
+        return self.is_flat and isinstance(self.elements, AlikeElements)
+
+    def amplitude_on_grid(self, u: Reals, v: Reals, weights: Complexes) -> tuple[Reals, Reals]:
+        """|field| over the front hemisphere, and the directions, both by [v, u]. NaN past the horizon."""
+        depth = 1 - u**2 - v[:, None] ** 2
+        visible, amplitude = depth >= 0, np.full(depth.shape, np.nan)
+        directions = np.stack([*np.meshgrid(u, v), np.sqrt(np.where(visible, depth, np.nan))], axis=-1)
+        if self.is_separable:
+            x_wl, y_wl, _ = self.positions_wl.T
+            factor = (phasors(np.outer(v, y_wl)) * self.ports.to_elements(weights)) @ phasors(np.outer(x_wl, u))
+            amplitude[visible] = np.abs(factor[visible] * self.elements.pattern(directions[visible])[:, 0])
+        else:
+            amplitude[visible] = np.abs(self.field(directions[visible], weights))
+        return amplitude, directions
 
     @cached_property
     def power_matrix(self) -> Complexes:
@@ -84,35 +118,35 @@ class ArrayModel:
         if isinstance(self.elements, AlikeElements) and (self.is_flat or not self.elements.needs_plane):
             mutual = self.elements.mutual_power(cdist(self.positions_wl, self.positions_wl)).astype(np.complex128)
         else:
-            mutual = integrated_power(self._element_fields, self.extent_wl, len(self.positions_wl))
+            mutual = _integrated_power(self._element_fields, self.extent_wl, len(self.positions_wl))
         if cross := self.elements.cross_pattern:
-            mutual += integrated_power(
+            mutual += _integrated_power(
                 lambda directions: self.plane_waves(directions, self.positions_wl) * cross(directions),
                 self.extent_wl,
                 len(self.positions_wl),
             )
-        return self._from_channels(self._from_channels(mutual).conj().T)
+        return self.ports.from_elements(self.ports.from_elements(mutual).conj().T)
 
     @cached_property
     def is_orthonormal(self) -> bool:
-        return bool(np.abs(self.power_matrix - np.eye(self.working.size)).max() < 1e-12)
+        return bool(np.abs(self.power_matrix - np.eye(self.ports.size)).max() < 1e-12)
 
     @cached_property
     def element_power(self) -> float:
         """The mean of the power matrix's diagonal."""
         if self.lattice and isinstance(self.elements, AlikeElements):
-            return float(self.elements.mutual_power(np.zeros(1))[0] * np.mean(np.abs(self.gains) ** 2))
+            return float(self.elements.mutual_power(np.zeros(1))[0] * np.mean(np.abs(self.ports.gains) ** 2))
         return float(self.power_matrix.diagonal().real.mean())
 
     def mean_power(self, weights: Complexes) -> float:
         if self.lattice:
-            spectrum = fft2(self.lattice.laid_out(weights * self.gains), self._smallest_density.shape)
+            spectrum = fft2(self.lattice.laid_out(weights * self.ports.gains), self._smallest_density.shape)
             return float(np.sum(self._smallest_density * np.abs(spectrum) ** 2))
         return float(np.vdot(weights, self.power_matrix @ weights).real)
 
     def incident_power(self, weights: Complexes) -> float | None:
         """What `mean_power` would be if all that reaches the elements' ports were radiated. None if not known."""
-        return float(np.sum(np.abs(weights * self.gains) ** 2)) if self.elements.is_realised else None
+        return float(np.sum(np.abs(weights * self.ports.gains) ** 2)) if self.elements.is_realised else None
 
     def power_density(self, size_x: int, size_y: int) -> Reals:
         """The power matrix of a lattice, made diagonal by an FFT of at least twice the lattice's size less one."""
@@ -133,21 +167,44 @@ class ArrayModel:
             fields *= self.elements.pattern(directions)
         return fields
 
-    def _to_elements(self, weights: Complexes) -> Complexes:
-        """What each element radiates, for the working channels' weights."""
-        fed = np.zeros(len(self.positions_wl), np.complex128)
-        fed[self.working] = weights * self.gains
-        return fed if self.coupling is None else self.coupling @ fed
-
-    def _from_channels(self, by_element: Complexes) -> Complexes:
-        """Columns by element become columns by working channel."""
-        if self.coupling is not None:
-            by_element = by_element @ self.coupling
-        if self.working.size < by_element.shape[1]:
-            by_element = by_element[:, self.working]
-        return np.ascontiguousarray(by_element if (self.gains == 1).all() else by_element * self.gains)
-
 
 def _blocks(directions: Reals, entries_each: int) -> Iterator[Reals]:
     size = max(1, BLOCK_ENTRIES // entries_each)
     return (directions[start : start + size] for start in range(0, len(directions), size))
+
+
+def _elements(array: ArrayConfig) -> Elements:
+    """The simplest kind that serves, since like elements have closed forms."""
+    if tables := embedded(array):
+        return tables.elements
+    patterns, orientations = array.patterns, orientations_deg(array)
+    kinds = [pattern.kind for pattern in patterns]
+    exponents = np.array([pattern.exponent or 1.0 for pattern in patterns])
+    if set(kinds) == {"isotropic"}:
+        return Isotropic()
+    if set(kinds) == {"cosine"} and not np.ptp(exponents) and not orientations[:, :2].any():
+        return Cosine(float(exponents[0]))
+    return Oriented(kinds, exponents, np.array([array.dipole_length_wl(each) for each in patterns]), orientations)
+
+
+def _integrated_power(fields: Callable[[Reals], Complexes], extent_wl: Reals, count: int) -> Complexes:
+    """The mean over the sphere of conj(f_m) f_n: Gauss-Legendre from pole to pole, and evenly around each ring.
+
+    The poles lie on the longest axis, so that a thin array needs few nodes on a ring.
+    """
+    pole = int(extent_wl.argmax())
+    polar_nodes = math.ceil(5 * np.linalg.norm(extent_wl)) + SPARE_POLAR_NODES
+    ring_nodes = 4 * math.ceil(1.7 * np.linalg.norm(np.delete(extent_wl, pole))) + SPARE_RING_NODES
+    if polar_nodes * ring_nodes * count * (count + PRODUCTS_PER_FIELD) > MAX_PRODUCTS or polar_nodes > 20_000:
+        raise TooLargeError(
+            f"array: {count} elements over {extent_wl.max():.0f} wavelengths are too many to integrate their patterns; "
+            "use fewer, or isotropic ones, or like cosine ones that lie in one plane and face +z"
+        )
+    nodes, shares = roots_legendre(polar_nodes)
+    around = (np.arange(ring_nodes) + 0.5) * 2 * np.pi / ring_nodes
+    total = np.zeros((count, count), np.complex128)
+    for polar, share in zip((nodes + 1) * np.pi / 2, shares, strict=True):
+        ring = [np.full(ring_nodes, np.cos(polar)), np.sin(polar) * np.cos(around), np.sin(polar) * np.sin(around)]
+        rows = fields(np.roll(np.column_stack(ring), pole, axis=1))
+        total += rows.conj().T @ (rows * (share * np.sin(polar) * np.pi / 4 / ring_nodes))
+    return total

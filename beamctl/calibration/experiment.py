@@ -10,10 +10,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from beamctl.array.assembly import array_model
-from beamctl.array.channels import channel_tables
 from beamctl.array.directions import unit_vectors
-from beamctl.array.failures import all_codes, all_weights
+from beamctl.array.phased_array import PhasedArray
 from beamctl.calibration.retrieval import retrieve
 from beamctl.errors import InvalidRequestError, MeasurementError, TooLargeError
 from beamctl.models.calibration import Calibration
@@ -40,8 +38,9 @@ class Experiment:
 
     def __init__(self, config: Config, az_deg: float, el_deg: float, readings_per_element: int) -> None:
         self._config, self._source_deg = config, (az_deg, el_deg)
-        self._model = model = array_model(config.array)
-        count = model.working.size
+        array = PhasedArray(config)
+        self._model = model = array.model
+        count = model.ports.size
         readings = max(MIN_READINGS, readings_per_element * count)
         if count < 2:
             raise InvalidRequestError("op: calibration compares elements, so it needs at least 2 that work")
@@ -52,9 +51,9 @@ class Experiment:
             )
         self._responses = model.responses(unit_vectors(np.array([az_deg]), np.array([el_deg])))[0]
         self._refuse_blind_elements()
-        channels = channel_tables(config)
-        self.settings = [all_codes(model, channels, each) for each in _random(channels.only(model.working), readings)]
-        self._weights = np.array([channels.weights(each)[model.working] for each in self.settings])
+        settings = _random(array.port_channels, readings)
+        self.settings = list(map(array.all_codes, settings))
+        self._weights = np.array(list(map(array.port_channels.weights, settings)))
         _refuse_mirror_images(self._weights)
 
     def conclude(self, powers_db: Sequence[float]) -> Calibration:
@@ -77,7 +76,7 @@ class Experiment:
                 f"{MAX_UNCERTAINTY:.0%}; raise readings_per_element or the source's power, and {ADVICE}"
             )
         gains = np.where(live, gains * np.exp(-1j * np.angle(gains[live].sum())) / scale, 0)
-        gains = all_weights(self._model, gains).round(6)
+        gains = self._model.ports.by_channel(gains).round(6)
         element_field = scale * float(np.sqrt(np.mean(np.abs(self._responses) ** 2)))
         array_id = array_identity(self._config)
         return Calibration(
@@ -89,7 +88,7 @@ class Experiment:
             source_az_deg=self._source_deg[0],
             source_el_deg=self._source_deg[1],
             gains=list(zip(gains.real.tolist(), gains.imag.tolist(), strict=True)),
-            dead_elements=self._model.working[~live].tolist(),
+            dead_elements=self._model.ports.working[~live].tolist(),
             readings=len(amplitudes),
             reference_db=middle_db + _db(scale),
             residual_db=_db(fit.residual / element_field),
@@ -99,7 +98,7 @@ class Experiment:
 
     def _refuse_blind_elements(self) -> None:
         heard = np.abs(self._responses)
-        blind = self._model.working[heard <= max(heard.max() * 10 ** (-BLIND_DB / 20), 1e-6)]
+        blind = self._model.ports.working[heard <= max(heard.max() * 10 ** (-BLIND_DB / 20), 1e-6)]
         if blind.size:
             az_deg, el_deg = self._source_deg
             raise InvalidRequestError(

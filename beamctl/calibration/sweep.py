@@ -4,10 +4,11 @@ import contextlib
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from beamctl.array.directions import unit_vectors
+from beamctl.array.phased_array import PhasedArray
 from beamctl.client import Client
 from beamctl.errors import BeamctlError, BusyError, InvalidRequestError, LeaseHeldError, LeaseLostError, SupersededError
 from beamctl.models.calibration import MeterConfig
-from beamctl.synthesis.prediction import Predictor
 
 #: A sweep whose first steer meets one of these never had the array, so it must not mute it.
 REFUSALS = BusyError, InvalidRequestError, LeaseHeldError, LeaseLostError, SupersededError
@@ -41,7 +42,7 @@ def measure_sweep(
 ) -> Sweep:
     """Steer to each (az, el) and read the power. The source defaults to `[meter]`'s. The array ends muted."""
     config, calibration = client.config(), client.calibration()
-    meter, predictor = config.meter or MeterConfig(), Predictor(config, calibration)
+    meter, array = config.meter or MeterConfig(), PhasedArray(config, calibration)
     source_deg = (
         meter.source_az_deg if source_az_deg is None else source_az_deg,
         meter.source_el_deg if source_el_deg is None else source_el_deg,
@@ -55,7 +56,7 @@ def measure_sweep(
             sequence = _expect(codes.sequence, sequence + 1)
             reading = client.measure(*source_deg)
             _expect(reading.sequence, sequence)
-            predicted_db = predictor.power_db(codes.phase_codes, codes.attenuator_codes, source_deg[:1], source_deg[1:])
+            predicted_db = array.reading_db(codes.phase_codes, codes.attenuator_codes, unit_vectors(*source_deg))
             sweep.measured_db.append(reading.power_db)
             sweep.predicted_db.append(float(predicted_db[0]))
             progress(done, len(steer_deg))

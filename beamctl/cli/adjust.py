@@ -1,6 +1,6 @@
 """`adjust`: set nulls and levels on the active beam."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,6 +12,10 @@ from beamctl.cli.terminal import ExitCode, print_json, warn
 from beamctl.errors import InvalidRequestError
 from beamctl.models.adjustment import DEFAULT_NULL_DB
 from beamctl.models.messages import AdjustedBeam
+
+if TYPE_CHECKING:
+    from beamctl.array.phased_array import PhasedArray
+    from beamctl.views.beam import BeamView
 
 NULL_FORM, LEVEL_FORM = "AZ[/EL][:DB]", "AZ[/EL]:DB"
 Nulls = Annotated[
@@ -39,10 +43,9 @@ def adjust(
     outputs = Outputs(plot)
     with remote.client() as client:
         if outputs:
-            from beamctl.views.pattern import Viewer
-            from beamctl.views.portrait import Portrait
+            from beamctl.array.phased_array import PhasedArray
 
-            viewer = Viewer(client.config(), client.calibration())
+            array = PhasedArray(client.config(), client.calibration())
         result = client.adjust(
             nulls=[_point("--null", NULL_FORM, text) for text in nulls or ()],
             levels=[_point("--level", LEVEL_FORM, text) for text in levels or ()],
@@ -57,9 +60,21 @@ def adjust(
         finally:  # A closed pipe must not cost the plot.
             if outputs:
                 remark = "The mask is the original beam's, with the nulls and levels added."
-                outputs.write(Portrait.of_adjusted(viewer, result), client, remark=remark)
+                outputs.write(_view(array, result), client, remark=remark)
     if not result.mask_met:
         raise typer.Exit(ExitCode.MASK_NOT_MET)
+
+
+def _view(array: "PhasedArray", result: AdjustedBeam) -> "BeamView":
+    """Against the original mask and the adjustment together. The result's own figures are of the latter alone."""
+    from beamctl.synthesis.design import Design
+    from beamctl.synthesis.synthesiser import Synthesiser
+    from beamctl.views.beam import BeamView
+
+    beam = result.adjustment.added_to(result.original_mask)
+    scored = Synthesiser(array).score(beam, Design(array, beam, result).weights).result
+    figures = {name: getattr(scored, name) for name in ("mask_met", "metrics", "violations")}
+    return BeamView(Design(array, beam, result.model_copy(update=figures)))
 
 
 def _point(flag: str, form: str, text: str) -> dict[str, float]:
@@ -82,8 +97,7 @@ def _show(result: AdjustedBeam) -> None:
         for point, level_db in zip(points, reached, strict=True):
             show(label, f"{level_db:.2f} dB at {describe(point.region)} (asked for {point.level_db:g})")
     show("Adjustment", f"{'met' if result.mask_met else 'NOT MET'}, excess {result.metrics.mask_excess_db:.2f} dB")
-    mask = result.original_mask
-    if mask.sidelobes or mask.levels or mask.envelope or mask.ripple_db is not None:
+    if result.original_mask.has_mask:
         verdict = "met" if result.original_mask_met else "NOT MET"
         show("Original mask", f"{verdict}, excess {result.original_mask_excess_db:.2f} dB")
     show("Gain", f"{result.metrics.gain_dbi:.2f} dBi, a change of {result.gain_change_db:+.2f} dB")

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from beamctl.array.sketch import Sketch
 from beamctl.files.spelling import respell
+from beamctl.mask.sketch import Sketch
 from beamctl.models.beam import Beam
 
 Az = Annotated[float | None, Option("--az", metavar="DEG", help="The mainlobe's centre in azimuth. Default: 0.")]

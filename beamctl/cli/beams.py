@@ -47,12 +47,11 @@ def solve(
             raise InvalidRequestError(f"{config}: there is no such file; give the configuration first, then the beam")
         settings, measured = config_or_default(config), None
         request = _request(settings, source, sketch, settled)
-        synthesiser = interruptibly(partial(checked_synthesiser, settings))
         if calibration is not None:
             from beamctl.storage.calibration import load_calibration
 
             measured = load_calibration(calibration, settings)
-            synthesiser = type(synthesiser)(settings, measured)
+        synthesiser = interruptibly(partial(checked_synthesiser, settings, measured))
         interruptibly(warm_up_solvers)
         outcome = Outcome(settings, measured, outputs, as_json)
         result = interruptibly(partial(synthesiser.solve, request))

@@ -62,7 +62,7 @@ def check(
     The device is asked who it is, and is sent no codes. Exits with 0 if all is well, 2 on a bad configuration, 5 if
     the device does not answer as configured, 1 if another program holds it, and 3 if a named beam misses its mask.
     """
-    from beamctl.array.file_warnings import file_warnings
+    from beamctl.array.embedded import file_warnings
 
     device, beams, warnings = DeviceFinding(status="skipped", message="not probed"), {}, []
     line = sensors = None

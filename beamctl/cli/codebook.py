@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from beamctl.array.sketch import Sketch
 from beamctl.cli.beam_flags import Gap, Overrides, Sidelobes
 from beamctl.cli.entries import Export, check_exportable, export_entries
 from beamctl.cli.progress import progress_bar
@@ -17,6 +16,7 @@ from beamctl.cli.terminal import ExitCode, note, say
 from beamctl.codebook.grid import angles_deg
 from beamctl.errors import InvalidRequestError
 from beamctl.files.documents import load_config
+from beamctl.mask.sketch import Sketch
 from beamctl.models.array import ArrayConfig
 from beamctl.models.codebook import Entry, Slot, check_size
 from beamctl.models.validation import validate
@@ -104,7 +104,7 @@ def codebook(
         )
     check_exportable(export)
 
-    from beamctl.array.file_warnings import file_warnings
+    from beamctl.array.embedded import file_warnings
     from beamctl.codebook.job import Job
     from beamctl.storage.calibration import load_calibration
     from beamctl.storage.codebook_partial import drafting

@@ -75,8 +75,8 @@ def sweep(
 
     The readings are saved beside the prediction. The array ends muted.
     """
+    from beamctl.array.phased_array import PhasedArray
     from beamctl.calibration.sweep import measure_sweep
-    from beamctl.views.pattern import Viewer
     from beamctl.views.sweep import sweep_view
     from beamctl.views.text import chart, glyphs_for
 
@@ -88,15 +88,15 @@ def sweep(
     check_writable(output)  # Better found out now than after the readings.
     check_plot(plot)
     with remote.client() as client, progress_bar("Sweeping") as progress:
-        viewer, beam = Viewer(client.config(), client.calibration()), client.state().beam
+        array, beam = PhasedArray(client.config(), client.calibration()), client.state().beam
         result = measure_sweep(client, directions, source_az, source_el, progress)
     save({output: result.csv().encode()})
     warn(result.warnings)
-    view = sweep_view(viewer, result, beam)
+    view = sweep_view(array, result, beam)
     if plot is not None:  # before any printing, as a closed pipe ends the command
         from beamctl.plots.sweep import plot_sweep
 
-        plot_sweep(plot, viewer.config, result, view)
+        plot_sweep(plot, array.config, result, view)
         note_saved([plot])
     if as_json:
         print(json.dumps(result._asdict()), flush=True)

@@ -17,8 +17,8 @@ from beamctl.models.config import Config
 from beamctl.models.result import BeamResult
 
 if TYPE_CHECKING:
-    from beamctl.views.pattern import Viewer
-    from beamctl.views.portrait import Portrait
+    from beamctl.array.phased_array import PhasedArray
+    from beamctl.views.beam import BeamView
 
 
 class Outcome:
@@ -27,7 +27,7 @@ class Outcome:
     def __init__(self, config: Config, calibration: Calibration | None, outputs: Outputs, as_json: bool) -> None:
         self._config, self._calibration, self._outputs, self._as_json = config, calibration, outputs, as_json
         # For files, an array that cannot be modelled here is refused now. Otherwise the beam need not wait for NumPy.
-        self._viewer = self._new_viewer() if outputs else None
+        self._array = self._new_array() if outputs else None
 
     def finish(self, request: Beam, result: BeamResult, client: Client | None = None) -> None:
         warn(result.warnings)
@@ -35,7 +35,7 @@ class Outcome:
             self._print(request, result)
         finally:  # A reader that has had enough, as `head` has, must not cost the files.
             if self._outputs:
-                self._outputs.write(self._portrait(request, result), client)
+                self._outputs.write(self._view(request, result), client)
         if not result.mask_met:
             raise typer.Exit(ExitCode.MASK_NOT_MET)
 
@@ -43,7 +43,7 @@ class Outcome:
         """An error carries no weights, but the daemon remembers the solve."""
         if self._outputs:
             with _or_else("The refused beam was not saved"):
-                self._outputs.write(self._portrait(request, client.solve(request)), refused=True)
+                self._outputs.write(self._view(request, client.solve(request)), refused=True)
 
     def _print(self, request: Beam, result: BeamResult) -> None:
         if self._as_json:
@@ -52,18 +52,19 @@ class Outcome:
         show_beam(request, result)
         if self._outputs.plot is None:
             with _or_else("No pattern is shown"):
-                show_cut(self._portrait(request, result))
+                show_cut(self._view(request, result))
 
-    def _new_viewer(self) -> "Viewer":
-        from beamctl.views.pattern import Viewer
+    def _new_array(self) -> "PhasedArray":
+        from beamctl.array.phased_array import PhasedArray
 
-        return Viewer(self._config, self._calibration)
+        return PhasedArray(self._config, self._calibration)
 
-    def _portrait(self, request: Beam, result: BeamResult) -> "Portrait":
-        from beamctl.views.portrait import Portrait
+    def _view(self, request: Beam, result: BeamResult) -> "BeamView":
+        from beamctl.synthesis.design import Design
+        from beamctl.views.beam import BeamView
 
-        self._viewer = self._viewer or self._new_viewer()
-        return Portrait(self._viewer, request, result)
+        self._array = self._array or self._new_array()
+        return BeamView(Design(self._array, request, result))
 
 
 @contextlib.contextmanager

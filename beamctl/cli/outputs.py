@@ -17,7 +17,7 @@ from beamctl.plots import FORMATS
 from beamctl.storage.outputs import check_writable, format_of
 
 if TYPE_CHECKING:
-    from beamctl.views.portrait import Portrait
+    from beamctl.views.beam import BeamView
 
 Plot = Annotated[Path | None, Option(metavar="FILE", readable=False, help="Also draw it, as .png, .svg or .pdf.")]
 Export = Annotated[
@@ -57,28 +57,26 @@ class Outputs:
         """What a beam must ask for, for these files."""
         return {"continuous": True} if self else {}
 
-    def write(
-        self, portrait: "Portrait", client: Client | None = None, *, refused: bool = False, remark: str = ""
-    ) -> None:
+    def write(self, view: "BeamView", client: Client | None = None, *, refused: bool = False, remark: str = "") -> None:
         """An applied beam needs its client, to be measured for its plot."""
         for path in self.export or ():
             from beamctl.export.beam import export_beam
 
-            note_saved(export_beam(path, portrait))
+            note_saved(export_beam(path, view))
         if self.plot is None:
             return
         from beamctl.plots.beam import plot_beam
         from beamctl.views.measured import measure_cuts
 
         measured, status = None, "refused, and not applied" if refused else "not applied"
-        if client is not None and isinstance(portrait.result, AppliedBeam):
-            status = f"applied as sequence {portrait.result.sequence}"
+        if client is not None and isinstance(view.design.result, AppliedBeam):
+            status = f"applied as sequence {view.design.result.sequence}"
             try:
-                measured = measure_cuts(client, portrait, portrait.result.sequence)
+                measured = measure_cuts(client, view, view.design.result.sequence)
             except BeamctlError as error:
                 note(why := f"Not measured: {str(error).removeprefix('op: ')}.")
                 remark = f"{remark} {why}".strip()
-        plot_beam(self.plot, portrait, status, measured, remark)
+        plot_beam(self.plot, view, status, measured, remark)
         note_saved([self.plot])
 
 
@@ -86,10 +84,10 @@ def note_saved(paths: Iterable[Path]) -> None:
     note(f"Saved {', '.join(map(str, paths))}")
 
 
-def show_cut(portrait: "Portrait") -> None:
+def show_cut(view: "BeamView") -> None:
     from beamctl.views.text import cut_chart, glyphs_for
 
-    cut = portrait.telling_cut
+    cut = view.telling_cut
     along = "azimuth at el" if cut.along == "az" else "elevation at az"
     heading = f"Pattern in dB from the mainlobe's lowest point, by {along} {cut.at_deg:zg}"
     show_chart(heading, cut_chart(cut, glyphs_for(sys.stdout.encoding)))

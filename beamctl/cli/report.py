@@ -39,7 +39,7 @@ def show_figures(request: Beam, result: BeamResult) -> None:
     metrics = result.metrics
     show("Mainlobe", _listed(map(describe, request.main)))
     if request.sidelobes:
-        show("Sidelobes", _listed(map(_ceiling, request.sidelobes)))
+        show("Sidelobes", _listed(map(_limit, request.sidelobes)))
     if request.levels:
         show("Levels", _listed(f"{level.level_db:g} dB at {describe(level.region)}" for level in request.levels))
     show("Mask", f"{'met' if result.mask_met else 'NOT MET'}, excess {metrics.mask_excess_db:.2f} dB")
@@ -54,7 +54,7 @@ def show_figures(request: Beam, result: BeamResult) -> None:
     show("Solver", f"{result.solver}, {result.solve_ms:.0f} ms{cut_short}")
 
 
-def _ceiling(side: Sidelobe) -> str:
+def _limit(side: Sidelobe) -> str:
     return f"{side.level_db:g} dB {'at' if side.is_point else 'over'} {describe(side)}"
 
 

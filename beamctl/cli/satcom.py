@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from beamctl.array.phased_array import PhasedArray
 from beamctl.cli.terminal import say
 from beamctl.client import Client
 from beamctl.daemon.process import spawn
@@ -14,11 +15,10 @@ from beamctl.models.platform import Vehicle
 from beamctl.models.region import separation_deg
 from beamctl.models.target import MountConfig, TargetConfig
 from beamctl.models.validation import validate
-from beamctl.synthesis.steering import Steering
+from beamctl.synthesis.steer import Steering
 from beamctl.tracking import frames
 from beamctl.tracking.motion import Motion
 from beamctl.tracking.targets import build_target
-from beamctl_solvers.channels import Codes
 
 CONFIG = {
     "array": {"geometry": "rectangular", "elements": [16, 16], "element": "cosine"},
@@ -41,13 +41,13 @@ SPELLS = {
 COLUMNS = "Time s", "Az", "El", "Estimate", "Error", "Radius", "Gain dBi", "Pencil dBi"
 
 
-class _Voyage:
+class _Truth:
     """The truth, which the daemon never sees."""
 
     def __init__(self, vehicle: Vehicle, config: Config) -> None:
         self.calm, self._rough = Motion(vehicle, "calm"), Motion(vehicle, "rough")
         self._target, self._mount = build_target(TARGET), frames.Mount.from_config(MountConfig())
-        self._steering = Steering(config)
+        self._steering = Steering(PhasedArray(config))
         #: The daemon's gain and a pencil's, at each step of the rough spell.
         self.rough_gains_dbi: list[list[float]] = []
 
@@ -77,14 +77,13 @@ class _Voyage:
         )
 
     def _gain_dbi(self, codes: tuple[list[int], list[int]], direction: frames.Vector) -> float:
-        model, weights = self._steering.model, self._steering.channels.weights(Codes(*map(np.array, codes)))
-        power = abs(model.field(np.array([direction]), weights)[0]) ** 2
-        return 10 * math.log10(max(power / model.mean_power(weights), 1e-10))
+        array = self._steering.array
+        return float(array.directivity_dbi(array.weights_of(*codes), np.array([direction]))[0])
 
 
 def run(vehicle: Vehicle) -> None:
     config = validate(Config, CONFIG)
-    voyage = _Voyage(vehicle, config)
+    truth = _Truth(vehicle, config)
     with spawn(config) as daemon, Client(daemon.endpoint) as client:
         say(f"A daemon at {daemon.endpoint} drives 16 x 16 simulated elements on a simulated {vehicle}.")
         say(f"It tracks the satellite at 15 W from {SENSOR_HZ} attitude samples a second. Angles are in degrees.")
@@ -100,17 +99,17 @@ def run(vehicle: Vehicle) -> None:
             if due_s in SPELLS:
                 say(SPELLS[int(due_s)])
             state = client.state()
-            row = voyage.observe(time.monotonic() - began_s, state)
+            row = truth.observe(time.monotonic() - began_s, state)
             if step % STEPS_PER_ROW == STEPS_PER_ROW - 1:
                 say(row)
             if step % (STEPS_PER_S // SENSOR_HZ) == 0 and not SILENT_S <= due_s < BACK_S:
-                lat_deg, lon_deg, _ = voyage.calm.fix(due_s)
+                lat_deg, lon_deg, _ = truth.calm.fix(due_s)
                 age_s = max(0.0, time.monotonic() - began_s - due_s)
-                client.pose(lat_deg=lat_deg, lon_deg=lon_deg, quaternion=voyage.attitude(due_s), age_s=age_s)
+                client.pose(lat_deg=lat_deg, lon_deg=lon_deg, quaternion=truth.attitude(due_s), age_s=age_s)
         client.stop()
     say("")
-    if voyage.rough_gains_dbi:
-        worst, median = np.percentile(voyage.rough_gains_dbi, [0, 50], axis=0)
+    if truth.rough_gains_dbi:
+        worst, median = np.percentile(truth.rough_gains_dbi, [0, 50], axis=0)
         say(f"In the rough spell, mutes aside, the worst gain was {worst[0]:.1f} dBi; a pencil's, {worst[1]:.1f}.")
         say(f"Width has its price: the median was {median[0]:.1f} dBi; a pencil's, {median[1]:.1f}.")
     say("To try your own: add a [tracking] table (docs/tracking.md), then run `beamctl serve` and `beamctl track`.")

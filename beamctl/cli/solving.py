@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from beamctl.cli.terminal import note
+from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
 from beamctl.workers import COMPILING
 
@@ -10,9 +11,10 @@ if TYPE_CHECKING:
     from beamctl.synthesis.synthesiser import Synthesiser
 
 
-def checked_synthesiser(config: Config) -> "Synthesiser":
+def checked_synthesiser(config: Config, calibration: Calibration | None = None) -> "Synthesiser":
     """Checks the driver's table too, so that a file which `solve` takes is one that `serve` takes."""
-    from beamctl.array.file_warnings import file_warnings
+    from beamctl.array.embedded import file_warnings
+    from beamctl.array.phased_array import PhasedArray
     from beamctl.daemon.control.drivers import build_driver, driver_options
     from beamctl.synthesis.synthesiser import Synthesiser
 
@@ -22,7 +24,7 @@ def checked_synthesiser(config: Config) -> "Synthesiser":
         build_driver(config)
     for warning in file_warnings(config):
         note(f"warning: {warning}")
-    return Synthesiser(config)
+    return Synthesiser(PhasedArray(config, calibration))
 
 
 def warm_up_solvers() -> None:

@@ -13,9 +13,9 @@ from beamctl.cli import options
 from beamctl.cli.report import show
 from beamctl.cli.terminal import write
 from beamctl.errors import InvalidRequestError
-from beamctl.files.orbits import read_orbit
 from beamctl.models.target import Instant, TargetConfig
 from beamctl.models.validation import Model, validate
+from beamctl.orbits import read_orbit
 from beamctl.tracking.frames import Fix
 from beamctl.tracking.targets import build_target
 

@@ -2,24 +2,24 @@
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
 from rich.console import Console
 from rich.table import Column, Table
 
-from beamctl.array.sketch import Sketch
+from beamctl.array.directions import unit_vectors
+from beamctl.array.phased_array import PhasedArray
 from beamctl.cli.defaults import default_config
 from beamctl.cli.outputs import show_cut
 from beamctl.cli.report import show_figures
 from beamctl.cli.terminal import say
 from beamctl.client import Client
 from beamctl.daemon.process import spawn
+from beamctl.mask.sketch import Sketch
 from beamctl.models.beam import Beam
-from beamctl.models.config import Config, DriverConfig
+from beamctl.models.config import DriverConfig
 from beamctl.models.messages import AppliedBeam, SteerResult
 from beamctl.models.validation import validate
-from beamctl.synthesis.prediction import predicted_power_db
-from beamctl.views.pattern import Viewer
-from beamctl.views.portrait import Portrait
+from beamctl.synthesis.design import Design
+from beamctl.views.beam import BeamView
 
 PHASE_ERROR_DEG = 1.0
 GAIN_ERROR_DB = 0.1
@@ -30,6 +30,7 @@ BAR_RANGE_DB = 40
 def run() -> None:
     errors = {"seed": 1, "phase_error_deg": PHASE_ERROR_DEG, "gain_error_db": GAIN_ERROR_DB}
     config = default_config().model_copy(update={"driver": validate(DriverConfig, errors)})
+    array = PhasedArray(config)
     with spawn(config) as daemon, Client(daemon.endpoint) as client:
         say(f"A daemon at {daemon.endpoint} drives {config.array.count} simulated elements with 6-bit parts.")
         say(
@@ -41,31 +42,31 @@ def run() -> None:
         say("")
         say("1. A wide beam: beamctl beam --az 10 --width 20 --sidelobes -25")
         wide = Sketch(az_deg=10, width_deg=20, sidelobes_db=-25).regions(config.array)
-        _show_beam(client, config, began, validate(Beam, wide), [-60, -30, -10, -5, 0, 5, 10, 15, 20, 25, 30, 60])
+        _show_beam(client, array, began, validate(Beam, wide), [-60, -30, -10, -5, 0, 5, 10, 15, 20, 25, 30, 60])
 
         say("2. A phase-only beam: beamctl beam --az -20 --sidelobes -16 --max-drr 1")
         pencil = Sketch(az_deg=-20, sidelobes_db=-16).regions(config.array)
         _show_beam(
-            client, config, began, validate(Beam, pencil | {"max_drr": 1}), [-60, -30, -23, -22, -20, -18, -17, -10, 30]
+            client, array, began, validate(Beam, pencil | {"max_drr": 1}), [-60, -30, -23, -22, -20, -18, -17, -10, 30]
         )
 
         say(f"3. A sweep: beamctl steer moves that beam past a source at az {SOURCE_AZ_DEG}")
         angles = range(SOURCE_AZ_DEG - 8, SOURCE_AZ_DEG + 9, 2)
         steered = ((az, client.steer(az, unless_muted_since=began)) for az in angles)
-        _show_table("Steered to", [(az, *_both(client, config, codes, SOURCE_AZ_DEG)) for az, codes in steered])
+        _show_table("Steered to", [(az, *_both(client, array, codes, SOURCE_AZ_DEG)) for az, codes in steered])
     say("To try your own: run `beamctl serve`, then the commands above in another terminal.")
 
 
-def _show_beam(client: Client, config: Config, began: int, beam: Beam, angles_deg: Iterable[float]) -> None:
+def _show_beam(client: Client, array: PhasedArray, began: int, beam: Beam, angles_deg: Iterable[float]) -> None:
     applied = client.beam(beam, best_effort=True, unless_muted_since=began)
     show_figures(beam, applied)
-    show_cut(Portrait(Viewer(config), beam, applied))
-    _show_table("Azimuth", [(az, *_both(client, config, applied, az)) for az in angles_deg])
+    show_cut(BeamView(Design(array, beam, applied)))
+    _show_table("Azimuth", [(az, *_both(client, array, applied, az)) for az in angles_deg])
 
 
-def _both(client: Client, config: Config, codes: AppliedBeam | SteerResult, az_deg: float) -> tuple[float, float]:
+def _both(client: Client, array: PhasedArray, codes: AppliedBeam | SteerResult, az_deg: float) -> tuple[float, float]:
     """The power from a direction: as predicted from the acknowledged codes, and as the array measures it."""
-    predicted = predicted_power_db(config, codes.phase_codes, codes.attenuator_codes, np.array([az_deg]), np.zeros(1))
+    predicted = array.reading_db(codes.phase_codes, codes.attenuator_codes, unit_vectors(az_deg, 0))
     return predicted.item(), client.measure(az_deg).power_db
 
 

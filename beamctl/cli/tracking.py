@@ -112,15 +112,15 @@ def _replay(
     if plot is None:
         report(replay(settings, target, samples(), rate_hz))
     else:
-        from beamctl.plots.voyage import plot_voyage
-        from beamctl.views.voyage import Voyage
+        from beamctl.plots.track_record import plot_track_record
+        from beamctl.views.track_record import TrackRecord
 
         list(replay(settings, target, (), rate_hz))  # A bad rate or target is refused before anything is compiled.
         if config.hardware is not None:
             warm_up_solvers()
-        voyage = Voyage(config, settings, target, rate_hz or settings.rate_hz)
-        report(replay(settings, target, voyage.following(samples()), rate_hz))
-        plot_voyage(plot, voyage, printable(log.name))
+        record = TrackRecord(config, settings, target, rate_hz or settings.rate_hz)
+        report(replay(settings, target, record.following(samples()), rate_hz))
+        plot_track_record(plot, record, printable(log.name))
         note_saved([plot])
     timing = TrackingTiming(settings.rate_hz, line)
     warnings = heard.warnings(sentences) + line_warnings(timing.mute_s)

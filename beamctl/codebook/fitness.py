@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from beamctl.array.channels import channel_tables, drr_of, required_hardware
+from beamctl.array.channels import drr_of, required_hardware
+from beamctl.array.phased_array import PhasedArray
 from beamctl.errors import InvalidRequestError
 from beamctl.models.calibration import Calibration
 from beamctl.models.codebook import Entry, Header
@@ -14,7 +15,6 @@ from beamctl.storage.codebook import Codebook
 from beamctl.storage.codes import check_codes
 from beamctl.storage.identity import array_identity
 from beamctl_solvers.arrays import Complexes, Integers
-from beamctl_solvers.channels import Codes
 
 #: Arrays that differ by less than a millionth have one identity.
 ROUNDING = 1e-5
@@ -24,13 +24,12 @@ def check_fits(path: Path, codebook: Codebook, config: Config, calibration: Cali
     """Raises InvalidRequestError unless every entry's codes are within the parts' limits, and give its weights."""
     check_array(path, codebook.header, config)
     check_calibration(path, codebook.header, calibration)
-    channels, max_drr = channel_tables(config), required_hardware(config).max_drr or math.inf
-    dead = [number for number, gain in enumerate(calibration.gains) if not any(gain)] if calibration else []
-    working = np.setdiff1d(np.arange(config.array.count), np.array([*config.array.failed, *dead], dtype=np.int64))
+    array, max_drr = PhasedArray(config, calibration), required_hardware(config).max_drr or math.inf
+    working = array.ports.working
     for entry in codebook.entries:
         try:
             check_codes(config, entry.phase_codes or (), entry.attenuator_codes or ())
-            weights = channels.weights(Codes(np.array(entry.phase_codes), np.array(entry.attenuator_codes)))
+            weights = array.weights_of(entry.phase_codes or (), entry.attenuator_codes or ())
             _check_figures(entry, weights[working], working, max_drr)
         except InvalidRequestError as error:
             raise InvalidRequestError(f"{path}: {entry.label}: {error}; make the codebook again") from None

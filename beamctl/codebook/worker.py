@@ -6,6 +6,7 @@ import threading
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
+from beamctl.array.phased_array import PhasedArray
 from beamctl.codebook.job import Job, release
 from beamctl.errors import BeamctlError, InvalidRequestError
 from beamctl.models.codebook import Slot
@@ -50,7 +51,7 @@ def _synthesiser(packed_job: str) -> "Synthesiser":
 
     from beamctl.synthesis.synthesiser import Synthesiser
 
-    return Synthesiser(job.config, job.calibration)
+    return Synthesiser(PhasedArray(job.config, job.calibration))
 
 
 def main() -> None:

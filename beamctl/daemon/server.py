@@ -10,7 +10,7 @@ from pathlib import Path
 import zmq
 from threadpoolctl import threadpool_limits
 
-from beamctl.array.file_warnings import file_warnings
+from beamctl.array.embedded import file_warnings
 from beamctl.daemon.control.drivers import build_driver, driver_options
 from beamctl.daemon.driving import driving
 from beamctl.daemon.features.lease import Lease

@@ -1,29 +1,27 @@
 """Keeps the picture up with the codes, through a process of its own: no drawing can hold up a mute."""
 
 import asyncio
-import contextlib
-import json
-import os
-import sys
+import subprocess
 import time
+from functools import partial
 from typing import Any
 
 from beamctl.dashboard.board import Board
+from beamctl.dashboard.threads import in_thread
 from beamctl.dashboard.watcher import PERIOD_S, Array, Watcher
 from beamctl.errors import BeamctlError
 from beamctl.models.beam import Beam
-from beamctl.workers import ONE_BLAS_THREAD
+from beamctl.workers import Channel, start_worker
 
 #: The painter works for at most this share of the time.
 DUTY = 0.2
 RETRY_S = 2.0
-MAX_PICTURE_BYTES = 1 << 26
 
 
 class Drawing:
     def __init__(self, watcher: Watcher, board: Board) -> None:
         self._watcher, self._board = watcher, board
-        self._painter: asyncio.subprocess.Process | None = None
+        self._painter: tuple[subprocess.Popen[bytes], Channel] | None = None
         self._painter_knows: str | None = None
         self._turn = asyncio.Lock()
 
@@ -54,36 +52,30 @@ class Drawing:
     async def close(self) -> None:
         painter, self._painter, self._painter_knows = self._painter, None, None
         if painter is not None:
-            with contextlib.suppress(ProcessLookupError):
-                painter.kill()
-            await painter.communicate()
+            process, channel = painter
+            process.kill()
+            await in_thread(process.wait)
+            channel.close()
 
     async def _paint(self, array: Array, job: dict[str, Any]) -> Any:
         async with self._turn:
-            if self._painter is None:
-                self._painter = await _start_painter()
+            self._painter = self._painter or start_worker("beamctl.dashboard.painter")
             if self._painter_knows != array.key:
                 job = job | {"tables": array.tables}
-            assert self._painter.stdin is not None
-            assert self._painter.stdout is not None
-            self._painter.stdin.write(json.dumps(job).encode() + b"\n")
-            line = await self._painter.stdout.readline()
-            if not line.endswith(b"\n"):
+            try:
+                answer = await in_thread(partial(_ask, self._painter[1], job))
+            except asyncio.CancelledError:  # Its answer would be taken for the next job's.
+                await self.close()
+                raise
+            if answer is None:
                 await self.close()
                 raise BeamctlError("the process that draws has ended, and is being replaced")
-            answer = json.loads(line)
             self._painter_knows = None if "failure" in answer else array.key
             if "failure" in answer:
                 raise BeamctlError(f"the pattern cannot be drawn: {answer['failure']}")
             return answer
 
 
-async def _start_painter() -> asyncio.subprocess.Process:
-    return await asyncio.create_subprocess_exec(
-        *(sys.executable, "-P", "-m", "beamctl.dashboard.painter"),
-        stdin=asyncio.subprocess.PIPE,
-        stdout=asyncio.subprocess.PIPE,
-        limit=MAX_PICTURE_BYTES,
-        env=os.environ | ONE_BLAS_THREAD,
-        process_group=0,  # out of reach of a terminal's Ctrl-C
-    )
+def _ask(channel: Channel, job: dict[str, Any]) -> Any:
+    channel.send(job)
+    return channel.receive()

@@ -4,10 +4,10 @@ import json
 import re
 from typing import Any
 
-from beamctl.array.sketch import Sketch
 from beamctl.errors import InvalidRequestError
 from beamctl.files.spelling import respell
 from beamctl.files.syntax import parse
+from beamctl.mask.sketch import Sketch
 from beamctl.models.array import ArrayConfig
 from beamctl.models.beam import Beam, in_haste
 from beamctl.models.validation import validate

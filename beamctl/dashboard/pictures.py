@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from beamctl.models.beam import Beam
-from beamctl.synthesis.mask import TOLERANCE_DB
-from beamctl.views.pattern import Cut, Figures, Map, Viewer
-from beamctl_solvers.arrays import Complexes, Integers, Reals
+from beamctl.mask.mask import TOLERANCE_DB
+from beamctl.synthesis.design import Design
+from beamctl.views.beam import BeamView, Cut, Map
+from beamctl.views.grids import MIN_MAP_SIDE
+from beamctl_solvers.arrays import Integers, Reals
 
 #: About a screen's width.
 CUT_BINS = 1200
@@ -18,37 +19,27 @@ MAP_RANGE_DB = 50
 TOP_SHADE = 127
 
 
-def picture(viewer: Viewer, weights: Complexes, beam: Beam | None, figures: Figures | None = None) -> dict[str, Any]:
+def picture(design: Design) -> dict[str, Any]:
     """One cut, or a map with a cut each way through the beam's centre."""
-    view = viewer.view(weights, beam, figures)
-    figures = view.figures
-    if isinstance(view, Cut):
-        cuts = [view]
-    else:
-        cuts = [viewer.cut(weights, beam, figures, "az"), viewer.cut(weights, beam, figures, "el")]
-    peak_dbi = max(float(np.nanmax(each.pattern_dbi)) for each in (view, *cuts))
+    view, result = BeamView(design, MIN_MAP_SIDE), design.result
+    peak_dbi = max(float(np.nanmax(each.pattern_dbi)) for each in (view.map, *view.cuts) if each)
     return {
-        "cuts": [_cut(cut) for cut in cuts],
-        "map": _map(view, peak_dbi) if isinstance(view, Map) else None,
+        "cuts": [_cut(cut) for cut in view.cuts],
+        "map": view.map and _map(view.map, peak_dbi),
         "peak_dbi": peak_dbi,
-        "has_mask": bool(beam and (beam.sidelobes or beam.levels or beam.envelope or beam.ripple_db is not None)),
-        "figures": figures
-        and {
-            "mask_met": figures.mask_met,
-            "violations": [violation.model_dump() for violation in figures.violations],
-            **figures.metrics.model_dump(),
-        },
+        "has_mask": design.beam.has_mask,
+        "figures": result.model_dump(include={"mask_met", "violations"}) | result.metrics.model_dump(),
     }
 
 
 def _cut(cut: Cut) -> dict[str, Any]:
     kept = _worth_drawing(cut)
     points = []
-    for part in cut.parts:
+    for part in cut.design.mask.parts:
         az, el = part.region.centre_deg
         angle, across = (az, el) if cut.along == "az" else (el, az)
-        if part.region.is_point and abs(across - cut.at_deg) < 1e-6:
-            points.append({"role": part.role, "angle_deg": angle, "level_dbi": part.level_dbi})
+        if part.region.is_point and part.role != "envelope" and abs(across - cut.at_deg) < 1e-6:
+            points.append({"role": part.role, "angle_deg": angle, "level_dbi": cut.level_dbi(part)})
     return {
         "along": cut.along,
         "at_deg": cut.at_deg,
@@ -76,7 +67,7 @@ def _map(view: Map, peak_dbi: float) -> dict[str, Any]:
     share = np.clip(1 + (view.pattern_dbi - top_dbi) / MAP_RANGE_DB, 0, 1)
     cells = np.nan_to_num(1 + np.rint(share * (TOP_SHADE - 1))).astype(np.uint8)
     cells[view.pattern_dbi > view.limit_dbi + TOLERANCE_DB] |= TOP_SHADE + 1
-    outlines = [(part.role, outline) for part in view.parts for outline in part.outlines()]
+    outlines = [(part.role, outline) for part in view.design.mask.parts for outline in part.outlines()]
     return {
         "columns": len(view.u),
         "rows": len(view.v),

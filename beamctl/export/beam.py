@@ -8,20 +8,21 @@ from numpy.typing import ArrayLike
 from beamctl.export.writers import FORMATS, Note, export
 from beamctl.models.messages import AppliedBeam
 from beamctl.storage.outputs import format_of
-from beamctl.views.portrait import Portrait
+from beamctl.synthesis.design import Design
+from beamctl.views.beam import BeamView
 
 
-def export_beam(path: Path, portrait: Portrait) -> list[Path]:
+def export_beam(path: Path, view: BeamView) -> list[Path]:
     suffix = format_of(path, FORMATS)
-    tables = {"elements": _elements(portrait), "pattern": _pattern(portrait, as_rows=suffix == "csv")}
+    tables = {"elements": _elements(view.design), "pattern": _pattern(view, as_rows=suffix == "csv")}
     if suffix == "mat":
         # The toolbox's arrays look along +x. In this order its azimuth and elevation are ours.
-        tables["toolbox"] = {"positions_wl_for_toolbox": portrait.viewer.model.positions_wl.T[[2, 0, 1]]}
-    return export(path, "beam", tables, _notes(portrait))
+        tables["toolbox"] = {"positions_wl_for_toolbox": view.design.array.model.positions_wl.T[[2, 0, 1]]}
+    return export(path, "beam", tables, _notes(view.design))
 
 
-def _elements(portrait: Portrait) -> dict[str, ArrayLike]:
-    result, weights, (x_wl, y_wl, z_wl) = portrait.result, portrait.weights, portrait.viewer.model.positions_wl.T
+def _elements(design: Design) -> dict[str, ArrayLike]:
+    result, weights, (x_wl, y_wl, z_wl) = design.result, design.weights, design.array.model.positions_wl.T
     columns: dict[str, ArrayLike | None] = {
         "element": np.arange(weights.size),
         "x_wl": x_wl,
@@ -32,27 +33,27 @@ def _elements(portrait: Portrait) -> dict[str, ArrayLike]:
         "applied_phase_deg": np.degrees(np.angle(weights)),
         "phase_codes": result.phase_codes,
         "attenuator_codes": result.attenuator_codes,
-        "continuous_weights": portrait.continuous,
+        "continuous_weights": design.continuous_weights,
     }
     return {name: values for name, values in columns.items() if values is not None}
 
 
-def _pattern(portrait: Portrait, *, as_rows: bool) -> dict[str, ArrayLike]:
-    view = portrait.map or portrait.azimuth_cut
-    columns = {"pattern_dbi": view.pattern_dbi, "limit_dbi": view.limit_dbi, "in_mainlobe": view.main}
-    if portrait.map is None:
-        az_deg, el_deg = portrait.azimuth_cut.az_el_deg
+def _pattern(view: BeamView, *, as_rows: bool) -> dict[str, ArrayLike]:
+    trace = view.map or view.azimuth_cut
+    columns = {"pattern_dbi": trace.pattern_dbi, "limit_dbi": trace.limit_dbi, "in_mainlobe": trace.main}
+    if view.map is None:
+        az_deg, el_deg = view.azimuth_cut.az_el_deg
         return {"az_deg": az_deg, "el_deg": el_deg, **columns}
-    u, v = np.meshgrid(portrait.map.u, portrait.map.v)
-    visible = ~np.isnan(view.pattern_dbi)
+    u, v = np.meshgrid(view.map.u, view.map.v)
+    visible = ~np.isnan(trace.pattern_dbi)
     depth = np.sqrt(np.where(visible, (1 - u**2 - v**2).clip(0), np.nan))
     az_deg, el_deg = np.degrees(np.arctan2(u, depth)), np.degrees(np.arctan2(v, np.hypot(u, depth)))
     grids = {"az_deg": az_deg, "el_deg": el_deg, "u": u, "v": v, **columns}
     return {name: grid[visible] if as_rows else grid for name, grid in grids.items()}
 
 
-def _notes(portrait: Portrait) -> dict[str, Note]:
-    result, calibration = portrait.result, portrait.viewer.calibration
+def _notes(design: Design) -> dict[str, Note]:
+    result, calibration = design.result, design.array.calibration
     notes = {
         "mask_met": result.mask_met,
         **result.metrics.model_dump(),
@@ -60,7 +61,7 @@ def _notes(portrait: Portrait) -> dict[str, Note]:
         "solver": result.solver,
         "sequence": result.sequence if isinstance(result, AppliedBeam) else None,
         "calibration_id": calibration.id if calibration else None,
-        "frequency_hz": portrait.viewer.config.array.frequency_hz,
-        "beam_json": portrait.beam.model_dump_json(exclude_defaults=True, exclude={"continuous"}),
+        "frequency_hz": design.array.config.array.frequency_hz,
+        "beam_json": design.beam.model_dump_json(exclude_defaults=True, exclude={"continuous"}),
     }
     return {name: value for name, value in notes.items() if value is not None}

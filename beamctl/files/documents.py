@@ -9,11 +9,11 @@ from pydantic import BaseModel
 from beamctl.errors import InvalidRequestError
 from beamctl.files.spelling import respell
 from beamctl.files.syntax import parse
-from beamctl.files.text import MEBIBYTE, read_text
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.paths import relative_to
 from beamctl.models.validation import validate
+from beamctl.text import MEBIBYTE, read_text
 
 MAX_DOCUMENT_BYTES = MEBIBYTE
 

@@ -6,7 +6,7 @@ import tomllib
 from typing import Any, NoReturn
 
 from beamctl.errors import InvalidRequestError, TooLargeError
-from beamctl.files.text import line_at
+from beamctl.text import line_at
 
 MAX_NESTING = 32
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamctl.errors import InvalidRequestError, TooLargeError
-from beamctl.files.text import MEBIBYTE, read_text
+from beamctl.text import MEBIBYTE, read_text
 
 MAX_TABLE_BYTES = 16 * MEBIBYTE
 MAX_COLUMNS = 1024

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from beamctl.errors import InvalidRequestError
 from beamctl.extras import require
 from beamctl.files.columns import Warn
-from beamctl.files.text import MEBIBYTE, read_text
 from beamctl.files.touchstone_comments import data_comments, doubts
+from beamctl.text import MEBIBYTE, read_text
 
 MAX_TOUCHSTONE_BYTES = 64 * MEBIBYTE
 #: Covers the rounding of a frequency as files print it.

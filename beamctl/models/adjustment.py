@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from beamctl.models.beam import Beam
-from beamctl.models.region import Angle, Level, LevelDb, separation_deg
+from beamctl.models.region import Angle, Level, LevelDb, Sidelobe, separation_deg
 from beamctl.models.rules import given, stating
 from beamctl.models.validation import Model, PastLimitError
 
@@ -46,6 +46,10 @@ class Adjustment(Model):
                 if is_same_direction(point, other):
                     raise ValueError(f"{earlier} and {name} are the same direction; keep one")
         return self
+
+    def added_to(self, beam: Beam) -> Beam:
+        nulls = tuple(Sidelobe(az=null.az, el=null.el, level_db=null.level_db) for null in self.nulls)
+        return beam.model_copy(update={"sidelobes": beam.sidelobes + nulls, "levels": beam.levels + self.levels})
 
     def after(self, earlier: "Adjustment | None") -> dict[str, tuple[Level, ...]]:
         """The fields of this adjustment, followed by those of an earlier one in the directions that it leaves alone."""

@@ -90,6 +90,11 @@ class Beam(Model):
         return self
 
     @property
+    def has_mask(self) -> bool:
+        """Whether there is anything to meet."""
+        return bool(self.sidelobes or self.levels or self.envelope or self.ripple_db is not None)
+
+    @property
     def enveloped(self) -> Region | None:
         """All that `envelope` holds down."""
         if self.envelope is None:

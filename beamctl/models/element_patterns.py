@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from beamctl.errors import InvalidRequestError
-from beamctl.files.patterns.hfss_index import Port, read_feeds
+from beamctl.models.hfss_index import Port, read_feeds
 from beamctl.models.paths import FilePath, absolute
 from beamctl.models.validation import Count, Flag, Model, Number
 

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from beamctl.errors import InvalidRequestError
-from beamctl.files.orbits import Orbit, parse_orbit
 from beamctl.models.rules import any_given, given, stating, together
 from beamctl.models.validation import Model, Number
+from beamctl.orbits import Orbit, parse_orbit
 
 MAX_ELEMENTS_LENGTH = 16_384
 MAX_HANDOVERS = 256

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from beamctl.array.directions import unit_vectors
+from beamctl.mask.mask import TOLERANCE_DB
 from beamctl.plots.page import BLUE, GREEN, INK, ORANGE, RED, SHADE
-from beamctl.views.limits import TOLERANCE_DB
+from beamctl.views.beam import Cut, needs_map
 from beamctl.views.measured import Readings
-from beamctl.views.pattern import Cut
-from beamctl.views.portrait import Portrait
 from beamctl_solvers.arrays import Flags, Reals
 
 MIN_DEPTH_DB, MAX_DEPTH_DB = 45, 180
@@ -26,12 +26,12 @@ HIGH_READINGS: dict[str, Any] = {**READINGS, "markersize": 4, "color": RED}
 CROSS: dict[str, Any] = {"linestyle": "", "marker": "X", "markersize": 8, "color": RED, "markeredgecolor": "white"}
 
 
-def draw_cut(axes: Axes, portrait: Portrait, cut: Cut, readings: Readings | None, names: list[str]) -> None:
+def draw_cut(axes: Axes, cut: Cut, readings: Readings | None, names: list[str]) -> None:
     """`names` are the legend's, for the realised and the continuous pattern."""
-    angles, gain_dbi = cut.angles_deg, portrait.figures.metrics.gain_dbi
+    angles, gain_dbi = cut.angles_deg, cut.design.metrics.gain_dbi
     width = 1.4 if angles.size < 2000 else 0.6
     axes.plot(angles, cut.pattern_dbi, color=BLUE, linewidth=width, label=names[0], zorder=3)
-    if (continuous_dbi := portrait.continuous_dbi(cut)) is not None:
+    if (continuous_dbi := cut.continuous_dbi()) is not None:
         axes.plot(angles, continuous_dbi, color=ORANGE, linewidth=0.75 * width, label=names[1], zorder=2.5)
     if readings is not None:
         axes.plot(readings.angles_deg, readings.levels_dbi, color=GREEN, label="Measured", **READINGS)
@@ -43,12 +43,13 @@ def draw_cut(axes: Axes, portrait: Portrait, cut: Cut, readings: Readings | None
     for angle, part in cut.points():
         marker, label = POINT_MARKS[part.role]
         style: dict[str, Any] = {"markerfacecolor": "white", "color": INK, "markersize": 6, "zorder": 5}
-        axes.plot(angle, part.level_dbi, marker, label=label, **style)
-    _draw_violations(axes, portrait, cut)
+        axes.plot(angle, cut.level_dbi(part), marker, label=label, **style)
+    _draw_violations(axes, cut)
 
     name, other = ("Azimuth", "elevation") if cut.along == "az" else ("Elevation", "azimuth")
-    at = f" at {other} {cut.at_deg:zg}°" if cut.at_deg or portrait.map else ""
-    axes.set(xlim=(-90, 90), xticks=range(-90, 91, 30 if portrait.map else 15), xlabel=f"{name} (deg){at}")
+    is_beside_map = needs_map(cut.design)
+    at = f" at {other} {cut.at_deg:zg}°" if cut.at_deg or is_beside_map else ""
+    axes.set(xlim=(-90, 90), xticks=range(-90, 91, 30 if is_beside_map else 15), xlabel=f"{name} (deg){at}")
     axes.set_ylabel("Directivity (dBi)")
 
 
@@ -77,13 +78,16 @@ def draw_mask(axes: Axes, angles: Reals, limits: Reals, main: Flags, floor: floa
             axes.plot(angles[bends], edge[bends], color=INK, linewidth=1, label="Mask", zorder=3.5)
 
 
-def _draw_violations(axes: Axes, portrait: Portrait, cut: Cut) -> None:
+def _draw_violations(axes: Axes, cut: Cut) -> None:
     if np.any(cut.pattern_dbi > cut.limit_dbi + TOLERANCE_DB):
         over = np.where(cut.pattern_dbi > cut.limit_dbi, cut.pattern_dbi, np.nan)
         axes.fill_between(cut.angles_deg, cut.limit_dbi, over, color=RED, alpha=0.35, linewidth=0, zorder=3)
         axes.plot(cut.angles_deg, over, color=RED, linewidth=1.4, label="Over the mask", zorder=3.2)
     for rank, (angle, violation) in enumerate(cut.violations()):
-        place = angle, max(portrait.level_dbi(violation), axes.get_ylim()[0])
+        level_dbi = cut.design.array.directivity_dbi(
+            cut.design.weights, unit_vectors(violation.az, violation.el)
+        ).item()
+        place = angle, max(level_dbi, axes.get_ylim()[0])
         axes.plot(*place, label="Worst point", zorder=6, **CROSS)
         if rank < MAX_LABELLED_VIOLATIONS:
             label_excess(axes, place, violation.excess_db, leftwards=angle > 60)

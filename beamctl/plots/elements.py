@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
 from beamctl.plots.page import BLUE, ORANGE, RED
-from beamctl.views.portrait import Portrait
+from beamctl.synthesis.design import Design
 from beamctl_solvers.arrays import Complexes, Reals
 
 AMPLITUDE, PHASE = "Amplitude (dB)", "Phase (deg)"
@@ -19,13 +19,13 @@ MAX_DEPTH_DB = 60
 MIN_DEPTH_DB = 3
 
 
-def draw_elements(amplitude: Axes, phase: Axes, portrait: Portrait) -> None:
+def draw_elements(amplitude: Axes, phase: Axes, design: Design) -> None:
     """Where each stands, or against its number on a line or if one would hide another."""
-    model = portrait.viewer.model
+    model = design.array.model
     if model.extent_wl[1] > 1e-7 and not _hide_each_other(model.positions_wl):
-        _by_place(amplitude, phase, portrait)
+        _by_place(amplitude, phase, design)
     else:
-        _by_number(amplitude, phase, portrait)
+        _by_number(amplitude, phase, design)
 
 
 def _pitch(places: Reals) -> Reals:
@@ -38,20 +38,20 @@ def _hide_each_other(positions_wl: Reals) -> bool:
     return bool(np.any(_pitch(positions_wl[:, :2]) < _pitch(positions_wl) / 2))
 
 
-def _polar(weights: Complexes, portrait: Portrait) -> tuple[Reals, Reals]:
+def _polar(weights: Complexes, design: Design) -> tuple[Reals, Reals]:
     """Of the working elements, in dB from the strongest realised weight and in degrees."""
-    relative = weights[portrait.viewer.model.working] / np.abs(portrait.weights).max()
+    relative = weights[design.array.ports.working] / np.abs(design.weights).max()
     return 20 * np.log10(np.maximum(np.abs(relative), 10 ** (-MAX_DEPTH_DB / 20))), np.degrees(np.angle(relative))
 
 
-def _by_number(amplitude: Axes, phase: Axes, portrait: Portrait) -> None:
-    working, count = portrait.viewer.model.working, portrait.weights.size
+def _by_number(amplitude: Axes, phase: Axes, design: Design) -> None:
+    working, count = design.array.ports.working, design.weights.size
     size = float(np.clip(32 / np.sqrt(count), 1.5, 4))
-    if portrait.continuous is not None:
+    if design.continuous_weights is not None:
         ring: dict[str, Any] = {"markersize": 1.6 * size, "markerfacecolor": "none", "markeredgewidth": size / 4}
-        for axes, values in zip((amplitude, phase), _polar(portrait.continuous, portrait), strict=True):
+        for axes, values in zip((amplitude, phase), _polar(design.continuous_weights, design), strict=True):
             axes.plot(working, values, "o", color=ORANGE, **ring)
-    for axes, values in zip((amplitude, phase), _polar(portrait.weights, portrait), strict=True):
+    for axes, values in zip((amplitude, phase), _polar(design.weights, design), strict=True):
         axes.plot(working, values, "o", color=BLUE, markersize=size, markeredgewidth=0)
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 4, 5, 10]))
         axes.set(xlabel="Element", xlim=(-0.5 - count / 100, count - 0.5 + count / 100))
@@ -63,20 +63,24 @@ def _by_number(amplitude: Axes, phase: Axes, portrait: Portrait) -> None:
     phase.set(ylabel=PHASE, ylim=(-200, 200), yticks=PHASE_TICKS)
 
 
-def _by_place(amplitude: Axes, phase: Axes, portrait: Portrait) -> None:
-    model = portrait.viewer.model
+def _by_place(amplitude: Axes, phase: Axes, design: Design) -> None:
+    model = design.array.model
     places = model.positions_wl[:, :2]
     pitch = float(np.median(_pitch(places)))
-    level_db, phase_deg = _polar(portrait.weights, portrait)
+    level_db, phase_deg = _polar(design.weights, design)
     for axes, values, label, colours, span, ticks in (
         (amplitude, level_db, AMPLITUDE, "cividis", (min(level_db.min(), -MIN_DEPTH_DB), 0.0), None),
         (phase, phase_deg, PHASE, "twilight_shifted", (-180.0, 180.0), PHASE_TICKS),
     ):
-        where: dict[str, Any] = {"units": "xy", "offsets": places[model.working], "offset_transform": axes.transData}
+        where: dict[str, Any] = {
+            "units": "xy",
+            "offsets": places[model.ports.working],
+            "offset_transform": axes.transData,
+        }
         discs = EllipseCollection(0.96 * pitch, 0.96 * pitch, 0, array=values, cmap=colours, clim=span, **where)
         discs.set(edgecolor="#999999", linewidth=0.3 if len(places) <= 512 else 0)
         axes.add_collection(discs)
-        axes.plot(*np.delete(places, model.working, axis=0).T, "x", color=RED, markersize=4)
+        axes.plot(*np.delete(places, model.ports.working, axis=0).T, "x", color=RED, markersize=4)
         low, high = places.min(axis=0) - pitch, places.max(axis=0) + pitch
         # A long, thin array is given room enough for its colour bar.
         spare = (np.max(high - low) / 2 - (high - low)).clip(0) / 2

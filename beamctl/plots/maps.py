@@ -7,10 +7,10 @@ from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 
 from beamctl.array.directions import unit_vectors
+from beamctl.mask.mask import TOLERANCE_DB
 from beamctl.plots.cuts import CROSS, MAX_LABELLED_VIOLATIONS, POINT_MARKS, label_excess, level_range
 from beamctl.plots.page import INK, RED
-from beamctl.views.limits import TOLERANCE_DB
-from beamctl.views.pattern import Map
+from beamctl.views.beam import Map
 
 RINGS_DEG = (30, 60)
 TICKS = (-1, -0.5, 0, 0.5, 1)
@@ -18,7 +18,7 @@ TICKS = (-1, -0.5, 0, 0.5, 1)
 
 def draw_map(axes: Axes, view: Map) -> None:
     highest = float(np.nanmax(view.pattern_dbi))
-    lowest, _ = level_range(highest, np.array([part.level_dbi for part in view.parts]))
+    lowest, _ = level_range(highest, np.array([view.level_dbi(part) for part in view.design.mask.parts]))
     half_u, half_v = (view.u[1] - view.u[0]) / 2, (view.v[1] - view.v[0]) / 2
     extent = -1 - half_u, 1 + half_u, -1 - half_v, 1 + half_v
     image = axes.imshow(view.pattern_dbi, vmin=lowest, vmax=highest, extent=extent, origin="lower", cmap="viridis")
@@ -29,7 +29,7 @@ def draw_map(axes: Axes, view: Map) -> None:
     for radius in np.sin(np.radians(RINGS_DEG)):
         axes.add_patch(Circle((0, 0), radius, fill=False, color="white", alpha=0.45, linewidth=0.6, linestyle=":"))
     _draw_regions(axes, view)
-    for rank, violation in enumerate(view.figures.violations if view.figures else ()):
+    for rank, violation in enumerate(view.design.result.violations):
         u, v, _ = unit_vectors(violation.az, violation.el)[0]
         axes.plot(u, v, label="Worst point", zorder=6, **CROSS)
         if rank < MAX_LABELLED_VIOLATIONS:
@@ -39,12 +39,12 @@ def draw_map(axes: Axes, view: Map) -> None:
     axes.set(xlabel="u = cos el sin az", ylabel="v = sin el")
     axes.grid(visible=False)
     bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.035, 1)), label="Directivity (dBi)")
-    for level_dbi in {part.level_dbi for part in view.parts if part.role == "sidelobes"}:
+    for level_dbi in {view.level_dbi(part) for part in view.design.mask.parts if part.role == "sidelobes"}:
         bar.ax.axhline(level_dbi, color="white", linewidth=1.5)
 
 
 def _draw_regions(axes: Axes, view: Map) -> None:
-    for part in view.parts:
+    for part in view.design.mask.parts:
         colour, rim = (INK, "white") if part.role == "main" else ("white", INK)
         for outline in part.outlines():
             if part.region.is_point:

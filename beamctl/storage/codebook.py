@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from beamctl.errors import InvalidRequestError, TooLargeError
 from beamctl.files.syntax import parse
-from beamctl.files.text import MEBIBYTE, read_text
 from beamctl.models.codebook import MAX_ENTRIES, Entry, Header, check_size
 from beamctl.models.validation import validate
 from beamctl.storage.formats import Format
+from beamctl.text import MEBIBYTE, read_text
 
 FORMAT = Format("beamctl-codebook", 1, max_bytes=96 * MEBIBYTE)
 #: A line's limit is the first, and the second again for each element.

@@ -9,9 +9,9 @@ from typing import Any
 
 from beamctl.errors import InvalidRequestError
 from beamctl.files.syntax import parse
-from beamctl.files.text import MEBIBYTE, read_text
 from beamctl.models.validation import M, validate
 from beamctl.storage.atomic import write_atomically
+from beamctl.text import MEBIBYTE, read_text
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from pydantic import ConfigDict, Field
 
 from beamctl.errors import InvalidRequestError
 from beamctl.files.syntax import parse
-from beamctl.files.text import read_text
 from beamctl.models.config import Config
 from beamctl.models.region import Angle
 from beamctl.models.validation import Count, Flag, Model, Number, validate
 from beamctl.storage.codes import check_codes
 from beamctl.storage.journal import FORMAT, JOURNAL_FOLDER, MAX_FILE_BYTES, numbered_files
+from beamctl.text import read_text
 
 MAX_READ_BYTES = 2 * MAX_FILE_BYTES
 

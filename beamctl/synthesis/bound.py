@@ -6,16 +6,16 @@ import numpy as np
 
 from beamctl.array.model import ArrayModel
 from beamctl.errors import TooLargeError
+from beamctl.mask.check import Verdict
+from beamctl.mask.mask import TOLERANCE_DB
+from beamctl.mask.samples import Samples
 from beamctl.models.config import Config
 from beamctl.models.result import INFEASIBLE_DBI
-from beamctl.synthesis.check import Verdict
-from beamctl.synthesis.mask import TOLERANCE_DB
-from beamctl.synthesis.samples import Samples
 from beamctl.synthesis.task import Task
 from beamctl_solvers import dual
-from beamctl_solvers.arrays import Integers
+from beamctl_solvers.arrays import Bounds, Integers
 from beamctl_solvers.fields import FieldMap
-from beamctl_solvers.problem import Bounds, Problem
+from beamctl_solvers.problem import Problem
 
 MAX_ELEMENTS = 256
 #: Leaving directions out only loosens the bound.
@@ -28,9 +28,9 @@ BINDING_DRR = 0.95
 
 
 def refuse_if_too_large(model: ArrayModel) -> None:
-    if model.working.size > MAX_ELEMENTS:
+    if model.ports.size > MAX_ELEMENTS:
         raise TooLargeError(
-            f"upper_bound: this array has {model.working.size:,} working elements; the limit for a bound is "
+            f"upper_bound: this array has {model.ports.size:,} working elements; the limit for a bound is "
             f"{MAX_ELEMENTS}. Remove upper_bound (or --bound) to solve without one"
         )
 
@@ -39,7 +39,7 @@ def upper_bound_dbi(task: Task, verdict: Verdict, config: Config) -> float | Non
     """`verdict` is on the beam that was found, whose extremes show where the mask binds."""
     model = task.check.model
     samples, first = _directions(task, verdict)
-    lower, upper, main = task.check.mask.bounds_of(samples.regions)
+    lower, upper, main = task.check.mask.bounds(samples)
     slack = 10 ** (TOLERANCE_DB / 20)
     bounds = Bounds(np.where(main, lower, lower / slack), upper * slack, main)
     fields = FieldMap(model.responses(samples.directions), model.power_matrix)
@@ -58,13 +58,13 @@ def _drr(task: Task, verdict: Verdict, config: Config) -> float:
 def _directions(task: Task, verdict: Verdict) -> tuple[Samples, Integers]:
     """The beam's extremes, then the dense check's grid; and which of them to begin with, tightest first."""
     check, extremes = task.check, verdict.extremes
-    room_db = np.where(check.mask.bounds.main[extremes.regions], 0, -verdict.excesses_db)
+    room_db = np.where(check.mask.is_main[extremes.parts], 0, -verdict.excesses_db)
     extremes = extremes.picked(np.argsort(room_db, kind="stable")[: dual.MAX_ROWS])
-    first = np.arange(extremes.regions.size)
+    first = np.arange(extremes.size)
     if task.deadline.passed:
         return extremes, first
     grid = Samples.joined(check.lines.samples, check.areas.thinned(1)) if check.areas else check.lines.samples
-    stride = math.ceil(grid.regions.size / MAX_DIRECTIONS)
-    samples = Samples.joined(extremes, grid.picked(np.arange(0, grid.regions.size, stride)))
+    stride = math.ceil(grid.size / MAX_DIRECTIONS)
+    samples = Samples.joined(extremes, grid.picked(np.arange(0, grid.size, stride)))
     coarse = np.flatnonzero(check.lines.thinned(FIRST_SAMPLES_PER_LOBE, 2 * FIRST_SAMPLES_PER_LOBE)[::stride])
     return samples, np.concatenate([first, first.size + coarse])

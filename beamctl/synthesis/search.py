@@ -1,16 +1,18 @@
-"""The search for continuous weights: scout from several starts, then finish the most promising."""
+"""The search for continuous weights: race from several starts, then finish the most promising."""
 
 import math
 
+import numpy as np
+
 from beamctl.array.directions import phasors
-from beamctl.errors import TooLargeError
+from beamctl.errors import InvalidRequestError, TooLargeError
+from beamctl.mask.check import Verdict
+from beamctl.mask.samples import MAX_MATRIX_ENTRIES
+from beamctl.models.beam import Beam
 from beamctl.models.region import unit_vector
-from beamctl.synthesis.check import Verdict
-from beamctl.synthesis.exchange import finish
-from beamctl.synthesis.methods import METHODS
-from beamctl.synthesis.sampling import coarse_problem
-from beamctl.synthesis.scouting import Budget, Scouting
-from beamctl.synthesis.task import Design, Task
+from beamctl.synthesis.multistart import Budget, Method, Multistart
+from beamctl.synthesis.task import Found, Task, coarse_problem, rows_for
+from beamctl_solvers import admm, penalty, phase_only, sca_drr
 from beamctl_solvers.arrays import Complexes
 from beamctl_solvers.lagrangian import WARM_STIFFNESS, Run
 from beamctl_solvers.problem import StopReason
@@ -30,40 +32,71 @@ MAX_FLAT_TOP_ELEMENTS = 256
 #: No other start will meet a mask that is missed by more than this.
 WITHIN_REACH_DB = 4.0
 #: A wide beam's local optima differ little until its mask costs this many dB of gain for each dB.
-HARD_TENSION = 0.03
+HARD_SENSITIVITY = 0.03
 MAX_NAMED_ELEMENTS = 512
+#: The solvers that a request may name. The shared finish follows every one, and holds any DRR.
+METHODS: dict[str, Method] = {
+    "admm": admm.solve,
+    "penalty": penalty.solve,
+    "phase-only": phase_only.solve,
+    "sca-drr": sca_drr.solve,
+}
+MAX_ROUNDS = 40
+#: A wide beam's optimum lies along a long, flat valley. A pencil's does not.
+ITERATIONS, PENCIL_ITERATIONS = 150, 60
+TOLERANCE, PENCIL_TOLERANCE = 1e-5, 2e-4
+#: Finished when the dense check is this close to what the descent believes.
+SETTLED_DB = 0.02
+#: A peak or dip is added when it is this much worse than any that the descent knows.
+UNSEEN_DB = 0.005
+MAX_ADDED = 256
+#: A mask that is missed by less than this is tried again, with gain counting for much less.
+INSIST_WITHIN_DB = 1.0
 
 
-def design(task: Task) -> Design:
+def refuse_what_the_solver_cannot_take(beam: Beam) -> None:
+    """Only the request's own fields are ever refused, never a limit that comes from the hardware."""
+    if beam.levels and beam.solver in METHODS:
+        raise InvalidRequestError(
+            f'levels: solver "{beam.solver}" cannot hold exact levels; use solver = "auto", or give them as sidelobes'
+        )
+    if beam.max_drr is not None and beam.solver in ("admm", "penalty", "response-control"):
+        raise InvalidRequestError(
+            f'max_drr: solver "{beam.solver}" cannot limit the amplitudes; '
+            'use solver = "auto" or "sca-drr", or remove max_drr'
+        )
+
+
+def design(task: Task) -> Found:
     method = METHODS.get(task.beam.solver)
-    if method is not None and task.check.model.working.size > MAX_NAMED_ELEMENTS:
+    if method is not None and task.check.model.ports.size > MAX_NAMED_ELEMENTS:
         raise TooLargeError(f'solver: "{task.beam.solver}" takes at most {MAX_NAMED_ELEMENTS} elements; use "auto"')
-    name = task.beam.solver if method else "lagrangian"
     if not task.check.weights_matter:
-        return plain_pencil(task, name)
+        return plain_pencil(task)
     problem = coarse_problem(task, dense=method is not None)
-    ends: list[tuple[Verdict, StopReason]] = []
+    ends: list[Found] = []
+    rank = task.objective.rank
     for budget in _budgets(task):
-        finalists = Scouting(task, problem, method, budget).finalists()
+        finalists = Multistart(task, problem, method, budget).finalists()
         for run in finalists:
-            ends.append(finish(task, run, to_beat_db=max((end.rank()[1] for end, _ in ends), default=-math.inf)))
-        verdict, reason = max(ends, key=lambda end: end[0].rank())
-        if task.deadline.passed or not _is_hard(task, verdict, finalists[0]):
+            ends.append(finish(task, run, to_beat_db=max((rank(end)[1] for end, _ in ends), default=-math.inf)))
+        best = max(ends, key=lambda end: rank(end.verdict))
+        if task.deadline.passed or not _is_hard(task, best.verdict, finalists[0]):
             break
-    return Design(verdict, name, reason)
+    return best
 
 
-def plain_pencil(task: Task, solver: str) -> Design:
+def plain_pencil(task: Task) -> Found:
     """The answer when weights can change nothing."""
     model = task.check.model
-    weights = phasors(-model.positions_wl[model.working] @ unit_vector(*task.beam.centre_deg))
-    return Design(task.check(weights), solver, StopReason.CONVERGED)
+    weights = phasors(-model.port_positions_wl @ unit_vector(*task.beam.centre_deg))
+    return Found(task.check(weights), StopReason.CONVERGED)
 
 
 def _budgets(task: Task) -> list[Budget]:
     budgets = BUDGETS[task.beam.effort]
     is_flat_top = task.max_drr == 1 and task.beam.ripple_db is not None and not task.check.mask.is_pencil
-    if is_flat_top and task.beam.effort == "normal" and task.check.model.working.size <= MAX_FLAT_TOP_ELEMENTS:
+    if is_flat_top and task.beam.effort == "normal" and task.check.model.ports.size <= MAX_FLAT_TOP_ELEMENTS:
         return [budgets[0], FLAT_TOP_BUDGET]
     return budgets
 
@@ -71,10 +104,50 @@ def _budgets(task: Task) -> list[Budget]:
 def _is_hard(task: Task, verdict: Verdict, run: Run) -> bool:
     if not verdict.mask_met:
         return verdict.excess_db < WITHIN_REACH_DB
-    return not task.check.mask.is_pencil and run.tension > HARD_TENSION
+    return not task.check.mask.is_pencil and run.mask_sensitivity > HARD_SENSITIVITY
 
 
-def polish(task: Task, weights: Complexes) -> Design:
+def polish(task: Task, weights: Complexes) -> Found:
     """The nearest optimum to weights that are already close to one."""
-    verdict, reason = finish(task, Run(coarse_problem(task), weights, WARM_STIFFNESS))
-    return Design(verdict, "lagrangian", reason)
+    return finish(task, Run(coarse_problem(task), weights, WARM_STIFFNESS))
+
+
+def finish(task: Task, run: Run, to_beat_db: float = -math.inf) -> Found:
+    """Descend, find the true peaks, add the directions that break the mask, and resume.
+
+    Gives the best weights seen on the way. It gives up once it promises less than `to_beat_db`.
+    """
+    best = verdict = task.check(run.weights)
+    seen_gain_dbi, _ = run.problem.score(verdict.weights)
+    pace = (PENCIL_ITERATIONS, PENCIL_TOLERANCE) if task.check.mask.is_pencil else (ITERATIONS, TOLERANCE)
+    for _ in range(MAX_ROUNDS):
+        if task.deadline.passed:
+            return Found(best, StopReason.DEADLINE)
+        if run.promise_db < to_beat_db - SETTLED_DB and run.promise_db > -math.inf:
+            break
+        _add_unseen(task, run, verdict, seen_gain_dbi)
+        previous_dbi = verdict.gain_dbi
+        run.advance(*pace)
+        verdict = task.check(run.weights)
+        best = max(best, verdict, key=task.objective.rank)
+        seen_gain_dbi, _ = run.problem.score(verdict.weights)
+        gaps_db = (
+            seen_gain_dbi - verdict.gain_dbi,
+            abs(verdict.gain_dbi - previous_dbi),
+            verdict.excess_db - run.stretch_db,
+        )
+        if max(gaps_db) < SETTLED_DB and not (SETTLED_DB < run.stretch_db < INSIST_WITHIN_DB and run.insist()):
+            return Found(best, StopReason.CONVERGED)
+    return Found(best, StopReason.MAX_ITERATIONS)
+
+
+def _add_unseen(task: Task, run: Run, verdict: Verdict, seen_gain_dbi: float) -> None:
+    levels_db = verdict.levels_db - (seen_gain_dbi - verdict.gain_dbi)
+    bounds = task.check.mask.bounds(verdict.extremes)
+    over_db = levels_db - 20 * np.log10(bounds.upper) - run.stretch_db
+    unseen_db = np.where(bounds.main, np.maximum(over_db, -levels_db), np.where(bounds.lower > 0, -math.inf, over_db))
+    room = (MAX_MATRIX_ENTRIES - run.problem.fields.rows.size) // verdict.weights.size
+    worst = np.argsort(-unseen_db)[: max(0, min(MAX_ADDED, room))]
+    added = verdict.extremes.picked(worst[unseen_db[worst] > UNSEEN_DB])
+    if added.size:
+        run.extend(run.problem.with_rows(rows_for(task.check, added), task.check.mask.bounds(added)))

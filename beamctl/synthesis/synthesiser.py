@@ -9,22 +9,18 @@ import numpy as np
 from cachetools import LRUCache
 from threadpoolctl import ThreadpoolController
 
-from beamctl.array.assembly import array_model
-from beamctl.array.channels import channel_tables
-from beamctl.array.correction import corrected
-from beamctl.array.failures import all_codes, all_weights
+from beamctl.array.phased_array import PhasedArray
+from beamctl.mask.check import DenseCheck
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
-from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
 from beamctl.models.result import BeamResult
-from beamctl.synthesis import adjusting, bound, control, search
-from beamctl.synthesis.allowances import Allowances
-from beamctl.synthesis.check import DenseCheck
-from beamctl.synthesis.mask import Mask
-from beamctl.synthesis.methods import METHODS
-from beamctl.synthesis.quantisation import quantise
-from beamctl.synthesis.task import Design, Task
+from beamctl.synthesis import bound, response_control, search
+from beamctl.synthesis.adjust import adjust
+from beamctl.synthesis.design import Design
+from beamctl.synthesis.objective import Objective
+from beamctl.synthesis.quantise import quantise
+from beamctl.synthesis.task import Found, Task
 from beamctl_solvers import jit
 from beamctl_solvers.arrays import Complexes
 from beamctl_solvers.channels import Codes
@@ -38,15 +34,14 @@ MAX_CACHED_WEIGHTS = 1 << 16
 
 
 class Synthesiser:
-    """Solves beams for one array."""
+    """Solves and scores beams for one array."""
 
-    def __init__(self, config: Config, calibration: Calibration | None = None) -> None:
-        self._config = config
-        self._model = replace(corrected(array_model(config.array), calibration), plane_waves=plane_waves)
-        self._channels = channel_tables(config) if config.hardware else None
-        self._allowances = Allowances.of(config)
+    def __init__(self, array: PhasedArray) -> None:
+        self.array, self._model = array, replace(array.model, plane_waves=plane_waves)
         self._threads = ThreadpoolController()
-        self._results: LRUCache[str, BeamResult] = LRUCache(min(MAX_RESULTS, MAX_CACHED_WEIGHTS // config.array.count))
+        self._results: LRUCache[str, BeamResult] = LRUCache(
+            min(MAX_RESULTS, MAX_CACHED_WEIGHTS // array.ports.channel_count)
+        )
 
     def solve(self, beam: Beam) -> BeamResult:
         began_s = time.perf_counter()
@@ -59,75 +54,87 @@ class Synthesiser:
                 self._results[key] = result
         return result.model_copy(update={"solve_ms": 1000 * (time.perf_counter() - began_s)})
 
+    def score(self, beam: Beam, weights: Complexes) -> Design:
+        """Anyone's weights, as they are."""
+        check = DenseCheck(self._model, beam)
+        found = Found(check(weights[self.array.ports.working]), StopReason.CONVERGED)
+        return Design(self.array, beam, self._result(check, found, "given", time.perf_counter()))
+
     def adjust(self, job: AdjustmentJob) -> dict[str, Any]:
         """The fields of an `AdjustedBeam`, but for its sequence."""
-        assert self._channels is not None
         began_s = time.perf_counter()
         with self._threads.limit(limits=1):
             task_for = partial(self._task, phase_only=job.beam is not None and job.beam.solver == "phase-only")
-            task, design, codes, figures = adjusting.adjust(job, self._channels, task_for)
-        return self._result(task, design, codes, began_s).model_dump() | figures
+            task, found, codes, figures = adjust(job, self.array, task_for)
+        return self._result(task.check, found, response_control.NAME, began_s, codes).model_dump() | figures
 
     def _solved(self, beam: Beam) -> BeamResult:
-        began_s = time.perf_counter()
+        began_s, asked_for = time.perf_counter(), dict[str, object]()
         if beam.upper_bound:
             bound.refuse_if_too_large(self._model)
-        task = self._task(beam)
-        method = control if beam.solver == control.NAME else search
-        continuous = None
-        if self._channels is None:
-            codes, design = None, method.design(task)
+        search.refuse_what_the_solver_cannot_take(beam)
+        task = self._task(beam, phase_only=beam.solver == "phase-only")
+        if self.array.config.hardware is None:
+            codes, (found, solver) = None, _continuous(task)
         else:
-            design = method.design(replace(task, deadline=task.deadline.share(DESIGN_SHARE_OF_TIME)))
+            found, solver = _continuous(replace(task, deadline=task.deadline.share(DESIGN_SHARE_OF_TIME)))
             if beam.continuous:
-                ideal = design.verdict.weights
-                continuous = _pairs(all_weights(self._model, ideal / np.abs(ideal).max()))
-            codes, design = quantise(task, self._channels.only(self._model.working), design)
-        bound_dbi = bound.upper_bound_dbi(task, design.verdict, self._config) if beam.upper_bound else None
+                asked_for["continuous_weights"] = self._pairs(_scaled_to_one(found.verdict.weights))
+            codes, found = quantise(task, self.array.port_channels, found)
+        if codes is None:
+            asked_for["weights"] = self._pairs(_scaled_to_one(found.verdict.weights))
+        if beam.upper_bound:
+            asked_for["upper_bound_dbi"] = bound.upper_bound_dbi(task, found.verdict, self.array.config)
         if task.deadline.has_cut_work:
-            design = design._replace(stop_reason=StopReason.DEADLINE)
-        asked_for = {"upper_bound_dbi": bound_dbi, "continuous_weights": continuous}
-        return self._result(task, design, codes, began_s).model_copy(update=asked_for)
+            found = found._replace(stop_reason=StopReason.DEADLINE)
+        return self._result(task.check, found, solver, began_s, codes).model_copy(update=asked_for)
 
     def _task(self, beam: Beam, *, phase_only: bool = False) -> Task:
-        deadline = Deadline.after_ms(beam.deadline_ms)
-        max_drr = 1.0 if phase_only else self._allowances.design_drr(beam.max_drr)
-        if method := METHODS.get(beam.solver):
-            max_drr = method.drr_limit(beam, max_drr)
-        check = DenseCheck(self._model, Mask(beam))
-        variance, code_drr = self._allowances.error_variance, self._allowances.code_drr(beam.max_drr, max_drr)
-        return Task(beam, check, max_drr, variance, deadline, np.random.default_rng(0), code_drr)
+        deadline, limits = Deadline.after_ms(beam.deadline_ms), self.array.limits
+        max_drr = 1.0 if phase_only else limits.design_drr(beam.max_drr)
+        check = DenseCheck(self._model, beam)
+        objective, code_drr = Objective(check, limits.error_variance), limits.code_drr(beam.max_drr, max_drr)
+        return Task(beam, check, objective, max_drr, deadline, np.random.default_rng(0), code_drr)
 
-    def _result(self, task: Task, design: Design, codes: Codes | None, began_s: float) -> BeamResult:
-        verdict = design.verdict
-        weights = verdict.weights if codes else verdict.weights / np.abs(verdict.weights).max()
-        weights = all_weights(self._model, weights)
-        if codes and self._channels:
-            codes = all_codes(self._model, self._channels, codes)
+    def _result(
+        self, check: DenseCheck, found: Found, solver: str, began_s: float, codes: Codes | None = None
+    ) -> BeamResult:
+        verdict, codes = found.verdict, codes and self.array.all_codes(codes)
         return BeamResult(
-            weights=_pairs(weights),
+            weights=self._pairs(verdict.weights),
             phase_codes=codes.phase.tolist() if codes else None,
             attenuator_codes=codes.attenuator.tolist() if codes else None,
             mask_met=verdict.mask_met,
             metrics=verdict.metrics(),
-            violations=verdict.violations(task.check.mask),
-            solver=design.solver,
-            stop_reason=design.stop_reason.value,
+            violations=verdict.violations(check.mask),
+            solver=solver,
+            stop_reason=found.stop_reason.value,
             solve_ms=1000 * (time.perf_counter() - began_s),
         )
 
+    def _pairs(self, port_weights: Complexes) -> list[tuple[float, float]]:
+        weights = self.array.ports.by_channel(port_weights)
+        return list(zip(weights.real.tolist(), weights.imag.tolist(), strict=True))
 
-def _pairs(weights: Complexes) -> list[tuple[float, float]]:
-    return list(zip(weights.real.tolist(), weights.imag.tolist(), strict=True))
+
+def _continuous(task: Task) -> tuple[Found, str]:
+    """With the name of what solved it."""
+    if task.beam.solver == response_control.NAME:
+        return response_control.design(task)
+    return search.design(task), task.beam.solver if task.beam.solver in search.METHODS else "lagrangian"
+
+
+def _scaled_to_one(weights: Complexes) -> Complexes:
+    return np.asarray(weights / np.abs(weights).max())
 
 
 def warm_up() -> None:
     """Compile the kernels, or load them, by solving a small beam in each way."""
     hardware = {"phase_bits": 4, "attenuator_bits": 4, "attenuator_step_db": 1}
     config = Config.model_validate({"array": {"geometry": "linear", "elements": 6}, "hardware": hardware})
-    synthesiser = Synthesiser(config)
+    synthesiser = Synthesiser(PhasedArray(config))
     beam = {"main": [{"az": [0, 10]}], "sidelobes": [{"az": [50, 90], "level_db": -10}], "effort": "fast"}
-    for solver in ("auto", *METHODS):
+    for solver in ("auto", *search.METHODS):
         synthesiser.solve(Beam.model_validate(beam | {"solver": solver}))
 
 

@@ -4,14 +4,11 @@ import math
 from itertools import islice
 from typing import NamedTuple
 
-from beamctl.models.config import Config
+from beamctl.mask.envelope_bound import EnvelopeGuard
 from beamctl.models.envelope import TrackingBeamConfig
-from beamctl.synthesis.steering import SteerableBeam, Steering
+from beamctl.synthesis.steer import SteerableBeam, Steering
 from beamctl.tracking.frames import Vector, az_el_deg
-from beamctl.tracking.guard import Guard
-from beamctl.tracking.ladder import Ladder
-from beamctl.tracking.shapes import Shape, Shapes, Solve
-from beamctl.tracking.tapers import tapers
+from beamctl.tracking.shapes import Ladder, Shape, Shapes, Solve, tapers
 from beamctl_solvers.arrays import Complexes, Reals
 
 BORESIGHT = (0.0, 0.0, 1.0)
@@ -51,15 +48,16 @@ class TrackingBeams:
     Beams hold for one calibration: a new `Steering` needs a new one of these.
     """
 
-    def __init__(self, config: Config, settings: TrackingBeamConfig, steering: Steering, solve: Solve) -> None:
+    def __init__(self, settings: TrackingBeamConfig, steering: Steering, solve: Solve) -> None:
         # The aperture reaches half a pitch beyond the outer elements.
-        per_side = config.array.count if steering.model.is_line else math.sqrt(config.array.count)
+        count = len(steering.model.positions_wl)
+        per_side = count if steering.model.is_line else math.sqrt(count)
         self._aperture_wl = max(float(steering.model.extent_wl.max()) * per_side / max(per_side - 1, 1), 0.5)
         self._ladder = Ladder(settings, self._aperture_wl)
         self._is_line = steering.model.is_line
-        self._guard = Guard(steering, settings.envelope) if settings.envelope else None
+        self._guard = EnvelopeGuard(steering.array, settings.envelope) if settings.envelope else None
         self._shapes = Shapes(settings, steering, self._guard, solve)
-        unsolved = [self._shapes.pencil, *(tapers(config, steering, settings.max_drr) if self._guard else ())]
+        unsolved = [self._shapes.pencil, *(tapers(steering, settings.max_drr) if self._guard else ())]
         self._unsolved = [Shape(0.0, BORESIGHT, 0.0, beam) for beam in unsolved]
         self._ranked: list[Shape] = []
         self._ranked_for, self._ranked_at = (-1, -1), BORESIGHT
@@ -112,7 +110,7 @@ class TrackingBeams:
         if margin := next((margin for margin in margins if margin > tried), None):
             self._shapes.request(radius_deg, direction, margin)
 
-    def _checked(self, guard: Guard, direction: Vector, az_deg: float, el_deg: float) -> BeamCodes | None:
+    def _checked(self, guard: EnvelopeGuard, direction: Vector, az_deg: float, el_deg: float) -> BeamCodes | None:
         self._turn += 1
         codes = None
         for shape in self._trials():
@@ -154,7 +152,7 @@ class TrackingBeams:
         first.append(ranked[place])
         return first + [shape for shape in ranked if shape not in first]
 
-    def _still_serves(self, guard: Guard, sent: _Sent, direction: Vector) -> bool:
+    def _still_serves(self, guard: EnvelopeGuard, sent: _Sent, direction: Vector) -> bool:
         is_near = math.dist(direction, sent.direction) <= HOLD_LOBES / self._aperture_wl
         return is_near and guard.passes(sent.pattern, direction)
 

@@ -9,8 +9,8 @@ from os import PathLike
 from typing import NamedTuple
 
 from beamctl.errors import InvalidRequestError
-from beamctl.files.lines import stream_lines
 from beamctl.models.platform import PlatformConfig
+from beamctl.text import stream_lines
 from beamctl.tracking.clocks import within_half_a_day
 from beamctl.tracking.intake import Intake
 from beamctl.tracking.log_table import COLUMNS, read_log_table

@@ -1,22 +1,31 @@
-"""The beams that tracking has solved, and the one solve that it may have under way."""
+"""The beams that tracking may send: the radii to choose from, those solved so far, and tapers that need no solve."""
 
 import logging
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import i0
 
 from beamctl.array.directions import angles_deg, tangents
+from beamctl.mask.envelope_bound import EnvelopeGuard
 from beamctl.models.beam import Beam
 from beamctl.models.envelope import TrackingBeamConfig
 from beamctl.models.region import Region, unit_vector
-from beamctl.synthesis.steering import SteerableBeam, Steering
+from beamctl.synthesis.steer import SteerableBeam, Steering
 from beamctl.tracking.frames import Vector
-from beamctl.tracking.guard import Guard
-from beamctl_solvers.channels import Codes
 
+#: Inside this share of the angle to its first null, nothing beats a pencil's lowest gain.
+PENCIL_SUFFICES_LOBES = 0.55
+RUNG_RATIO = 1.25
+#: The share of the error estimate that a beam's cone covers. A turn about the line of sight moves nothing, and the
+#: gain falls gently outside the cone, whereas all that is spent on width is lost at every tick.
+COVERED_SHARE = 0.75
+#: The beam narrows only once the error is this far inside the narrower rung.
+NARROW_AT = 0.85
 log = logging.getLogger(__name__)
 
 Solve = Callable[[Beam, Callable[[dict[str, Any]], None], Callable[[Any], None]], None]
@@ -28,6 +37,33 @@ DEADLINE_MS = 1500
 MIN_BENEFIT_DB = 0.2
 #: Rounding raises a sidelobe by up to about so many times its rms.
 ROUNDING_SIGMAS = 3.5
+#: Kaiser's parameter, from the highest gain to the lowest sidelobes: about -19, -24, -30 and -37 dB.
+BETAS = (2.0, 3.0, 4.0, 5.0)
+
+
+class Ladder:
+    """Rung 0 is the pencil. The beam widens at once, and narrows with hysteresis."""
+
+    def __init__(self, settings: TrackingBeamConfig, aperture_wl: float) -> None:
+        self.radii_deg = [0.0]
+        #: The largest error that each rung but the last serves.
+        self._serves_deg: list[float] = []
+        self._rung = 0
+        if not isinstance(settings.width, str):
+            self.radii_deg.append(settings.width)
+            self._serves_deg.append(-math.inf)
+        elif settings.width == "adaptive":
+            radius_deg = math.degrees(PENCIL_SUFFICES_LOBES / aperture_wl)
+            widest_deg = min(settings.max_radius_deg, settings.envelope[0][0] if settings.envelope else math.inf)
+            while radius_deg * RUNG_RATIO < widest_deg:
+                self._serves_deg.append(radius_deg / COVERED_SHARE)
+                radius_deg *= RUNG_RATIO
+                self.radii_deg.append(radius_deg)
+
+    def rung(self, error_deg: float) -> int:
+        least, most = bisect_left(self._serves_deg, error_deg), bisect_left(self._serves_deg, error_deg / NARROW_AT)
+        self._rung = min(max(self._rung, least), most)
+        return self._rung
 
 
 @dataclass(eq=False)
@@ -41,7 +77,9 @@ class Shape:
 
 
 class Shapes:
-    def __init__(self, settings: TrackingBeamConfig, steering: Steering, guard: Guard | None, solve: Solve) -> None:
+    def __init__(
+        self, settings: TrackingBeamConfig, steering: Steering, guard: EnvelopeGuard | None, solve: Solve
+    ) -> None:
         self._settings, self._steering, self._guard, self._solve = settings, steering, guard, solve
         self.pencil = steering.pencil()
         self._kept: list[Shape] = []
@@ -100,7 +138,7 @@ class Shapes:
         if self._guard:
             # Phases are rounded twice: in the solve, and when steered.
             rms_rad = 2 * math.pi / self._steering.channels.phase.shape[1] / math.sqrt(6)
-            noise = ROUNDING_SIGMAS * rms_rad / math.sqrt(model.working.size)
+            noise = ROUNDING_SIGMAS * rms_rad / math.sqrt(model.ports.size)
             envelope = self._guard.tightened(shape.direction, noise, shape.margin)
             if envelope[0][0] <= radius_deg + 1e-6:
                 return None
@@ -115,9 +153,31 @@ class Shapes:
         cone = (np.cos(angles) * axis + np.sin(angles) * outwards).reshape(-1, 3)
 
         def lowest_gain(candidate: SteerableBeam) -> float:
-            codes = Codes(*map(np.array, candidate.codes(*beam.centre_deg)))
-            weights = self._steering.channels.weights(codes)[model.working]
-            return float(np.abs(model.field(cone[cone[:, 2] >= 0], weights)).min() ** 2 / np.sum(np.abs(weights) ** 2))
+            weights = self._steering.array.weights_of(*candidate.codes(*beam.centre_deg))
+            return float(
+                self._steering.array.amplitude(weights, cone[cone[:, 2] >= 0]).min() ** 2 / np.sum(np.abs(weights) ** 2)
+            )
 
         pencils = (shape.beam for shape in self.nearest_first(0.0, tuple(axis)) if shape.beam)
         return bool(lowest_gain(wide) > lowest_gain(next(pencils, self.pencil)) * 10 ** (MIN_BENEFIT_DB / 10))
+
+
+def tapers(steering: Steering, max_drr: float | None) -> list[SteerableBeam]:
+    """Pencils that the attenuators can make within the limits on the amplitudes' spread.
+
+    A solved beam may put lobes where no direction sees them, and steering brings those into view. A taper has none.
+    """
+    model, channels = steering.model, steering.channels
+    limit = min(max_drr or math.inf, steering.array.limits.stated_drr)
+    # The window spans the aperture, which reaches a little beyond the outer elements.
+    places = (model.port_positions_wl - model.middle_wl)[:, :2] / (model.extent_wl[:2] / 2 + 0.25)
+    phase_spread = np.abs(channels.phase).max() / np.abs(channels.phase).min()
+    beams: dict[tuple[int, ...], SteerableBeam] = {}
+    for beta in BETAS:
+        amplitudes = i0(beta * np.sqrt(1 - places**2)).prod(axis=1)
+        beam = steering.tapered(np.maximum(amplitudes, amplitudes.max() / limit * 1.1))
+        codes = beam.codes(0, 0)[1]
+        made = np.abs(channels.attenuator[channels.table, codes])[model.ports.working]
+        if made.min() < made.max() <= limit * made.min() / phase_spread:
+            beams.setdefault(tuple(codes), beam)
+    return list(beams.values())

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from beamctl.errors import InvalidRequestError
 from beamctl.extras import require
-from beamctl.files.orbits import Orbit
 from beamctl.models.target import SingleTarget, TargetConfig
+from beamctl.orbits import Orbit
 from beamctl.tracking.frames import Fix, Vector, cross, dot, ecef_to_ned, look_deg, ned_from_look, offset_ned_m, unit
 
 GEOSTATIONARY_RADIUS_M = 42_164_170.0

@@ -5,11 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from beamctl.array.directions import phasors
-from beamctl.array.elements import AlikeElements
 from beamctl.array.model import ArrayModel
 from beamctl.models.beam import Beam
-from beamctl_solvers.arrays import Complexes, Reals
+from beamctl_solvers.arrays import Reals
 
 Along = Literal["az", "el"]
 
@@ -24,7 +22,7 @@ MAX_TERMS = 1 << 25
 BESIDE_DEG = 1e-3
 
 
-def cut_angles_deg(model: ArrayModel, beam: Beam | None, along: Along, at_deg: float) -> Reals:
+def cut_angles_deg(model: ArrayModel, beam: Beam, along: Along, at_deg: float) -> Reals:
     """From -90 to 90, rising, with the places where the mask begins, ends or bends."""
     most = MAX_CUT_POINTS if model.lattice else min(MAX_CUT_POINTS, MAX_TERMS // len(model.positions_wl))
     aperture_wl = math.hypot(*model.extent_wl)
@@ -35,7 +33,7 @@ def cut_angles_deg(model: ArrayModel, beam: Beam | None, along: Along, at_deg: f
         # A flat array's lobes are all one width in the sine, so even steps in that go further.
         sines = np.linspace(-1, 1, (most - MIN_CUT_POINTS) | 1)
         angles = np.append(np.degrees(np.arcsin(sines)), np.linspace(-90, 90, MIN_CUT_POINTS))
-    edges = np.array(_edges_deg(beam, along, at_deg) if beam else [])
+    edges = np.array(_edges_deg(beam, along, at_deg))
     angles = np.concatenate([angles, edges - BESIDE_DEG, edges, edges + BESIDE_DEG])
     return np.unique(angles[np.abs(angles) <= 90].round(10))
 
@@ -66,24 +64,7 @@ def _crossings_deg(axis_deg: tuple[float, float], radius_deg: float, along: Alon
 
 def map_axes(model: ArrayModel, min_side: int) -> tuple[Reals, Reals]:
     """The values of u and of v."""
-    most = MAX_MAP_SIDE if _separates(model) else min(MAX_MAP_SIDE, math.isqrt(MAX_TERMS // len(model.positions_wl)))
+    most = MAX_MAP_SIDE if model.is_separable else min(MAX_MAP_SIDE, math.isqrt(MAX_TERMS // len(model.positions_wl)))
     wanted = np.ceil(2 * SAMPLES_PER_LOBE * np.hypot(model.extent_wl[:2], model.extent_wl[2]))
     u, v = (np.linspace(-1, 1, min(max(int(side), min_side), most) | 1) for side in wanted)
     return u, v
-
-
-def map_field(model: ArrayModel, weights: Complexes, u: Reals, v: Reals) -> tuple[Complexes, Reals, Reals]:
-    """The field in the visible part of a grid, the directions there, and the grid's cos(theta) squared, by [v, u]."""
-    depth = 1 - u**2 - v[:, None] ** 2
-    rows, columns = np.nonzero(depth >= 0)
-    directions = np.stack([u[columns], v[rows], np.sqrt(depth[rows, columns])], axis=-1)
-    if not _separates(model):
-        return model.field(directions, weights), directions, depth
-    x_wl, y_wl = model.positions_wl[model.working, :2].T
-    factor = (phasors(np.outer(v, y_wl)) * (weights * model.gains)) @ phasors(np.outer(x_wl, u))
-    return factor[rows, columns] * model.elements.pattern(directions)[:, 0], directions, depth
-
-
-def _separates(model: ArrayModel) -> bool:
-    """Whether the field's magnitude over a grid in u and v is one product of two matrices."""
-    return model.is_flat and model.coupling is None and isinstance(model.elements, AlikeElements)

@@ -7,11 +7,10 @@ import numpy as np
 
 from beamctl.client import Client
 from beamctl.errors import InvalidRequestError, MeasurementError, SupersededError
+from beamctl.mask.mask import TOLERANCE_DB
 from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
-from beamctl.views.limits import TOLERANCE_DB
-from beamctl.views.pattern import Cut
-from beamctl.views.portrait import Portrait
+from beamctl.views.beam import BeamView, Cut
 from beamctl_solvers.arrays import Flags, Integers, Reals
 
 READINGS_PER_CUT = 181
@@ -56,14 +55,14 @@ def reference_db(config: Config, calibration: Calibration | None) -> float | Non
     return 0.0 if config.driver.kind == "sim" and not _has_own_meter(config) else None
 
 
-def measure_cuts(client: Client, portrait: Portrait, sequence: int) -> Measured:
+def measure_cuts(client: Client, view: BeamView, sequence: int) -> Measured:
     """Raises a BeamctlError that says why, if the codes of `sequence` cannot be read in every direction."""
-    config, calibration = portrait.viewer.config, portrait.viewer.calibration
+    config, calibration = view.design.array.config, view.design.array.calibration
     if _has_own_meter(config):
         raise InvalidRequestError(f"the meter reads one fixed source; {USE_SWEEP}")
-    taken = [_read(client, cut, _wanted(cut, portrait), sequence) for cut in portrait.cuts]
+    taken = [_read(client, cut, _wanted(cut), sequence) for cut in view.cuts]
     read_db = np.concatenate([levels for _, levels in taken])
-    predicted_dbi = np.concatenate([cut.pattern_dbi[at] for cut, (at, _) in zip(portrait.cuts, taken, strict=True)])
+    predicted_dbi = np.concatenate([cut.pattern_dbi[at] for cut, (at, _) in zip(view.cuts, taken, strict=True)])
     if np.ptp(read_db) < FLAT_DB and np.ptp(predicted_dbi) > SHAPED_DB:
         raise MeasurementError(f"the device reads alike in every direction, as of one fixed source; {USE_SWEEP}")
 
@@ -72,12 +71,12 @@ def measure_cuts(client: Client, portrait: Portrait, sequence: int) -> Measured:
         offset_db = float(read_db[peak] - predicted_dbi[peak])
         scale = "Readings are shifted to match the prediction at its peak, so they show shape and not gain."
     else:
-        offset_db = reference + portrait.viewer.isotropic_db(portrait.weights)
+        offset_db = reference + view.design.array.isotropic_db(view.design.weights)
         source = f"the meter's, by calibration {calibration.id}" if calibration else "the simulator's own"
         scale = f"Readings are not fitted: their scale is {source}, and 0 dBi is the modelled mean power."
     points = [
         Readings(cut.angles_deg[at], levels - offset_db, levels - offset_db - cut.limit_dbi[at])
-        for cut, (at, levels) in zip(portrait.cuts, taken, strict=True)
+        for cut, (at, levels) in zip(view.cuts, taken, strict=True)
     ]
     return Measured(points, scale)
 
@@ -86,10 +85,10 @@ def _has_own_meter(config: Config) -> bool:
     return config.meter is not None and config.meter.kind != "driver"
 
 
-def _wanted(cut: Cut, portrait: Portrait) -> Integers:
+def _wanted(cut: Cut) -> Integers:
     """Places in the cut: its peak first, and the rest in an order that covers the cut wherever it is stopped."""
     angles = np.linspace(-90, 90, READINGS_PER_CUT)
-    if close := portrait.viewer.close_up_deg(cut):
+    if close := cut.close_up_deg():
         angles = np.append(angles, np.linspace(*close, CLOSE_READINGS))
     peak = cut.pattern_dbi.argmax()
     places = np.setdiff1d(np.searchsorted(cut.angles_deg, angles), [peak])

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamctl.array.directions import unit_vectors
+from beamctl.array.phased_array import PhasedArray
 from beamctl.calibration.sweep import Sweep
+from beamctl.mask.mask import TOLERANCE_DB, Mask
 from beamctl.models.beam import Beam
-from beamctl.views.limits import TOLERANCE_DB, limits
 from beamctl.views.measured import reference_db
-from beamctl.views.pattern import Viewer
 from beamctl_solvers.arrays import Flags, Reals
 
 #: A step this near to a pencil, in lobes, reads its gain to about 0.1 dB.
@@ -36,14 +36,14 @@ class SweepView:
         return np.asarray(self.measured_db > self.limit_db + TOLERANCE_DB)
 
 
-def sweep_view(viewer: Viewer, sweep: Sweep, beam: Beam | None) -> SweepView:
+def sweep_view(array: PhasedArray, sweep: Sweep, beam: Beam | None) -> SweepView:
     az_deg, el_deg = np.array(sweep.steer_deg).T
     order = np.argsort(az_deg)
     predicted_db, measured_db = np.array(sweep.predicted_db)[order], np.array(sweep.measured_db)[order]
     limit_db, main = np.full(order.size, np.nan), np.zeros(order.size, np.bool_)
     if beam is not None:
-        limit_db, main = _mask(viewer, beam, unit_vectors(az_deg, el_deg)[order], sweep.source_deg)
-    if reference_db(viewer.config, viewer.calibration) is None:
+        limit_db, main = _mask(array, beam, unit_vectors(az_deg, el_deg)[order], sweep.source_deg)
+    if reference_db(array.config, array.calibration) is None:
         measured_db += predicted_db.max() - measured_db.max()
         scale = "Readings are shifted to match the prediction's peak, as the meter's reference is not known."
     else:
@@ -56,15 +56,16 @@ def sweep_view(viewer: Viewer, sweep: Sweep, beam: Beam | None) -> SweepView:
     return SweepView(az_deg[order], predicted_db - zero_db, measured_db - zero_db, limit_db, main, datum, scale)
 
 
-def _mask(viewer: Viewer, beam: Beam, steered: Reals, source_deg: tuple[float, float]) -> tuple[Reals, Flags]:
+def _mask(array: PhasedArray, beam: Beam, steered: Reals, source_deg: tuple[float, float]) -> tuple[Reals, Flags]:
     """Steering shifts a pattern in direction cosines, so each step puts another part of the mask on the source."""
+    mask = Mask(beam, on_line=array.model.is_line)
     cosines = (unit_vectors(*beam.centre_deg) + unit_vectors(*source_deg) - steered)[:, :2]
-    if viewer.model.is_line and viewer.is_one_cut(beam):
+    if array.model.is_line and mask.is_one_cut:
         cosines[:, 1] = np.sin(np.radians(beam.main[0].el))  # A fan is the same at every v.
     depth = 1 - (cosines**2).sum(axis=1)
     seen = np.column_stack([cosines, np.sqrt(np.abs(depth))])
-    limit_db, main = limits(beam, 0.0, seen, on_line=viewer.model.is_line)
+    limit_db, main = mask.limits_db(seen)
     for point in (region for region in beam.main if region.is_point):
-        lobes = np.linalg.norm((seen - unit_vectors(*point.centre_deg)) * viewer.model.extent_wl, axis=1)
+        lobes = np.linalg.norm((seen - unit_vectors(*point.centre_deg)) * array.model.extent_wl, axis=1)
         main[lobes.argmin()] |= lobes.min() <= NEAR_LOBES
     return np.where(depth >= 0, limit_db, np.nan), main & (depth >= 0)

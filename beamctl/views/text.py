@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamctl.views.limits import TOLERANCE_DB
-from beamctl.views.pattern import Cut
+from beamctl.mask.mask import TOLERANCE_DB
+from beamctl.views.beam import Cut
 from beamctl_solvers.arrays import Flags, Reals
 
 #: With the labels, 79 characters: two and a half degrees each over a whole cut.
@@ -43,9 +43,8 @@ def glyphs_for(encoding: str | None) -> Glyphs:
 
 def cut_chart(cut: Cut, glyphs: Glyphs) -> list[str]:
     """In dB from the mainlobe's lowest point, as a mask is written."""
-    assert cut.figures is not None
-    zero_dbi = cut.figures.metrics.gain_dbi
-    points = [(angle, part.level_dbi - zero_dbi) for angle, part in cut.points() if part.role != "main"]
+    zero_dbi = cut.design.metrics.gain_dbi
+    points = [(angle, part.level_db) for angle, part in cut.points() if part.role != "main"]
     failing = [angle for angle, _ in cut.violations()]
     return chart(
         cut.angles_deg, cut.pattern_dbi - zero_dbi, cut.limit_dbi - zero_dbi, cut.main, glyphs, points, failing

@@ -1,4 +1,6 @@
-"""Short names for the array types."""
+"""The array types that solvers share with their callers, who need no compiler for them."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,3 +9,17 @@ Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+
+class Bounds(NamedTuple):
+    """Limits on |F|, one a direction."""
+
+    lower: Reals
+    upper: Reals
+    main: Flags
+
+    def joined(self, other: "Bounds") -> "Bounds":
+        return Bounds(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+
+    def picked(self, which: Flags) -> "Bounds":
+        return Bounds(self.lower[which], self.upper[which], self.main[which])

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from beamctl_solvers.arrays import Complexes, Reals
+from beamctl_solvers.arrays import Bounds, Complexes, Reals
 from beamctl_solvers.fields import FieldMap, forward, radiate
 from beamctl_solvers.jit import kernel, norm_of
 from beamctl_solvers.lbfgs import minimise
@@ -52,7 +52,7 @@ class Run:
         return limit_drr(self._raw, self.problem.max_drr)
 
     @property
-    def tension(self) -> float:
+    def mask_sensitivity(self) -> float:
         """The dB of gain that one dB of slack in the mask and in the DRR limit would bring."""
         upper = self.problem.bounds.upper
         on_fields, on_amplitudes = np.split(np.maximum(self._multipliers, 0), [upper.size])
@@ -79,7 +79,7 @@ class Run:
         terms = Terms(float(problem.max_drr), min_power_per_norm, problem.loading, self._stretch_price)
         state = self._raw, self._top, self._multipliers, self._stiffness
         self._raw, self._top, self._multipliers, stretch, log_power = _round(
-            problem.fields, problem.bounds.lower, problem.bounds.upper, terms, *state, max_iterations, tolerance
+            problem.fields, problem.bounds, terms, *state, max_iterations, tolerance
         )
         self.stretch_db, self.promise_db = 20 * math.log10(stretch), -10 / math.log(10) * log_power
         self._stiffness = min(self._stiffness * STIFFENING, MAX_STIFFNESS)
@@ -88,8 +88,7 @@ class Run:
 @kernel
 def _round(
     fields: FieldMap,
-    lower: Reals,
-    upper: Reals,
+    bounds: Bounds,
     terms: Terms,
     weights: Complexes,
     top: float,
@@ -99,6 +98,7 @@ def _round(
     tolerance: float,
 ) -> tuple[Complexes, float, Reals, float, float]:
     """The new weights, top amplitude, multipliers and stretch, and the log of the power that they promise."""
+    lower, upper, main = bounds
     count, directions, norm = weights.size, lower.size, norm_of(weights)
     unit, on_circle = math.sqrt(norm / count), terms.max_drr == 1
     power = forward(fields, weights, np.empty(directions, np.complex128))[0] + terms.loading * norm
@@ -111,13 +111,11 @@ def _round(
     x[-1] = math.sqrt(count) * (1 if on_circle else top / unit)
 
     # The power's own curvature along a direction's row, or an element's, is the measure of stiffness.
-    stiffnesses, main_count = np.empty(multipliers.size), 0
-    for bound in lower:
-        main_count += bound == 1
+    stiffnesses, main_count = np.empty(multipliers.size), main.sum()
     for i in range(multipliers.size):
         depth = min(max(1 / upper[i], 1.0), MAX_DEPTH_STIFFNESS) / count if i < directions else 1.0
         stiffnesses[i] = stiffness * depth / norm
-        if i < directions and lower[i] == 1:
+        if i < directions and main[i]:
             stiffnesses[i] = MAIN_STIFFNESS * stiffness / main_count
     forces, stretch = np.zeros(multipliers.size), np.empty(1)
     merit = Merit(fields, lower, upper, terms, stiffnesses, multipliers, forces, stretch, on_circle, unit, 1 / power)

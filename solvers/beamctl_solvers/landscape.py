@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from beamctl_solvers.arrays import Complexes, Integers, Reals
-from beamctl_solvers.problem import Bounds
+from beamctl_solvers.arrays import Bounds, Complexes, Integers, Reals
 
 Singles = NDArray[np.float32]
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamctl_solvers.arrays import Complexes, Flags, Reals
+from beamctl_solvers.arrays import Bounds, Complexes
 from beamctl_solvers.fields import FieldMap, radiate
 
 
@@ -58,20 +58,6 @@ class Deadline:
         is_near = time.monotonic() + duration_s >= self._at_s
         self._whole.has_cut_work |= is_near
         return is_near
-
-
-class Bounds(NamedTuple):
-    """Limits on |F|, one a direction."""
-
-    lower: Reals
-    upper: Reals
-    main: Flags
-
-    def joined(self, other: "Bounds") -> "Bounds":
-        return Bounds(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
-
-    def picked(self, which: Flags) -> "Bounds":
-        return Bounds(self.lower[which], self.upper[which], self.main[which])
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,7 +52,7 @@ class Point(NamedTuple):
     s: Complexes
     multipliers: Reals
 
-    def moved(self, step: "Point", primal: float, dual: float) -> "Point":
+    def shifted(self, step: "Point", primal: float, dual: float) -> "Point":
         lengths = primal, primal, dual, dual
         return Point(*(here + length * change for here, length, change in zip(self, lengths, step, strict=True)))
 
@@ -66,17 +66,17 @@ def iterates(constraints: Constraints) -> Iterator[Point]:
     count, size = constraints.rows.shape
     identity = np.eye(size, dtype=np.complex128)
     point = Point(identity, np.ones(count + 1), identity * 10, np.full(count + 1, 10.0))
-    no_step, infeasibility = point.moved(point, -1, -1), 1.0
+    no_step, infeasibility = point.shifted(point, -1, -1), 1.0
     for _ in range(MAX_STEPS):
         try:
             newton = _Newton(constraints, point)
             guess = newton.step(0.0, no_step)
-            shrink = point.moved(guess, *newton.lengths(guess)).gap / point.gap
+            shrink = point.shifted(guess, *newton.lengths(guess)).gap / point.gap
             step = newton.step(shrink**2 * point.gap / (count + 1 + size), guess)
             lengths = newton.lengths(step)
         except np.linalg.LinAlgError:
             return
-        point = point.moved(step, *lengths)
+        point = point.shifted(step, *lengths)
         infeasibility *= 1 - min(lengths)
         yield point
         if point.gap < GAP * np.trace(point.x).real and infeasibility < GAP:

@@ -10,6 +10,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from beamctl import Client
+from beamctl.array.phased_array import PhasedArray
 from beamctl.daemon.process import DaemonProcess, free_port
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
@@ -36,7 +37,7 @@ def test_a_solve_uses_one_thread_and_gives_the_callers_setting_back(monkeypatch)
     seen, design = [], search.design
     monkeypatch.setattr(search, "design", lambda task: seen.append(threads()) or design(task))
     with threadpool_limits(2):
-        Synthesiser(Config(**DESIGN_ONLY)).solve(Beam(**WIDE))
+        Synthesiser(PhasedArray(Config(**DESIGN_ONLY))).solve(Beam(**WIDE))
         assert (seen, threads()) == ([{1}], {2})
 
 

@@ -10,6 +10,7 @@ from jsonschema import Draft202012Validator
 
 from beamctl import Client
 from beamctl.array.description import describe
+from beamctl.array.phased_array import PhasedArray
 from beamctl.cli.defaults import default_config
 from beamctl.daemon.control.drivers import driver_options
 from beamctl.daemon.requests.operations import OPERATIONS
@@ -67,7 +68,7 @@ def test_toml_is_a_beam_or_all_or_part_of_a_configuration(block, tmp_path):
     if config.meter:
         build_meter(config.meter)
     for beam in config.beams.values():
-        assert Synthesiser(config).solve(beam).mask_met
+        assert Synthesiser(PhasedArray(config)).solve(beam).mask_met
 
 
 @each("json")

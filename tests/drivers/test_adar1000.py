@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from beamctl.array.phased_array import PhasedArray
 from beamctl.client import Client
 from beamctl.daemon.process import spawn
 from beamctl.files.documents import load_config
-from beamctl.synthesis.steering import Steering
+from beamctl.synthesis.steer import Steering
 from beamctl_drivers import ArrayDescription, Codes, DriverError
 from beamctl_drivers.adar1000 import Adar1000Driver, Adar1000Options
 from beamctl_drivers.conformance import Bench, DriverConformance
@@ -236,7 +237,7 @@ def test_the_makers_azimuth_is_the_mirror_of_the_default(board, build, phase_sig
     """At +30 degrees, 14 mm and 10.525 GHz, the maker's examples add 88.5 degrees from each element to the next."""
     driver = build(phase_sign=phase_sign)
     driver.open()
-    driver.apply(Codes(*Steering(load_config(EXAMPLE)).pencil().codes(30, 0)))
+    driver.apply(Codes(*Steering(PhasedArray(load_config(EXAMPLE))).pencil().codes(30, 0)))
     degrees = np.unwrap([deg for deg, _, _ in outputs(board)], period=360)
     assert np.diff(degrees).mean() == pytest.approx(step_deg, abs=0.5)
 

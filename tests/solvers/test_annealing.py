@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from beamctl_solvers.annealing import Stage, Walk, anneal
+from beamctl_solvers.arrays import Bounds
 from beamctl_solvers.channels import Channels, Codes
 from beamctl_solvers.landscape import Landscape, Power
 from beamctl_solvers.moves import Moves
-from beamctl_solvers.problem import Bounds
 from beamctl_solvers.states import States
 
 

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
 
-from beamctl.array.assembly import array_model
+from beamctl.array.model import ArrayModel
+from beamctl.mask.check import DenseCheck
 from beamctl.models.array import ArrayConfig
 from beamctl.models.beam import Beam
-from beamctl.synthesis.check import DenseCheck
-from beamctl.synthesis.mask import Mask
-from beamctl.synthesis.sampling import as_matrix, as_spectrum
+from beamctl.synthesis.task import as_matrix, as_spectrum
 from beamctl_solvers.fields import radiate
 from beamctl_solvers.merit import Merit, Terms, evaluate
 from beamctl_solvers.waves import plane_waves
@@ -16,8 +15,8 @@ REQUESTS = [(line(9), sector([5, 25], -10, 40, -20, ripple_db=1)), (panel(10), s
 
 
 def sampled(array, beam):
-    model = array_model(ArrayConfig.model_validate(array))
-    check = DenseCheck(model, Mask(Beam.model_validate(beam)))
+    model = ArrayModel.of(ArrayConfig.model_validate(array))
+    check = DenseCheck(model, Beam.model_validate(beam))
     return model, *(as_spectrum(check, model.lattice) if model.lattice else as_matrix(check))
 
 
@@ -25,7 +24,7 @@ def sampled(array, beam):
 @pytest.mark.parametrize(("array", "beam"), REQUESTS)
 def test_the_gradient_matches_finite_differences(array, beam, max_drr):
     model, fields, (lower, upper, _) = sampled(array, beam)
-    random, count = np.random.default_rng(1), model.working.size
+    random, count = np.random.default_rng(1), model.ports.size
     size = lower.size + count
     weighing = random.uniform(1, 2, size), random.normal(size=size) / 10, np.zeros(size), np.zeros(1)
     merit = Merit(fields, lower, upper, Terms(max_drr, 30.0, 0.01, 20.0), *weighing, max_drr == 1, 0.1, 2.0)

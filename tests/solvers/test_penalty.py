@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import oracle
+from beamctl.array.phased_array import PhasedArray
 from beamctl.errors import InvalidRequestError
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
@@ -46,7 +47,7 @@ def descended(cost, seed):
 
 def solve(array, beam):
     request = Beam.model_validate(beam | {"solver": "penalty"})
-    return Synthesiser(Config.model_validate({"array": array})).solve(request)
+    return Synthesiser(PhasedArray(Config.model_validate({"array": array}))).solve(request)
 
 
 def test_the_definition_gives_the_papers_figure_for_the_papers_weights():
@@ -103,7 +104,7 @@ def test_by_name_a_request_gives_the_papers_figures(elements, beam, level_db):
 )
 def test_by_name_it_meets_masks_off_boresight_near_the_best_gain(array, beam):
     score = oracle.score(array, beam, solve(array, beam).weights)
-    best = Synthesiser(Config.model_validate({"array": array})).solve(Beam.model_validate(beam))
+    best = Synthesiser(PhasedArray(Config.model_validate({"array": array}))).solve(Beam.model_validate(beam))
     assert score.excess_db <= 0.1
     assert score.gain_dbi >= best.metrics.gain_dbi - 0.1
 

@@ -6,19 +6,18 @@ import math
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from beamctl.array.assembly import array_model
+from beamctl.array.model import ArrayModel
+from beamctl.mask.check import DenseCheck
 from beamctl.models.array import ArrayConfig
 from beamctl.models.beam import Beam
-from beamctl.synthesis.check import DenseCheck
-from beamctl.synthesis.mask import Mask
-from beamctl.synthesis.sampling import as_matrix
-from beamctl.synthesis.starts import starts
+from beamctl.synthesis.multistart import starts
+from beamctl.synthesis.task import as_matrix
 from beamctl_solvers.problem import Problem
 
 
 def posed(array, beam):
     """The problem, and its starts."""
-    check = DenseCheck(array_model(ArrayConfig.model_validate(array)), Mask(Beam.model_validate(beam)))
+    check = DenseCheck(ArrayModel.of(ArrayConfig.model_validate(array)), Beam.model_validate(beam))
     return Problem(*as_matrix(check), beam.get("max_drr", math.inf)), starts(check, np.random.default_rng(0))
 
 

@@ -60,6 +60,7 @@ def cover(array, region):
     per_rad = 16 * size_wl(array)
     axis = towards(region["az"], el)[0]
     cone = around(axis, np.linspace(low, high, 8 + int((high - low) * per_rad)), int(2 * np.pi * per_rad))
+    cone = np.concatenate([cone, around(axis, [high if "radius" in region else low], 4000)])
     horizon = around(np.array([0.0, 0, 1]), [np.pi / 2], 4000)
     from_axis = np.arccos((horizon @ axis).clip(-1, 1))
     return np.concatenate([cone[cone[:, 2] >= 0], horizon[(low <= from_axis) & (from_axis <= high)]])

@@ -4,7 +4,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import oracle
+from beamctl.array.directions import unit_vectors
 from beamctl.array.layout import positions_wl
+from beamctl.array.phased_array import PhasedArray
 from beamctl.models.array import ArrayConfig
 
 
@@ -101,3 +103,8 @@ PANEL = {
 }
 DIPOLES = {"geometry": "rectangular", "elements": [3, 6], "element": "dipole", "orientations": {"roll": 30}}
 ARRAYS = {"arc": ARC, "mixed": MIXED, "panel": PANEL, "dipoles": DIPOLES}
+
+
+def predicted_power_db(config, phase_codes, attenuator_codes, az_deg, el_deg):
+    """The product's own prediction, to be held against the physics."""
+    return PhasedArray(config).reading_db(phase_codes, attenuator_codes, unit_vectors(az_deg, el_deg))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 from beamctl.errors import BeamctlError
 from beamctl.models.adjustment import Adjustment
 from beamctl.models.beam import Beam
-from beamctl.synthesis.steering import SteerableBeam, Steering
+from beamctl.synthesis.steer import SteerableBeam, Steering
 from beamctl_drivers.contract import Codes
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from beamctl.array.channels import quietest_codes
+from beamctl.array.phased_array import PhasedArray
 from beamctl.daemon.control.commands import Aim, Change, Command, Requester
 from beamctl.daemon.control.device import Device, DeviceMutedError
 from beamctl.daemon.control.device_queue import Job, JobKind
@@ -15,7 +15,7 @@ from beamctl.errors import BeamctlError, BusyError, DriverUnavailableError, Supe
 from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
 from beamctl.models.messages import State
-from beamctl.synthesis.steering import Steering
+from beamctl.synthesis.steer import Steering
 from beamctl_drivers.contract import Codes
 
 log = logging.getLogger(__name__)
@@ -35,8 +35,9 @@ class Controller:
         assert config.hardware is not None
         self._device = device
         self._events = events
-        self._steering = Steering(config)
-        self._safe_codes = Codes(*quietest_codes(config), muted=True)
+        self._steering = Steering(PhasedArray(config))
+        quietest = self._steering.array.quietest_codes
+        self._safe_codes = Codes(quietest.phase.tolist(), quietest.attenuator.tolist(), muted=True)
 
         #: Each is called on the loop after every change, once its requester has been answered. It must not wait.
         self.observers: list[Callable[[Change], None]] = []

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from beamctl.array.phased_array import PhasedArray
 from beamctl.calibration.experiment import Experiment
 from beamctl.calibration.fitness import design_warnings
 from beamctl.daemon.control.commands import Requester
@@ -25,7 +26,7 @@ from beamctl.models.config import Config
 from beamctl.models.messages import CalibrateRequest
 from beamctl.storage.atomic import staged, sync_folder
 from beamctl.storage.calibration import FILE_NAME, FORMAT, load_calibration
-from beamctl.synthesis.steering import Steering
+from beamctl.synthesis.steer import Steering
 from beamctl_drivers.contract import Codes
 
 log = logging.getLogger(__name__)
@@ -102,7 +103,7 @@ class Calibrator:
             log.warning("running uncalibrated: %s", error)
             self._controller.refuse_calibration(str(error))
         else:
-            self._adopt(saved, Steering(self._config, saved))
+            self._adopt(saved, Steering(PhasedArray(self._config, saved)))
 
     def _adopt(self, calibration: Calibration, steering: Steering) -> None:
         self.active = self._solver.calibration = calibration
@@ -147,7 +148,7 @@ class Calibrator:
         self._controller.probe(codes, progress, requester)
 
     def _store(self, run: _Run, calibration: Calibration) -> None:
-        steering = Steering(self._config, calibration)
+        steering = Steering(PhasedArray(self._config, calibration))
 
         def commit(ready: Path, requester: Requester) -> None:
             """One step of the loop, so that a mute comes wholly before it or wholly after."""

@@ -17,7 +17,7 @@ from beamctl.models.config import Config
 from beamctl.models.pose import Pose
 from beamctl.models.target import TargetConfig
 from beamctl.models.tracking import TrackingConfig
-from beamctl.synthesis.steering import Steering
+from beamctl.synthesis.steer import Steering
 from beamctl.tracking.beams import TrackingBeams
 from beamctl.tracking.cautions import Heard, line_warnings
 from beamctl.tracking.frames import Fix, from_heading_pitch_roll, normalised
@@ -94,7 +94,7 @@ class Tracking:
             raise InvalidRequestError("target: is required, as the configuration has no [tracking.target]")
         built, steering = build_target(target), self._controller.steering
         if self._beams is None or self._beams[0] is not steering:  # Beams solved before a calibration no longer hold.
-            self._beams = steering, TrackingBeams(self._config, self.settings.beam, steering, self._solve)
+            self._beams = steering, TrackingBeams(self.settings.beam, steering, self._solve)
         self._controller.begin_tracking(self._end)
         self._tracker.aim(built, assume_level=assume_level, afresh=not self.is_active)
         self._target = target.model_dump(mode="json", exclude_none=True)

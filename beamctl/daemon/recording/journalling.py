@@ -36,7 +36,7 @@ class Journal:
         self._queue.append((next(self._numbers), time(), change))
 
     def write(self) -> None:
-        """Write what was queued when this began. Runs on the scribe's thread."""
+        """Write what was queued when this began. Runs on the writer's thread."""
         due = len(self._queue)
         try:
             while due or self._unwritten:

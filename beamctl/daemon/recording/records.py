@@ -8,7 +8,7 @@ from beamctl.daemon.control.controller import Controller
 from beamctl.daemon.loop import Loop
 from beamctl.daemon.recording.journalling import Journal
 from beamctl.daemon.recording.restoring import BeamKeeper
-from beamctl.daemon.recording.scribe import Scribe
+from beamctl.daemon.recording.writer import JournalWriter
 from beamctl.models.config import Config
 from beamctl.storage.journal import JournalFiles
 from beamctl.storage.last_beam import BeamFile
@@ -25,9 +25,9 @@ class Records:
         self._controller = controller
         self._fault: str | None = None
         self._dropped = 0
-        self._scribe = Scribe(loop, self._report)
+        self._writer = JournalWriter(loop, self._report)
 
-        self._keeper = BeamKeeper(BeamFile(state_dir, config), self._scribe.wake)
+        self._keeper = BeamKeeper(BeamFile(state_dir, config), self._writer.wake)
         if config.daemon.restore_beam:
             self._keeper.follow(controller)
         else:
@@ -39,7 +39,7 @@ class Records:
             self._journal = Journal(JournalFiles(state_dir, config), config.array.count)
             controller.observers.append(self._journal.record)
             tasks["the journal"] = self._journal.write
-        self._scribe.start(tasks)
+        self._writer.start(tasks)
 
     def restore_beam(self) -> None:
         """If the device is there, returns once it has answered."""
@@ -50,7 +50,7 @@ class Records:
         self._keeper.forget()
 
     def close(self) -> None:
-        self._scribe.close()
+        self._writer.close()
 
     def _report(self, fault: str | None) -> None:
         dropped = self._journal.dropped if self._journal else 0

@@ -12,7 +12,7 @@ from beamctl.daemon.control.controller import Controller
 from beamctl.daemon.loop import Loop
 from beamctl.errors import BeamctlError, DriverUnavailableError, InvalidRequestError
 from beamctl.storage.last_beam import BeamFile, SavedBeam
-from beamctl.synthesis.steering import Steering
+from beamctl.synthesis.steer import Steering
 from beamctl_drivers.contract import Codes
 
 log = logging.getLogger(__name__)
@@ -74,7 +74,7 @@ class BeamKeeper:
         self._wake_writer()
 
     def write(self) -> None:
-        """Bring the file up to date. Runs on the scribe's thread."""
+        """Bring the file up to date. Runs on the writer's thread."""
         wanted, (request, shape) = self._wanted, self._shape
         if wanted is self._written:
             return

@@ -10,7 +10,7 @@ from typing import Any
 from beamctl.daemon.lane import Failed, ThreadLane
 from beamctl.daemon.loop import Loop
 from beamctl.daemon.solving.process import STOPPING, SolverProcess
-from beamctl.daemon.solving.rota import Rota
+from beamctl.daemon.solving.solve_queue import SolveQueue
 from beamctl.errors import BeamctlError, BusyError
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
@@ -43,7 +43,7 @@ class Solver:
         self._loop = loop
         self._lane = ThreadLane(loop, "solver")
         self._process = SolverProcess(config)
-        self._waiting: Rota[_Solve] = Rota()
+        self._waiting: SolveQueue[_Solve] = SolveQueue()
         #: Every solve that begins from now on is corrected by this.
         self.calibration: Calibration | None = None
         #: The solve that is at work and wanted. The lane stays busy a moment longer with one that was dropped.

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from beamctl.array.phased_array import PhasedArray
 from beamctl.daemon import logs
 from beamctl.daemon.lane import reportable
 from beamctl.daemon.solving.stoppable import StoppableJobs
@@ -28,7 +29,7 @@ class _Worker:
         from beamctl.synthesis.synthesiser import Synthesiser, warm_up
 
         self._config = Config.model_validate(config)
-        self._synthesiser = Synthesiser(self._config)
+        self._synthesiser = Synthesiser(PhasedArray(self._config))
         warm_up()
         give_way()
         self._has_started = True
@@ -38,7 +39,8 @@ class _Worker:
         if "ping" in job:
             return {}
         if "calibration" in job:  # A new synthesiser, so that no result outlives the calibration it was solved for.
-            self._synthesiser = type(self._synthesiser)(self._config, Calibration.model_validate(job["calibration"]))
+            array = PhasedArray(self._config, Calibration.model_validate(job["calibration"]))
+            self._synthesiser = type(self._synthesiser)(array)
             return {}
         if "adjust" in job:
             return self._synthesiser.adjust(AdjustmentJob.model_validate(job["adjust"]))

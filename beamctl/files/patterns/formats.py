@@ -6,7 +6,7 @@ from pathlib import Path
 from beamctl.errors import InvalidRequestError
 from beamctl.files.patterns import cst_source, cst_text, feko, hfss, nec, plain, ticra
 from beamctl.files.patterns.far_field import FarField
-from beamctl.files.text import MEBIBYTE, read_text
+from beamctl.text import MEBIBYTE, read_text
 
 MAX_FILE_BYTES = 128 * MEBIBYTE
 

@@ -1,26 +1,25 @@
 import numpy as np
 import pytest
 
-from beamctl.array.assembly import array_model
+from beamctl.array.model import ArrayModel
 from beamctl.daemon.control.drivers import build_driver
 from beamctl.errors import TooLargeError
 from beamctl.models.array import ArrayConfig
 from beamctl.models.config import Config
-from beamctl.synthesis.prediction import predicted_power_db
 from beamctl_drivers import Codes
 from oracle import towards
-from physics import ARRAYS, PANEL, Physics
+from physics import ARRAYS, PANEL, Physics, predicted_power_db
 
 
 def model_of(**array):
-    return array_model(ArrayConfig.model_validate(array))
+    return ArrayModel.of(ArrayConfig.model_validate(array))
 
 
 @pytest.mark.parametrize("array", ARRAYS.values(), ids=ARRAYS)
 def test_fields_and_power_agree_with_brute_force(array):
     model, physics, random = model_of(**array), Physics(array), np.random.default_rng(1)
     everywhere = random.normal(size=(len(physics.places), 2)) @ [1, 1j]
-    weights, directions = everywhere[model.working], towards(*random.uniform(-90, 90, (2, 30)))
+    weights, directions = everywhere[model.ports.working], towards(*random.uniform(-90, 90, (2, 30)))
     expected = physics.field(everywhere, directions)
     assert model.field(directions, weights) == pytest.approx(expected)
     assert model.responses(directions) @ weights == pytest.approx(expected)
@@ -78,7 +77,7 @@ def test_tilted_dipoles_are_those_of_zhang():
 @pytest.mark.parametrize(("phase", "share"), [({}, -0.1j), ({"coupling_phase_deg": 0}, 0.1)])
 def test_the_coupling_shorthand_joins_neighbours_only(phase, share):
     model = model_of(geometry="linear", elements=4, spacing_wl=0.25, coupling_db=-20, **phase)
-    assert model.coupling == pytest.approx(np.eye(4) + share * (np.eye(4, k=1) + np.eye(4, k=-1)))
+    assert model.ports.feed == pytest.approx(np.eye(4) + share * (np.eye(4, k=1) + np.eye(4, k=-1)))
 
 
 def test_a_triangular_panel_with_failures_and_losses_is_still_a_lattice():

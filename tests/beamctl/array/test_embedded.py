@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from beamctl.array.assembly import array_model
 from beamctl.array.description import describe
 from beamctl.array.directions import angles_deg, unit_vectors
 from beamctl.array.embedded import pattern_warnings
+from beamctl.array.model import ArrayModel
+from beamctl.array.phased_array import PhasedArray
 from beamctl.client import Client
 from beamctl.daemon.process import spawn
 from beamctl.errors import InvalidRequestError
@@ -12,7 +13,7 @@ from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.validation import validate
 from beamctl.storage.identity import array_identity
-from beamctl.synthesis.steering import Steering
+from beamctl.synthesis.steer import Steering
 from beamctl.synthesis.synthesiser import Synthesiser
 from beamctl_drivers.contract import Codes
 from beamctl_drivers.simulated_array import SimOptions, SimulatedArray
@@ -61,7 +62,7 @@ def test_model_and_simulator_follow_the_closed_form_between_samples(tmp_path, te
     directions, codes = unit_vectors(az, el), Codes(random.integers(64, size=4), random.integers(8, size=4))
     weights = np.exp(2j * np.pi * codes.phase / 64) * 10 ** (-codes.attenuator / 40)
     expected = np.sqrt(true_power(weights, directions, polarisation))
-    model, simulated = array_model(config.array), SimulatedArray(describe(config), SimOptions())
+    model, simulated = ArrayModel.of(config.array), SimulatedArray(describe(config), SimOptions())
     simulated.codes = codes
     assert np.abs(model.field(directions, weights)) == pytest.approx(expected, abs=1e-3)
     assert [10 ** (simulated.measure(*angles_deg(u)) / 20) for u in directions] == pytest.approx(expected, abs=3e-3)
@@ -74,7 +75,7 @@ def test_model_and_simulator_follow_the_closed_form_between_samples(tmp_path, te
     [(15, (0, 0, 0), 1e-3), (15, FAR_ORIGIN_WL, 1e-3), (20, (0, 0, 0), 3e-3), (30, (0, 0, 0), 1e-2)],
 )
 def test_a_coarse_grid_is_followed_between_its_samples(tmp_path, step, origin_wl, tolerance):
-    model = array_model(config_of(tmp_path, [ff.ffd(each, step, origin_wl=origin_wl) for each in range(4)]).array)
+    model = ArrayModel.of(config_of(tmp_path, [ff.ffd(each, step, origin_wl=origin_wl) for each in range(4)]).array)
     directions, weights = unit_vectors(*np.random.default_rng(1).uniform(-90, 90, (2, 50))), np.array([1, 1j, -1, 0.5])
     expected = np.sqrt(true_power(weights, directions, "x"))
     assert np.abs(model.field(directions, weights)) == pytest.approx(expected, abs=tolerance)
@@ -85,14 +86,14 @@ def test_a_field_that_turns_from_x_to_y_is_right_handed(tmp_path, monkeypatch):
     monkeypatch.setattr(ff, "MOMENTS", np.array([[1, -1j, 0]]) / np.sqrt(2))  # y lags x by a quarter of a period
     text = ff.ffd(0, origin_wl=ff.POSITIONS_WL[0])
     for hand, gain in ("rhcp", 1.5 * ff.EFFICIENCY), ("lhcp", 0):
-        model = array_model(config_of(tmp_path, [text], polarisation=hand, position_phase=False).array)
+        model = ArrayModel.of(config_of(tmp_path, [text], polarisation=hand, position_phase=False).array)
         assert np.abs(model.responses(unit_vectors(0, 0))[0]) ** 2 == pytest.approx([gain] * 4, abs=1e-6)
 
 
 @pytest.mark.parametrize("solver", ["auto", "admm", "phase-only", "sca-drr", "penalty", "response-control"])
 def test_every_solver_reports_true_figures_of_its_codes(tmp_path, texts, solver):
     beam = {"main": [{"az": 20}], "sidelobes": [{"az": [-60, -20], "level_db": -9}], "solver": solver, "effort": "fast"}
-    result = Synthesiser(config_of(tmp_path, texts)).solve(Beam.model_validate(beam))
+    result = Synthesiser(PhasedArray(config_of(tmp_path, texts))).solve(Beam.model_validate(beam))
     weights = np.array(result.weights) @ [1, 1j]
     peak, *sides = true_power(weights, unit_vectors([20, *np.linspace(-60, -20, 200)], 0), "x")
     assert result.mask_met
@@ -102,7 +103,7 @@ def test_every_solver_reports_true_figures_of_its_codes(tmp_path, texts, solver)
 
 
 def test_steer_puts_unlike_patterns_in_phase(tmp_path, texts):
-    phase_codes, _ = Steering(config_of(tmp_path, texts)).pencil().codes(-35, 20)
+    phase_codes, _ = Steering(PhasedArray(config_of(tmp_path, texts))).pencil().codes(-35, 20)
     direction = unit_vectors(-35, 20)
     best = sum(np.sqrt(true_power(one, direction, "x")) for one in np.eye(4)) ** 2
     assert true_power(np.exp(2j * np.pi * np.array(phase_codes) / 64), direction, "x") == pytest.approx(best, rel=0.005)
@@ -166,7 +167,7 @@ def test_identity_is_the_one_in_released_stored_files(tmp_path, write, suffix, i
 )
 def test_what_cannot_be_meant_is_refused(tmp_path, texts, files, change, message):
     with pytest.raises(InvalidRequestError, match=message):
-        array_model(validate(Config, {"array": ff.array_of(tmp_path, texts[:files], ".ffd") | change}).array)
+        ArrayModel.of(validate(Config, {"array": ff.array_of(tmp_path, texts[:files], ".ffd") | change}).array)
 
 
 @pytest.mark.parametrize("power_w", [0.01, 0.1, 0.5])
@@ -176,7 +177,7 @@ def test_a_port_driven_with_less_than_the_assumed_watt_is_warned_of(tmp_path, po
     assert "state incident_power_w" in warning
     stated = config_of(tmp_path, texts, incident_power_w=power_w).array
     assert not pattern_warnings(stated)
-    assert array_model(stated).mean_power(np.eye(4)[0]) == pytest.approx(ff.EFFICIENCY, rel=1e-3)
+    assert ArrayModel.of(stated).mean_power(np.eye(4)[0]) == pytest.approx(ff.EFFICIENCY, rel=1e-3)
 
 
 def test_one_port_driven_with_less_than_the_others_is_warned_of(tmp_path):
@@ -219,7 +220,7 @@ def two_feeds(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("polarisation", "feed", "gain"), [("x", 1, 1.2), ("y", 2, 1.2), ("lhcp", 1, 0.6)])
 def test_of_two_feeds_the_one_that_suits_the_polarisation_is_used(two_feeds, polarisation, feed, gain):
     config, chosen = two_feeds(polarisation=polarisation), two_feeds(polarisation=polarisation, feed=feed)
-    assert np.abs(array_model(config.array).responses(unit_vectors(0, 0))[0]) ** 2 == pytest.approx([gain] * 2)
+    assert np.abs(ArrayModel.of(config.array).responses(unit_vectors(0, 0))[0]) ** 2 == pytest.approx([gain] * 2)
     (warning,) = pattern_warnings(config.array)
     assert f"2 is 'A[1,1]patch:2'); feed = {feed} is used" in warning
     assert not pattern_warnings(chosen.array)
@@ -227,7 +228,7 @@ def test_of_two_feeds_the_one_that_suits_the_polarisation_is_used(two_feeds, pol
 
 
 def test_the_configured_feed_is_obeyed(two_feeds):
-    assert np.abs(array_model(two_feeds(feed=2).array).responses(unit_vectors(0, 0))).max() < 1e-6
+    assert np.abs(ArrayModel.of(two_feeds(feed=2).array).responses(unit_vectors(0, 0))).max() < 1e-6
 
 
 @pytest.mark.parametrize(
@@ -240,4 +241,4 @@ def test_the_configured_feed_is_obeyed(two_feeds):
 )
 def test_feeds_that_do_not_fit_are_refused(two_feeds, change, message):
     with pytest.raises(InvalidRequestError, match=message):
-        array_model(two_feeds(**change).array)
+        ArrayModel.of(two_feeds(**change).array)

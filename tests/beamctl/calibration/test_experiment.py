@@ -3,11 +3,12 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from beamctl.array.description import describe
+from beamctl.array.phased_array import PhasedArray
 from beamctl.calibration.experiment import Experiment
 from beamctl.errors import InvalidRequestError, MeasurementError, TooLargeError
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
-from beamctl.synthesis.steering import Steering
+from beamctl.synthesis.steer import Steering
 from beamctl.synthesis.synthesiser import Synthesiser
 from beamctl_drivers.contract import Codes
 from beamctl_drivers.simulated_array import SimOptions, SimulatedArray
@@ -102,8 +103,8 @@ def test_a_mask_of_25_db_measures_24_or_better(seed, noise_db):
     calibration, array = calibrated_simulation(
         config, seed=seed, phase_error_deg=60.0, gain_error_db=1.0, noise_db=noise_db
     )
-    before_db = sidelobe_db(array, Synthesiser(config).solve(beam))
-    after_db = sidelobe_db(array, Synthesiser(config, calibration).solve(beam))
+    before_db = sidelobe_db(array, Synthesiser(PhasedArray(config)).solve(beam))
+    after_db = sidelobe_db(array, Synthesiser(PhasedArray(config, calibration)).solve(beam))
     print(f"{calibration.readings} readings, noise {noise_db}: {before_db:.2f} dB before, {after_db:.2f} dB after")
     assert before_db > -15
     assert after_db <= -24
@@ -114,8 +115,8 @@ def test_the_pencil_adds_every_element_in_phase(array):
     config = line(8, **array)
     calibration, skewed = calibrated_simulation(config, phase_error_deg=180.0)
     perfect = SimulatedArray(describe(config), SimOptions())
-    skewed.codes = Codes(*Steering(config, calibration).pencil().codes(-35, 0))
-    perfect.codes = Codes(*Steering(config).pencil().codes(-35, 0))
+    skewed.codes = Codes(*Steering(PhasedArray(config, calibration)).pencil().codes(-35, 0))
+    perfect.codes = Codes(*Steering(PhasedArray(config)).pencil().codes(-35, 0))
     assert skewed.measure(-35, 0) == pytest.approx(perfect.measure(-35, 0), abs=0.02)
 
 

@@ -3,7 +3,7 @@ import pytest
 import zmq
 
 from beamctl import BusyError
-from beamctl.daemon.solving.rota import MAX_SOLVES_PER_CLIENT, MAX_SOLVES_WAITING, Rota
+from beamctl.daemon.solving.solve_queue import MAX_SOLVES_PER_CLIENT, MAX_SOLVES_WAITING, SolveQueue
 from beamctl.daemon.wire.listener import MAX_FRAMES, MAX_UNSENT_REPLIES
 from daemons import Wire, eventually, frozen, solver_of
 
@@ -11,20 +11,20 @@ PENCIL = {"main": [{"az": 5}], "effort": "fast"}
 
 
 def test_clients_take_turns_and_commands_keep_their_order():
-    rota = Rota()
+    queue = SolveQueue()
     for item in "a1", "a2", "a3", "B1", "C1", "B2", "d1":
-        rota.add(item, item[0], in_order=item[0].isupper())
-    assert list(iter(rota.take, None)) == ["a1", "B1", "d1", "a2", "C1", "a3", "B2"]
+        queue.add(item, item[0], in_order=item[0].isupper())
+    assert list(iter(queue.take, None)) == ["a1", "B1", "d1", "a2", "C1", "a3", "B2"]
 
 
 def test_the_queue_is_bounded_over_all_clients_and_taking_makes_room():
-    rota = Rota()
+    queue = SolveQueue()
     for client in range(MAX_SOLVES_WAITING):
-        rota.add("job", client, in_order=False)
+        queue.add("job", client, in_order=False)
     with pytest.raises(BusyError):
-        rota.add("job", "late", in_order=False)
-    rota.take()
-    rota.add("job", "late", in_order=False)
+        queue.add("job", "late", in_order=False)
+    queue.take()
+    queue.add("job", "late", in_order=False)
 
 
 def test_a_client_that_fills_its_share_neither_shuts_out_nor_outruns_another(daemon, wire):

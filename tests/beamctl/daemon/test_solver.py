@@ -4,7 +4,7 @@ import psutil
 import pytest
 
 from beamctl import Client, NoReplyError
-from beamctl.daemon.solving.rota import MAX_SOLVES_PER_CLIENT
+from beamctl.daemon.solving.solve_queue import MAX_SOLVES_PER_CLIENT
 from daemons import frozen, solver_of
 
 

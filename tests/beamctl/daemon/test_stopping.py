@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 from beamctl import Client, NoReplyError
+from beamctl.array.phased_array import PhasedArray
 from beamctl.daemon.loop import Loop
 from beamctl.daemon.process import spawn
 from beamctl.daemon.solving import process
@@ -141,7 +142,7 @@ def test_a_process_that_does_not_stop_is_killed(daemon, wire):
 
 def test_stops_at_any_moment_leave_later_answers_as_they_would_have_been():
     config = Config.model_validate(CONFIG)
-    worker, fresh = process.SolverProcess(config), Synthesiser(config)
+    worker, fresh = process.SolverProcess(config), Synthesiser(PhasedArray(config))
     with contextlib.ExitStack() as stack:
         stack.callback(worker.reap)
         worker.ensure_running()

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from beamctl.array.phased_array import PhasedArray
 from beamctl.dashboard import editor
 from beamctl.dashboard.changes import Changes
 from beamctl.dashboard.painter import mask_of
@@ -16,7 +17,8 @@ from beamctl.errors import InvalidRequestError
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.messages import State, TrackingStatus
-from beamctl.views.pattern import Viewer
+from beamctl.synthesis.synthesiser import Synthesiser
+from beamctl.views.beam import needs_map
 from daemons import DESIGN_ONLY
 
 
@@ -45,21 +47,25 @@ def test_a_bad_field_is_named_first(fields, message):
         editor.beam_from_fields(fields, Config(**DESIGN_ONLY).array)
 
 
+def picture_of(config, weights, beam):
+    return picture(Synthesiser(PhasedArray(config)).score(beam, weights))
+
+
 def test_a_long_cut_is_thinned_without_losing_its_peak():
-    viewer = Viewer(Config(array={"geometry": "linear", "elements": 4096}))
+    config = Config(array={"geometry": "linear", "elements": 4096})
     weights = np.exp(-1j * np.pi * np.arange(4096) * np.sin(np.radians(-33.3)))
-    (cut,) = picture(viewer, weights, Beam(main=[{"az": -33.3}]))["cuts"]
+    (cut,) = picture_of(config, weights, Beam(main=[{"az": -33.3}]))["cuts"]
     assert len(cut["angles_deg"]) < 2500
     assert cut["angles_deg"][np.argmax(cut["pattern_dbi"])] == pytest.approx(-33.3, abs=0.01)
     assert max(cut["pattern_dbi"]) == pytest.approx(10 * np.log10(4096), abs=0.01)
 
 
 def test_a_map_has_its_peak_at_the_beam_and_marks_what_is_over_the_mask():
-    viewer = Viewer(Config(array={"geometry": "rectangular", "elements": [12, 8]}))
+    config = Config(array={"geometry": "rectangular", "elements": [12, 8]})
     x, y = np.meshgrid(np.arange(12), np.arange(8))
     az, el = np.degrees(np.arcsin([0.5 / np.sqrt(1 - 0.25**2), -0.25]))
     beam = Beam(main=[{"az": az, "el": el}], sidelobes=[{"az": az, "el": el, "beyond": 20, "level_db": -20}])
-    drawn = picture(viewer, np.exp(-1j * np.pi * (0.5 * x - 0.25 * y)).ravel(), beam)["map"]
+    drawn = picture_of(config, np.exp(-1j * np.pi * (0.5 * x - 0.25 * y)).ravel(), beam)["map"]
     cells = np.frombuffer(base64.b64decode(drawn["cells"]), np.uint8).reshape(drawn["rows"], drawn["columns"])
     shades = cells & 127
     v, u = 2 * np.argwhere(shades == shades.max()).mean(axis=0) / (np.array(cells.shape) - 1) - 1
@@ -74,7 +80,7 @@ def test_under_tracking_the_mask_is_the_envelope_about_the_target():
     config = Config(array={"geometry": "rectangular", "elements": [8, 8]}, tracking=tracking)
     status = TrackingStatus.model_construct(active=True)
     state = State(sequence=2, muted=False, phase_codes=[], attenuator_codes=[], az=20, el=-10, tracking=status)
-    drawn = picture(Viewer(config), np.ones(64, complex), mask_of(state, config))
+    drawn = picture_of(config, np.ones(64, complex), mask_of(state, config))
     assert drawn["has_mask"]
     assert [violation["region"] for violation in drawn["figures"]["violations"]] == ["envelope"]
     assert mask_of(state, config).enveloped.centre_deg == (20, -10)
@@ -95,7 +101,9 @@ def test_under_tracking_the_mask_is_the_envelope_about_the_target():
 )
 def test_a_muted_array_has_the_axes_that_its_pattern_will_have(array):
     config = Config(array=array)
-    assert _is_planar(config.array) != Viewer(config).is_one_cut(None)
+    assert _is_planar(config.array) == needs_map(
+        Synthesiser(PhasedArray(config)).score(Beam(main=[{"az": 0}]), np.ones(config.array.count, complex))
+    )
 
 
 def test_commands_that_were_not_seen_are_counted_even_between_two_mutes():

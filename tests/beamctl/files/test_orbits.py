@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beamctl.errors import InvalidRequestError
-from beamctl.files.orbits import parse_orbit, read_orbit
+from beamctl.orbits import parse_orbit, read_orbit
 from orbits import FORMS, LINE_1, LINE_2, OMM, TLE, renumbered, signed
 
 ELEMENTS = pytest.approx(

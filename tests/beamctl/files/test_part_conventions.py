@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from beamctl.array.file_warnings import file_warnings
+from beamctl.array.embedded import file_warnings
 from beamctl.errors import InvalidRequestError
 from beamctl.files.documents import load_config
 from beamctl.models.config import Config

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import pytest
 
+from beamctl.array.phased_array import PhasedArray
 from beamctl.daemon.recording.restoring import _refuse_inconsistent
 from beamctl.errors import InvalidRequestError
 from beamctl.files.documents import load_config
 from beamctl.storage import calibration, last_beam
 from beamctl.storage.calibration import load_calibration
-from beamctl.synthesis.steering import Steering
+from beamctl.synthesis.steer import Steering
 
 RELEASED = Path(__file__).parents[2] / "promises" / "version-1"
 CONFIG = load_config(RELEASED / "array.toml")
@@ -29,7 +30,7 @@ def with_a_digit_changed(text, within=r".*"):
 def load_beam(folder):
     file = last_beam.BeamFile(folder, CONFIG)
     file.tie_to(CALIBRATION.id)
-    return file.load(partial(_refuse_inconsistent, Steering(CONFIG, CALIBRATION)))
+    return file.load(partial(_refuse_inconsistent, Steering(PhasedArray(CONFIG, CALIBRATION))))
 
 
 def assert_all_refused_or_harmless(path, texts, load):
@@ -65,7 +66,9 @@ def test_every_digit_of_a_beam_counts(tmp_path):
 def test_a_released_beams_codes_are_held_to_its_shape(tmp_path):
     path, saved = tmp_path / "beam.json", json.loads((RELEASED / "state" / "beam.json").read_text())
     shape = saved["shape"]
-    steerable = Steering(CONFIG, CALIBRATION).adopt(shape["phase_codes"], shape["attenuator_codes"], (20, 0))
+    steerable = Steering(PhasedArray(CONFIG, CALIBRATION)).adopt(
+        shape["phase_codes"], shape["attenuator_codes"], (20, 0)
+    )
     saved["held"]["phase_codes"], saved["held"]["attenuator_codes"] = steerable.codes(25, 0)
     path.write_text(json.dumps(saved | {"adjustment": None}))
     texts = with_a_digit_changed(path.read_text(), r'"held":.*?"az"')

@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 import oracle
+from beamctl.array.phased_array import PhasedArray
 from beamctl.errors import TooLargeError
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
@@ -17,7 +18,7 @@ from cases import CASES, line, panel, parts, sector, spot
 
 def solve(array, beam, **config):
     request = Beam.model_validate({"effort": "fast", "upper_bound": True} | beam)
-    return Synthesiser(Config.model_validate({"array": array} | config)).solve(request)
+    return Synthesiser(PhasedArray(Config.model_validate({"array": array} | config))).solve(request)
 
 
 def optimum_dbi(elements, beam, slack_db):

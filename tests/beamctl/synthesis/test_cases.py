@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import oracle
+from beamctl.array.phased_array import PhasedArray
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.synthesis.synthesiser import Synthesiser
@@ -11,7 +12,7 @@ from cases import CASES, line, sector
 
 
 def solve(array, beam):
-    return Synthesiser(Config.model_validate({"array": array})).solve(Beam.model_validate(beam))
+    return Synthesiser(PhasedArray(Config.model_validate({"array": array}))).solve(Beam.model_validate(beam))
 
 
 @pytest.mark.parametrize("name", [name for name, case in CASES.items() if case.hardware is None])

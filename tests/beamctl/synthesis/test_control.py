@@ -5,6 +5,7 @@ import pytest
 
 import oracle
 from beamctl import Beam, InvalidRequestError
+from beamctl.array.phased_array import PhasedArray
 from beamctl.models.config import Config
 from beamctl.synthesis.synthesiser import Synthesiser
 
@@ -13,7 +14,7 @@ LINE = {"geometry": "linear", "elements": 21}
 
 
 def solve(array, beam, **tables):
-    result = Synthesiser(Config(array=array, **tables)).solve(Beam(**beam, solver="response-control"))
+    result = Synthesiser(PhasedArray(Config(array=array, **tables))).solve(Beam(**beam, solver="response-control"))
     return result, np.array(result.weights) @ [1, 1j]
 
 

@@ -4,9 +4,10 @@ import math
 
 import pytest
 
+from beamctl.array.phased_array import PhasedArray
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
-from beamctl.synthesis.methods import METHODS
+from beamctl.synthesis.search import METHODS
 from beamctl.synthesis.synthesiser import Synthesiser
 from physics import Physics
 
@@ -19,7 +20,7 @@ every_solver = pytest.mark.parametrize("solver", ["auto", "response-control", *M
 
 def solve(array, hardware, **beam):
     config = Config(array={"geometry": "linear", "elements": 4, **array}, hardware=hardware)
-    return Synthesiser(config).solve(Beam.model_validate(beam | {"effort": "fast", "upper_bound": True}))
+    return Synthesiser(PhasedArray(config)).solve(Beam.model_validate(beam | {"effort": "fast", "upper_bound": True}))
 
 
 @every_solver

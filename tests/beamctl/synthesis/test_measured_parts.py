@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from beamctl.array.description import describe
+from beamctl.array.phased_array import PhasedArray
 from beamctl.files.documents import load_config
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
@@ -63,7 +64,7 @@ def test_a_daemon_is_true_to_measured_tables(beamctl_client):
 
 @pytest.mark.parametrize("asked", [{}, {"solver": "phase-only"}, {"max_drr": 1.15}])
 def test_loss_that_varies_with_phase_bars_no_state_unless_asked(asked):
-    result = Synthesiser(Config(array=ARRAY, hardware={"phase_states": PHASE.tolist()})).solve(
+    result = Synthesiser(PhasedArray(Config(array=ARRAY, hardware={"phase_states": PHASE.tolist()}))).solve(
         Beam(main=[{"az": 25}], **asked)
     )
     assert result.metrics.gain_dbi > 10 * np.log10(16) - 0.4
@@ -89,9 +90,9 @@ def test_44_measured_states_meet_a_mask_that_the_nearest_phases_break(tmp_path):
     assert (records[:, 0] == 5.79795e9).all()
     states, beam = records[:, 3] + 1j * records[:, 4], pencil(20, -14, 11)
 
-    result = Synthesiser(load_config(path)).solve(Beam(**beam))
+    result = Synthesiser(PhasedArray(load_config(path))).solve(Beam(**beam))
     searched = score(ARRAY, beam, states[result.phase_codes])
-    ideal = np.array(Synthesiser(Config(array=ARRAY)).solve(Beam(**beam, max_drr=1)).weights) @ [1, 1j]
+    ideal = np.array(Synthesiser(PhasedArray(Config(array=ARRAY))).solve(Beam(**beam, max_drr=1)).weights) @ [1, 1j]
     nearest = [
         score(ARRAY, beam, states[np.abs(np.angle(states / wanted[:, None])).argmin(axis=1)])
         for wanted in np.exp(2j * np.pi * np.arange(36) / 36)[:, None] * ideal

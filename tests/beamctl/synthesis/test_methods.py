@@ -6,10 +6,11 @@ import pytest
 
 import bare
 import oracle
+from beamctl.array.phased_array import PhasedArray
 from beamctl.errors import InvalidRequestError
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
-from beamctl.synthesis.methods import METHODS
+from beamctl.synthesis.search import METHODS
 from beamctl.synthesis.synthesiser import Synthesiser
 from beamctl_solvers.problem import Deadline, StopReason
 from cases import CASES, line, panel, parts, sector, spot
@@ -36,7 +37,7 @@ AWKWARD = {
 
 
 def solve(config, beam, solver):
-    return Synthesiser(Config.model_validate(config)).solve(Beam.model_validate(beam | {"solver": solver}))
+    return Synthesiser(PhasedArray(Config.model_validate(config))).solve(Beam.model_validate(beam | {"solver": solver}))
 
 
 @pytest.mark.parametrize(("solver", "name"), NAMED_CASES)
@@ -68,12 +69,13 @@ def test_a_refusal_names_the_field_and_the_fix(solver, field, value):
         solve({"array": line(8)}, POINT | {field: value}, solver)
 
 
-def test_the_limit_to_design_for():
-    plain, limited = Beam.model_validate(POINT), Beam.model_validate(POINT | {"max_drr": 5})
-    assert METHODS["admm"].drr_limit(plain, 10) == 10
-    assert METHODS["phase-only"].drr_limit(limited, 5) == 1
-    assert METHODS["sca-drr"].drr_limit(limited, 3) == 3
-    assert METHODS["sca-drr"].drr_limit(plain, math.inf) == math.inf
+@pytest.mark.parametrize(
+    ("solver", "asked", "most"), [("admm", None, 3), ("phase-only", 5, 1), ("sca-drr", 2, 2), ("sca-drr", None, 3)]
+)
+def test_a_named_solver_keeps_to_the_tightest_limit_on_amplitudes(solver, asked, most):
+    array = PhasedArray(Config(array=line(12), hardware=parts(6, 6, 0.5) | {"max_drr": 3}))
+    result = Synthesiser(array).solve(Beam(main=[{"az": [0, 30]}], solver=solver, max_drr=asked, effort="fast"))
+    assert result.metrics.drr <= most * (1 + 1e-9)
 
 
 @pytest.mark.filterwarnings("error")
@@ -84,7 +86,7 @@ def test_awkward_problems_give_finite_weights(solver, name):
     start = next(starts)
     kept = start.copy()
     for each in (start, np.zeros_like(start)):
-        weights = METHODS[solver].solve(problem, each).weights
+        weights = METHODS[solver](problem, each).weights
         assert np.isfinite(weights).all()
         assert weights.any()
     assert (start == kept).all()
@@ -93,6 +95,6 @@ def test_awkward_problems_give_finite_weights(solver, name):
 @pytest.mark.parametrize("solver", METHODS)
 def test_a_passed_deadline_stops_the_run_with_usable_weights(solver):
     problem, starts = bare.posed(line(8), POINT)
-    weights, stop_reason = METHODS[solver].solve(replace(problem, deadline=Deadline(0)), next(starts))
+    weights, stop_reason = METHODS[solver](replace(problem, deadline=Deadline(0)), next(starts))
     assert stop_reason is StopReason.DEADLINE
     assert np.isfinite(problem.score(weights)).all()

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 import oracle
-from beamctl.array.assembly import array_model
 from beamctl.array.channels import channel_tables
+from beamctl.array.model import ArrayModel
 from beamctl.errors import InvalidRequestError
+from beamctl.mask.check import DenseCheck
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.synthesis import search
-from beamctl.synthesis.check import DenseCheck
-from beamctl.synthesis.mask import Mask
-from beamctl.synthesis.quantisation import quantise
+from beamctl.synthesis.objective import Objective
+from beamctl.synthesis.quantise import quantise
 from beamctl.synthesis.task import Task
 from beamctl_solvers.channels import Channels
 from beamctl_solvers.problem import Deadline, StopReason
@@ -26,11 +26,18 @@ class Bench:
 
     def __init__(self, array, beam, max_drr):
         self.array, self.beam, self.max_drr = array, beam, max_drr
-        self.check = DenseCheck(array_model(Config.model_validate({"array": array}).array), Mask(Beam(**beam)))
+        self.check = DenseCheck(ArrayModel.of(Config.model_validate({"array": array}).array), Beam(**beam))
         self.design = search.design(replace(self.task(), beam=Beam(**beam | {"effort": "normal"})))
 
     def task(self, seed=0, at_s=math.inf):
-        return Task(Beam(**self.beam), self.check, self.max_drr, 0.0025, Deadline(at_s), np.random.default_rng(seed))
+        return Task(
+            Beam(**self.beam),
+            self.check,
+            Objective(self.check, 0.0025),
+            self.max_drr,
+            Deadline(at_s),
+            np.random.default_rng(seed),
+        )
 
     def ideal(self, hardware):
         return channel_tables(Config.model_validate({"array": self.array, "hardware": hardware}))
@@ -98,7 +105,6 @@ def test_codes_are_in_range_hold_the_drr_and_waste_no_signal(seed):
     assert np.ptp(codes.attenuator) * step_db <= 20 * math.log10(max_drr) + 1e-9
     assert codes.attenuator.min() * step_db < 0.1
     assert np.array_equal(design.verdict.weights, channels.weights(codes))
-    assert design.solver == bench.design.solver
 
 
 @pytest.mark.parametrize(

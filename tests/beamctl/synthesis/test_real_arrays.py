@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
+from beamctl.array.phased_array import PhasedArray
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
-from beamctl.synthesis.methods import METHODS
-from beamctl.synthesis.prediction import predicted_power_db
-from beamctl.synthesis.steering import Steering
+from beamctl.synthesis.search import METHODS
+from beamctl.synthesis.steer import Steering
 from beamctl.synthesis.synthesiser import Synthesiser
 from oracle import towards
-from physics import ARC, PANEL, Physics
+from physics import ARC, PANEL, Physics, predicted_power_db
 
 HARDWARE = {"phase_bits": 6, "attenuator_bits": 6, "attenuator_step_db": 0.5}
 SIDES = [{"az": [-90, -5], "level_db": -15}, {"az": [25, 90], "level_db": -12}]
@@ -18,7 +18,7 @@ PENCIL = {"main": [{"az": 10}], "sidelobes": SIDES, "effort": "fast"}
 
 
 def solve(array, beam, hardware=None):
-    return Synthesiser(Config(array=array, hardware=hardware)).solve(Beam.model_validate(beam))
+    return Synthesiser(PhasedArray(Config(array=array, hardware=hardware))).solve(Beam.model_validate(beam))
 
 
 @pytest.mark.parametrize("hardware", [None, HARDWARE], ids=["continuous", "quantised"])
@@ -48,7 +48,7 @@ def test_a_damaged_triangular_panel_is_scored_truly_through_the_fft():
 @pytest.mark.parametrize("array", [ARC, PANEL], ids=["arc", "panel"])
 def test_a_steered_pencil_adds_every_working_channel_in_phase(array):
     config, physics = Config(array=array, hardware=HARDWARE), Physics(array)
-    phase, attenuator = Steering(config).pencil().codes(-35, 10)
+    phase, attenuator = Steering(PhasedArray(config)).pencil().codes(-35, 10)
     best = abs(physics.field(np.eye(len(phase)), towards(-35, 10))).sum()
     assert predicted_power_db(config, phase, attenuator, -35, 10) == pytest.approx(20 * np.log10(best), abs=0.01)
     assert {(phase[number], attenuator[number]) for number in array["failed"]} == {(0, 63)}
@@ -56,7 +56,7 @@ def test_a_steered_pencil_adds_every_working_channel_in_phase(array):
 
 def test_elements_that_could_not_see_a_beam_join_it_in_phase_when_it_moves():
     arc = {"geometry": "arc", "elements": 12, "span_deg": 160, "element": "cosine"}
-    steering = Steering(Config(array=arc, hardware=HARDWARE))
+    steering = Steering(PhasedArray(Config(array=arc, hardware=HARDWARE)))
     pencil = steering.pencil()
     moved = steering.adopt(*pencil.codes(70, 0), (70, 0)).codes(-50, 0)[0]
     assert set(np.subtract(moved, pencil.codes(-50, 0)[0]) % 64) <= {63, 0, 1}

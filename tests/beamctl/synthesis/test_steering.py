@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from beamctl.array.phased_array import PhasedArray
 from beamctl.models.config import Config
-from beamctl.synthesis.steering import Steering
+from beamctl.synthesis.steer import Steering
 
 SCATTERED_WL = [[0, 0, 0], [0.6, 0.1, 0.3], [-0.4, 0.7, -0.2], [1.3, -0.5, 0.1], [-1.1, -0.9, 0.5]]
 ARRAYS = {
@@ -23,7 +24,7 @@ SLACK_TURNS = 1e-4
 
 def steering_of(array, phase_bits):
     hardware = {"phase_bits": phase_bits, "attenuator_bits": 4, "attenuator_step_db": 1}
-    return Steering(Config(array=array, hardware=hardware))
+    return Steering(PhasedArray(Config(array=array, hardware=hardware)))
 
 
 def path_turns(positions_wl, az_deg, el_deg):

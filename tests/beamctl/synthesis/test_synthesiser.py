@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import oracle
+from beamctl.array.phased_array import PhasedArray
 from beamctl.errors import TooLargeError
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
@@ -13,7 +14,7 @@ from cases import CASES, line, sector
 
 
 def solver_for(config):
-    made = Synthesiser(Config.model_validate(config))
+    made = Synthesiser(PhasedArray(Config.model_validate(config)))
     return lambda beam, **more: made.solve(Beam.model_validate(beam | more))
 
 
@@ -72,7 +73,7 @@ def test_the_answer_is_the_same_to_the_bit_wherever_its_arrays_lie_in_memory(sol
     random, clutter, answers = np.random.default_rng(0), [], set()
     for _ in range(5):
         clutter += [np.empty(size) for size in random.integers(1, 400, 200)][::2]
-        answers.add(Synthesiser(config).solve(beam).model_dump_json(exclude={"solve_ms"}))
+        answers.add(Synthesiser(PhasedArray(config)).solve(beam).model_dump_json(exclude={"solve_ms"}))
     assert len(answers) == 1
 
 
@@ -80,7 +81,7 @@ def test_the_answer_is_the_same_to_the_bit_wherever_its_arrays_lie_in_memory(sol
 def test_too_many_areas_are_refused_before_memory_is_spent_on_them(shape):
     array = {"geometry": "rectangular", "elements": [64, 64], "element": "cosine"}
     cones = [{"az": number / 1e4, "level_db": -20} | shape for number in range(512)]
-    synthesiser, beam = Synthesiser(Config(array=array)), Beam(main=[{"az": 0}], sidelobes=cones)
+    synthesiser, beam = Synthesiser(PhasedArray(Config(array=array))), Beam(main=[{"az": 0}], sidelobes=cones)
     tracemalloc.start()
     try:
         with pytest.raises(TooLargeError, match="fewer or smaller regions"):

@@ -1,17 +1,18 @@
 import numpy as np
 import pytest
 
-from beamctl.array.assembly import array_model
+from beamctl.array.model import ArrayModel
+from beamctl.array.phased_array import PhasedArray
 from beamctl.errors import BeamctlError, InvalidRequestError
+from beamctl.mask.envelope_bound import pattern_bound
 from beamctl.models.config import Config
 from beamctl.models.envelope import TrackingBeamConfig
 from beamctl.models.validation import validate
-from beamctl.synthesis.steering import Steering
+from beamctl.synthesis.steer import Steering
 from beamctl.synthesis.synthesiser import Synthesiser
 from beamctl.tracking import shapes
 from beamctl.tracking.beams import TICKS_AFTER_FAILURE, TrackingBeams
-from beamctl.tracking.ceilings import ceiling_for
-from beamctl.tracking.ladder import COVERED_SHARE
+from beamctl.tracking.shapes import COVERED_SHARE
 from tests.support import oracle
 from tests.support.envelopes import envelope_excess_db
 
@@ -26,8 +27,8 @@ class Rig:
 
     def __init__(self, array, **settings):
         config = validate(Config, {"array": array, "hardware": PARTS})
-        self._synthesiser, self.waiting, self.asked = Synthesiser(config), [], 0
-        self.beams = TrackingBeams(config, validate(TrackingBeamConfig, settings), Steering(config), self._solve)
+        self._synthesiser, self.waiting, self.asked = Synthesiser(PhasedArray(config)), [], 0
+        self.beams = TrackingBeams(validate(TrackingBeamConfig, settings), Steering(PhasedArray(config)), self._solve)
 
     def _solve(self, *job):
         self.waiting.append(job)
@@ -140,7 +141,7 @@ def test_a_grating_lobe_that_scans_into_view_mutes():
 
 @pytest.mark.parametrize("array", [LINE, PANEL, BOWED], ids=["line", "panel", "bowed"])
 def test_no_direction_between_samples_is_above_the_ceiling(array):
-    rng, ceiling = np.random.default_rng(2), ceiling_for(array_model(validate(Config, {"array": array}).array))
+    rng, ceiling = np.random.default_rng(2), pattern_bound(ArrayModel.of(validate(Config, {"array": array}).array))
     drive = rng.normal(size=(len(oracle.positions(array)), 2)) @ [1, 1j]
     directions = oracle.towards(rng.uniform(-90, 90, 600), rng.uniform(-90, 90, 600) * (array is not LINE))
     in_reach = directions @ ceiling.directions.T >= np.cos(ceiling.reach_rad)

@@ -1,0 +1,119 @@
+"""The shapes of a mask's regions: arcs for cuts and edges, caps for areas, and an envelope's slopes."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from beamctl.array.directions import tangents, unit_vectors
+from beamctl.models.envelope import Rows
+from beamctl.models.region import Region, unit_vector
+from beamctl_solvers.arrays import Flags, Reals
+
+BORESIGHT = np.array([0.0, 0.0, 1.0])
+#: In direction cosines: rounding must not put a region's own edge outside it.
+EDGE = 1e-9
+
+
+@dataclass(frozen=True)
+class Arc:
+    """The directions frame[0] + frame[1] cos t + frame[2] sin t, for t from `start` to `stop`."""
+
+    frame: Reals
+    start: float
+    stop: float
+
+    @property
+    def length_rad(self) -> float:
+        return (self.stop - self.start) * math.hypot(*self.frame[1])
+
+    def within(self, axis: Reals, min_cosine: float) -> "Arc | None":
+        """The part of a whole circle where direction . axis >= min_cosine."""
+        offset, along, across = self.frame @ axis
+        reach = math.hypot(along, across)
+        if offset - reach >= min_cosine - 1e-12:
+            return self
+        if offset + reach < min_cosine:
+            return None
+        middle, half = math.atan2(across, along), math.acos(max(-1.0, min(1.0, (min_cosine - offset) / reach)))
+        return replace(self, start=middle - half, stop=middle + half)
+
+
+class Cap(NamedTuple):
+    """A cone, or the outside of one: the directions in front where direction . axis >= min_cosine."""
+
+    axis: Reals
+    min_cosine: float
+
+    def holds(self, directions: Reals, margin: float = 0.0) -> Flags:
+        return np.asarray((directions @ self.axis >= self.min_cosine - margin) & (directions[..., 2] >= 0))
+
+    def edges(self) -> list[Arc]:
+        """Its own, and its stretch of the horizon."""
+        edges = circle(*self).within(BORESIGHT, 0), circle(BORESIGHT, 0).within(*self)
+        return [edge for edge in edges if edge is not None]
+
+
+def area_of(region: Region) -> Cap | None:
+    """None for a point or a cut."""
+    if region.cone_deg is None:
+        return None
+    sign = 1 if region.beyond is None else -1
+    return Cap(sign * np.array(unit_vector(*region.centre_deg)), sign * math.cos(math.radians(region.cone_deg)))
+
+
+def holds(region: Region, directions: Reals) -> Flags:
+    """Whether each direction is in a region, its edge included."""
+    if area := area_of(region):
+        return area.holds(directions, EDGE**1.5)
+    low, high = unit_vectors(region.span_deg, region.el)
+    u, v = directions[:, 0], directions[:, 1]
+    return np.asarray((np.abs(v - low[1]) <= EDGE) & (u >= low[0] - EDGE) & (u <= high[0] + EDGE))
+
+
+def arcs_of(region: Region) -> list[Arc]:
+    """The whole of a point or a cut; of an area, its edge in the front hemisphere and its stretch of the horizon."""
+    if area := area_of(region):
+        return area.edges()
+    el = math.radians(region.el)
+    frame = np.array([[0, math.sin(el), 0], [0, 0, math.cos(el)], [math.cos(el), 0, 0]])
+    return [Arc(frame, *map(math.radians, region.span_deg))]
+
+
+def along(frames: Reals, t: Reals) -> Reals:
+    """One direction for each frame and parameter."""
+    return np.asarray(frames[:, 0] + frames[:, 1] * np.cos(t)[:, None] + frames[:, 2] * np.sin(t)[:, None])
+
+
+def circle(axis: Reals, cosine: float) -> Arc:
+    sine = math.sqrt(1 - cosine**2)
+    across, up = tangents(axis)
+    return Arc(np.array([cosine * axis, sine * across, sine * up]), 0.0, 2 * math.pi)
+
+
+class EnvelopeShape:
+    def __init__(self, rows: Rows, centre_deg: tuple[float, float]) -> None:
+        self._centre_deg, self._axis = centre_deg, np.array(unit_vector(*centre_deg))
+        self._angles_deg, self._levels_db = np.array(rows).T
+
+    def level_db(self, directions: Reals) -> Reals:
+        off_axis_deg = np.degrees(np.arccos((directions @ self._axis).clip(-1, 1)))
+        return np.asarray(np.interp(off_axis_deg, self._angles_deg, self._levels_db))
+
+    def rings(self) -> list[Arc]:
+        """The circles on which the envelope bends upwards. A pattern can come nearest to it there without a peak."""
+        slopes = np.append(np.diff(self._levels_db) / np.diff(self._angles_deg), 0)
+        bends_rad = np.radians(self._angles_deg[1:][np.diff(slopes) > 0])
+        return [arc for angle in bends_rad if (arc := circle(self._axis, math.cos(angle)).within(BORESIGHT, 0))]
+
+    def cuts(self) -> list[Region]:
+        """For a line of elements: the cut through the centre, on both sides, in one piece for each row."""
+        az, el = self._centre_deg
+        sines = np.sin(np.radians(self._angles_deg) / 2) / math.cos(math.radians(el))
+        offsets_deg = [*np.degrees(2 * np.arcsin(sines[sines < 1])).tolist(), 180.0]
+        spans = [sorted((az + side * near, az + side * far)) for side in (-1, 1) for near, far in pairwise(offsets_deg)]
+        return [
+            Region(az=(max(low, -90.0), min(high, 90.0)), el=el) for low, high in spans if low <= 90 and high >= -90
+        ]

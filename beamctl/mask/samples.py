@@ -1,0 +1,60 @@
+"""Directions that belong to the regions of a mask."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from beamctl.array.model import ArrayModel
+from beamctl.errors import TooLargeError
+from beamctl_solvers.arrays import Complexes, Flags, Integers, Reals
+
+#: Small apertures are sampled as if this large, so that element patterns are followed too.
+MIN_EXTENT_WL = 3.0
+MAX_SAMPLES = 2_000_000
+#: The most entries in any matrix of directions by elements: 256 MiB.
+MAX_MATRIX_ENTRIES = 1 << 24
+
+
+class Samples(NamedTuple):
+    directions: Reals
+    #: The part of the mask that each is in.
+    parts: Integers
+
+    @classmethod
+    def none(cls) -> "Samples":
+        return cls(np.zeros((0, 3)), np.zeros(0, np.int64))
+
+    @property
+    def size(self) -> int:
+        return self.parts.size
+
+    @classmethod
+    def joined(cls, *others: "Samples") -> "Samples":
+        return cls(*map(np.concatenate, zip(*others, strict=True)))
+
+    def picked(self, which: Flags | Integers) -> "Samples":
+        return Samples(self.directions[which], self.parts[which])
+
+
+class Probe:
+    """The field at fixed directions, from a kept matrix where that is the faster way."""
+
+    def __init__(self, model: ArrayModel, directions: Reals) -> None:
+        self._model, self._directions = model, directions
+        keep = not model.lattice and len(directions) * len(model.positions_wl) <= MAX_MATRIX_ENTRIES
+        self._rows = model.responses(directions) if keep else None
+
+    def field(self, weights: Complexes) -> Complexes:
+        return self._model.field(self._directions, weights) if self._rows is None else self._rows @ weights
+
+    def power(self, weights: Complexes) -> Reals:
+        field = self.field(weights)
+        return np.asarray(field.real**2 + field.imag**2)
+
+
+def refuse_past(count: float, limit: int, what: str) -> None:
+    if count > limit:
+        raise TooLargeError(
+            f"beam: these regions need {count:,.0f} {what} on this array; the limit is {limit:,}. "
+            "Use fewer or smaller regions, or check the unit of the array's positions"
+        )

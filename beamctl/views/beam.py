@@ -1,0 +1,133 @@
+"""A design's pattern against its mask, as numbers ready to draw. No figure is read off these grids."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from beamctl.array.directions import unit_vectors
+from beamctl.mask.mask import Part
+from beamctl.models.result import Violation
+from beamctl.synthesis.design import Design
+from beamctl.views import grids
+from beamctl_solvers.arrays import Flags, Reals
+
+#: A violation this near to a cut is on it.
+ON_CUT_DEG = 1e-3
+#: A close-up shows so many lobes on each side of the mainlobe, and is wanted if that spans less than this.
+CLOSE_LOBES, CLOSE_DEG = 8, 20.0
+#: A printed map is finer than a live one.
+PRINTED_MAP_SIDE = 301
+
+
+@dataclass(frozen=True)
+class Trace:
+    design: Design
+    pattern_dbi: Reals
+    #: The most that the mask allows at each point: a limit, an exact level or the ripple's top. NaN where it is free.
+    limit_dbi: Reals
+    #: Whether each point is in the mainlobe, whose floor is `gain_dbi`.
+    main: Flags
+
+    def level_dbi(self, part: Part) -> float:
+        return self.design.metrics.gain_dbi + part.level_db
+
+
+@dataclass(frozen=True)
+class Cut(Trace):
+    """Along azimuth at one elevation, or the other way round. The angles rise, in uneven steps."""
+
+    angles_deg: Reals
+    along: grids.Along
+    at_deg: float
+
+    @property
+    def az_el_deg(self) -> tuple[Reals, Reals]:
+        fixed = np.full_like(self.angles_deg, self.at_deg)
+        return (self.angles_deg, fixed) if self.along == "az" else (fixed, self.angles_deg)
+
+    def points(self) -> list[tuple[float, Part]]:
+        """The regions that meet the cut at one angle alone, each with that angle."""
+        mask = self.design.mask
+        thin = [(it.region, it) for n, it in enumerate(mask.parts) if n not in mask.areas and it.role != "envelope"]
+        if self.along == "az":
+            return [(it.span_deg[0], part) for it, part in thin if it.is_point and it.el == self.at_deg]
+        return [(it.el, part) for it, part in thin if it.span_deg[0] <= self.at_deg <= it.span_deg[1]]
+
+    def violations(self) -> list[tuple[float, Violation]]:
+        """Those that lie on the cut, worst first, each with its angle."""
+        found = self.design.result.violations
+        placed = [(it.az, it.el, it) if self.along == "az" else (it.el, it.az, it) for it in found]
+        return [(angle, it) for angle, across, it in placed if abs(across - self.at_deg) < ON_CUT_DEG]
+
+    def close_up_deg(self) -> tuple[float, float] | None:
+        """The angles about a mainlobe that is too narrow to be seen in the whole cut."""
+        if not self.main.any():
+            return None
+        reach = CLOSE_LOBES / max(float(self.design.array.model.extent_wl.max()), 1.0)
+        sines = np.sin(np.radians(self.angles_deg[self.main][[0, -1]])) + np.array([-reach, reach])
+        low, high = np.degrees(np.arcsin(sines.clip(-1, 1))).tolist()
+        return (low, high) if high - low < CLOSE_DEG else None
+
+    def continuous_dbi(self) -> Reals | None:
+        weights = self.design.continuous_weights
+        return None if weights is None else self.design.array.directivity_dbi(weights, unit_vectors(*self.az_el_deg))
+
+
+@dataclass(frozen=True)
+class Map(Trace):
+    """The front hemisphere in u = cos el sin az and v = sin el. Arrays are by [v, u], and NaN past the horizon."""
+
+    u: Reals
+    v: Reals
+
+
+def needs_map(design: Design) -> bool:
+    return bool(design.array.model.extent_wl[1] > 1e-7 or not design.mask.is_one_cut)
+
+
+class BeamView:
+    """All that is shown or exported of one design."""
+
+    def __init__(self, design: Design, map_side: int = PRINTED_MAP_SIDE) -> None:
+        self.design, self._map_side = design, map_side
+
+    @cached_property
+    def azimuth_cut(self) -> Cut:
+        return self.cut("az")
+
+    @property
+    def telling_cut(self) -> Cut:
+        """For where there is room for one alone. A column's pattern changes only with elevation."""
+        x_wl, y_wl, _ = self.design.array.model.extent_wl
+        return self.cut("el") if x_wl < 1e-7 < y_wl else self.azimuth_cut
+
+    @cached_property
+    def cuts(self) -> list[Cut]:
+        """Along azimuth and, beside a map, along elevation."""
+        return [self.azimuth_cut] if self.map is None else [self.azimuth_cut, self.cut("el")]
+
+    @cached_property
+    def map(self) -> Map | None:
+        """None if one cut shows it all."""
+        array, weights = self.design.array, self.design.weights
+        if not needs_map(self.design):
+            return None
+        u, v = grids.map_axes(array.model, self._map_side)
+        amplitude, directions = array.model.amplitude_on_grid(u, v, weights[array.ports.working])
+        limit_dbi, main = self._limits(directions.reshape(-1, 3))
+        shape = amplitude.shape
+        return Map(self.design, array.in_dbi(amplitude, weights), limit_dbi.reshape(shape), main.reshape(shape), u, v)
+
+    def cut(self, along: grids.Along) -> Cut:
+        """Through the middle of the first mainlobe. That of several may lie between them, where there is no beam."""
+        array, beam = self.design.array, self.design.beam
+        at_deg = beam.main[0].centre_deg[along == "az"]
+        angles = grids.cut_angles_deg(array.model, beam, along, at_deg)
+        directions = unit_vectors(angles, at_deg) if along == "az" else unit_vectors(at_deg, angles)
+        pattern_dbi = array.directivity_dbi(self.design.weights, directions)
+        return Cut(self.design, pattern_dbi, *self._limits(directions), angles, along, at_deg)
+
+    def _limits(self, directions: Reals) -> tuple[Reals, Flags]:
+        limit_db, main = self.design.mask.limits_db(directions)
+        return self.design.metrics.gain_dbi + limit_db, main
