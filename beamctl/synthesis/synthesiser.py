@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from cachetools import LRUCache
+from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from beamctl.array.phased_array import PhasedArray
@@ -14,8 +15,9 @@ from beamctl.mask.check import DenseCheck
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
+from beamctl.models.region import Region
 from beamctl.models.result import BeamResult
-from beamctl.synthesis import bound, response_control, search
+from beamctl.synthesis import bound, given, response_control, search
 from beamctl.synthesis.adjust import adjust
 from beamctl.synthesis.design import Design
 from beamctl.synthesis.objective import Objective
@@ -54,11 +56,17 @@ class Synthesiser:
                 self._results[key] = result
         return result.model_copy(update={"solve_ms": 1000 * (time.perf_counter() - began_s)})
 
-    def score(self, beam: Beam, weights: Complexes) -> Design:
-        """Anyone's weights, as they are."""
-        check = DenseCheck(self._model, beam)
-        found = Found(check(weights[self.array.ports.working]), StopReason.CONVERGED)
-        return Design(self.array, beam, self._result(check, found, "given", time.perf_counter()))
+    def score(self, beam: Beam | None, weights: ArrayLike) -> Design:
+        """Anyone's weights, as they are. With no beam, the mainlobe is their pattern's peak."""
+        return self._given(beam, *given.port_weights(self.array, weights))
+
+    def quantised(self, weights: ArrayLike, beam: Beam | None = None, *, correct: bool = False) -> Design:
+        """The nearest codes to anyone's weights, scored. `correct` first takes the calibration's errors out."""
+        wanted, dropped = given.port_weights(self.array, weights)
+        if correct:
+            wanted = given.corrected(self.array, wanted)
+        codes, clipped = given.rounded(self.array, wanted, beam.max_drr if beam else None)
+        return self._given(beam, self.array.port_channels.weights(codes), dropped + clipped, codes)
 
     def adjust(self, job: AdjustmentJob) -> dict[str, Any]:
         """The fields of an `AdjustedBeam`, but for its sequence."""
@@ -67,6 +75,17 @@ class Synthesiser:
             task_for = partial(self._task, phase_only=job.beam is not None and job.beam.solver == "phase-only")
             task, found, codes, figures = adjust(job, self.array, task_for)
         return self._result(task.check, found, response_control.NAME, began_s, codes).model_dump() | figures
+
+    def _given(self, beam: Beam | None, weights: Complexes, warnings: list[str], codes: Codes | None = None) -> Design:
+        began_s = time.perf_counter()
+        if beam is None:
+            from beamctl.mask.readouts import peak_deg
+
+            az, el = peak_deg(self._model, weights)
+            beam = Beam(main=(Region(az=az, el=el),))
+        check = DenseCheck(self._model, beam)
+        result = self._result(check, Found(check(weights), StopReason.CONVERGED), "given", began_s, codes)
+        return Design(self.array, beam, result.model_copy(update={"warnings": warnings + result.warnings}))
 
     def _solved(self, beam: Beam) -> BeamResult:
         began_s, asked_for = time.perf_counter(), dict[str, object]()
