@@ -17,7 +17,7 @@ from beamctl.array.layout import Lattice, orientations_deg, positions_wl
 from beamctl.array.ports import Ports
 from beamctl.errors import TooLargeError
 from beamctl.models.array import ArrayConfig
-from beamctl_solvers.arrays import Complexes, Reals
+from beamctl_solvers.arrays import Complexes, Integers, Reals
 
 #: Below this many elements a plain matrix is faster than anything that a lattice allows.
 MIN_LATTICE_ELEMENTS = 100
@@ -105,12 +105,19 @@ class ArrayModel:
         visible, amplitude = depth >= 0, np.full(depth.shape, np.nan)
         directions = np.stack([*np.meshgrid(u, v), np.sqrt(np.where(visible, depth, np.nan))], axis=-1)
         if self.is_separable:
-            x_wl, y_wl, _ = self.positions_wl.T
-            factor = (phasors(np.outer(v, y_wl)) * self.ports.to_elements(weights)) @ phasors(np.outer(x_wl, u))
+            (x_wl, columns), (y_wl, rows) = self._columns_and_rows
+            laid_out = np.zeros((y_wl.size, x_wl.size), np.complex128)
+            laid_out[rows, columns] = self.ports.to_elements(weights)
+            factor = phasors(np.outer(v, y_wl)) @ laid_out @ phasors(np.outer(x_wl, u))
             amplitude[visible] = np.abs(factor[visible] * self.elements.pattern(directions[visible])[:, 0])
         else:
             amplitude[visible] = np.abs(self.field(directions[visible], weights))
         return amplitude, directions
+
+    @cached_property
+    def _columns_and_rows(self) -> list[tuple[Reals, Integers]]:
+        """For x and for y: the values that occur, and which of them each element has."""
+        return [np.unique(axis, return_inverse=True) for axis in self.positions_wl.T[:2].round(12)]
 
     @cached_property
     def power_matrix(self) -> Complexes:

@@ -10,7 +10,7 @@ from beamctl.cli.terminal import say
 from beamctl.models.beam import Beam
 from beamctl.models.messages import AppliedBeam, State
 from beamctl.models.region import Region, Sidelobe
-from beamctl.models.result import INFEASIBLE_DBI, BeamResult
+from beamctl.models.result import INFEASIBLE_DBI, BeamResult, Metrics
 
 LABEL_WIDTH = 18
 MAX_REGIONS_SHOWN = 6
@@ -42,16 +42,30 @@ def show_figures(request: Beam, result: BeamResult) -> None:
         show("Sidelobes", _listed(map(_limit, request.sidelobes)))
     if request.levels:
         show("Levels", _listed(f"{level.level_db:g} dB at {describe(level.region)}" for level in request.levels))
-    show("Mask", f"{'met' if result.mask_met else 'NOT MET'}, excess {metrics.mask_excess_db:.2f} dB")
+    verdict = f"{'met' if result.mask_met else 'NOT MET'}, excess {metrics.mask_excess_db:.2f} dB"
+    show("Mask", verdict if request.has_mask else "none")
     for fault in result.violations[:MAX_REGIONS_SHOWN]:
         show("", f"{fault.region}: {fault.excess_db:.2f} dB over, at az {fault.az:.1f}, el {fault.el:.1f}")
     show("Gain", f"{metrics.gain_dbi:.2f} dBi, ripple {metrics.ripple_db:.2f} dB, DRR {metrics.drr:.2f}")
     if metrics.realised_gain_dbi is not None:
         show("Realised gain", f"{metrics.realised_gain_dbi:.2f} dBi, of the power incident on the elements")
+    _show_readouts(metrics)
     if request.upper_bound:
         show("Upper bound", _bound(result))
     cut_short = ", stopped by the deadline" if result.stop_reason == "deadline" else ""
     show("Solver", f"{result.solver}, {result.solve_ms:.0f} ms{cut_short}")
+
+
+def _show_readouts(metrics: Metrics) -> None:
+    if metrics.peak_az is None:
+        return
+    show("Peak", f"az {metrics.peak_az:z.2f}, el {metrics.peak_el:z.2f}")
+    widths = ("azimuth", metrics.beamwidth_az_deg), ("elevation", metrics.beamwidth_el_deg)
+    show(
+        "Beamwidth", ", ".join(f"{width:.2f} deg in {name}" for name, width in widths if width) or "none at half power"
+    )
+    level_db = metrics.sidelobe_level_db
+    show("Highest sidelobe", "none" if level_db is None else f"{level_db:z.2f} dB from the peak")
 
 
 def _limit(side: Sidelobe) -> str:
@@ -88,6 +102,8 @@ def status(state: State) -> str:
 def describe(region: Region) -> str:
     low, high = region.span_deg
     az = f"az {low:g}" if low == high else f"az {low:g} to {high:g}"
+    if region.beyond_uv:
+        return "all outside an ellipse in u and v, of half-axes {:.3f} and {:.3f}".format(*region.beyond_uv)
     if region.cone_deg is None:
         return f"{az}, el {region.el:g}" if region.el else az
     return f"all {'within' if region.radius else 'beyond'} {region.cone_deg:g} deg of {az}, el {region.el:g}"

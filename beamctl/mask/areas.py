@@ -7,7 +7,8 @@ from scipy.ndimage import maximum_filter
 
 from beamctl.array.model import ArrayModel
 from beamctl.mask import charts
-from beamctl.mask.geometry import Cap
+from beamctl.mask.charts import STENCIL, interpolate_peaks, newton_step
+from beamctl.mask.geometry import Area, Cap
 from beamctl.mask.mask import Mask
 from beamctl.mask.samples import Probe, Samples, refuse_past
 from beamctl_solvers.arrays import Complexes, Integers, Reals
@@ -20,27 +21,25 @@ REACH = 1.5
 #: Of all areas together, which count again where they overlap.
 MAX_MEMBERS = 4_000_000
 
-#: The centre, then its eight neighbours.
-STENCIL = np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)], dtype=float)
-
 
 class Areas:
     """One grid over the front hemisphere, and finer ones where peaks could hide between its samples."""
 
     def __init__(self, model: ArrayModel, mask: Mask) -> None:
-        self._caps = mask.areas
+        self._areas = mask.areas
         whole = charts.hemisphere(model)
         coarse = whole.directions_at(np.stack(np.meshgrid(*2 * [np.linspace(-1, 1, 33)]), axis=-1))
-        share = sum(float(area.holds(coarse).mean()) for area in self._caps.values())
+        share = sum(float(area.holds(coarse).mean()) for area in self._areas.values())
         #: About how many samples `thinned(1)` has.
         self.size = share * whole.ticks[0].size * whole.ticks[1].size
         refuse_past(self.size, MAX_MEMBERS, "directions")
-        self._surveys = [_Survey(model, mask, self._caps, whole)]
+        self._surveys = [_Survey(model, mask, self._areas, whole)]
         if model.is_flat:
-            self._surveys.append(_Survey(model, mask, self._caps, charts.rim(whole.step.min())))
-        for number, cap in self._caps.items():
-            radius_rad = math.acos(cap.min_cosine)
-            if not mask.is_main[number] and radius_rad < charts.MIN_CONE_STEPS * whole.step.max():
+            self._surveys.append(_Survey(model, mask, self._areas, charts.rim(whole.step.min())))
+        for number, cap in self._areas.items():
+            if not isinstance(cap, Cap) or mask.is_main[number]:
+                continue
+            if (radius_rad := math.acos(cap.min_cosine)) < charts.MIN_CONE_STEPS * whole.step.max():
                 self._surveys.append(_Survey(model, mask, {number: cap}, charts.cone(cap.axis, radius_rad)))
 
     def thinned(self, stride: int) -> Samples:
@@ -49,9 +48,9 @@ class Areas:
 
     def members(self, directions: Reals) -> tuple[Samples, Integers]:
         """Those of the directions that lie in each area, and where in the list they were."""
-        found = [np.flatnonzero(area.holds(directions)) for area in self._caps.values()]
+        found = [np.flatnonzero(area.holds(directions)) for area in self._areas.values()]
         index = np.concatenate(found)
-        parts = np.repeat(list(self._caps), [len(part) for part in found])
+        parts = np.repeat(list(self._areas), [len(part) for part in found])
         return Samples(directions[index], parts), index
 
     def extremes(self, weights: Complexes, main_power: float) -> tuple[Samples, Reals]:
@@ -64,11 +63,11 @@ class Areas:
 class _Survey:
     """Some of the areas, on one chart."""
 
-    def __init__(self, model: ArrayModel, mask: Mask, caps: dict[int, Cap], chart: charts.Chart) -> None:
-        self._model, self._mask, self._caps, self._chart = model, mask, caps, chart
+    def __init__(self, model: ArrayModel, mask: Mask, areas: dict[int, Area], chart: charts.Chart) -> None:
+        self._model, self._mask, self._areas, self._chart = model, mask, areas, chart
         self._points, self._step = chart.points, chart.step
         self.directions = chart.directions_at(self._points)
-        inside = {number: area.holds(self.directions) for number, area in caps.items()}
+        inside = {number: area.holds(self.directions) for number, area in areas.items()}
         self._used = maximum_filter(np.logical_or.reduce(list(inside.values())), size=3) & (
             self.directions[..., 2] >= 0
         )
@@ -106,35 +105,6 @@ class _Survey:
             step = newton_step(around[-1], REACH / fraction) * (fraction * self._step)
             ahead = sounded(np.stack([points + step, points + step / 2], axis=1))
             trials, directions, amplitude, height = map(np.hstack, zip(around, ahead, strict=True))
-            best = np.where(self._caps[number].holds(directions), height, -np.inf).argmax(axis=1)
+            best = np.where(self._areas[number].holds(directions), height, -np.inf).argmax(axis=1)
             points = trials[each, best]
         return directions[each, best], amplitude[each, best] ** 2
-
-
-def interpolate_peaks(height: Reals) -> Reals:
-    """The heights, each raised to the top of its parabola along an axis where it is the highest of three.
-
-    An optimised pattern has ridges that are level to within 0.1 dB, far less than a grid misses a crest by. So the
-    highest sample of a ridge may be lobes away from its highest point, and a search along the axes stalls on one.
-    NaN marks a place that was not sampled.
-    """
-    raised = height.copy()
-    for plain, result in (height, raised), (height.T, raised.T):
-        rise, fall = plain[1:-1] - plain[:-2], plain[1:-1] - plain[2:]
-        top = (rise > 0) & (fall >= 0)
-        lift = (rise[top] - fall[top]) ** 2 / (8 * (rise[top] + fall[top]))
-        result[1:-1][top] = np.maximum(result[1:-1][top], plain[1:-1][top] + lift)
-    return raised
-
-
-def newton_step(heights: Reals, reach: float) -> Reals:
-    """From heights on a `STENCIL`, Newton's step towards the top, damped to at most `reach` of its spacings."""
-    centre, south, north, west, south_west, north_west, east, south_east, north_east = heights.T
-    slope_x, slope_y = (east - west) / 2, (north - south) / 2
-    bend_x, bend_y = 2 * centre - east - west, 2 * centre - north - south
-    twist = (north_west + south_east - north_east - south_west) / 4
-    least_bend = (bend_x + bend_y) / 2 - np.hypot((bend_x - bend_y) / 2, twist)
-    damping = np.maximum(np.hypot(slope_x, slope_y) / reach - least_bend, 0)
-    bend_x, bend_y = bend_x + damping, bend_y + damping
-    step = np.column_stack([bend_y * slope_x - twist * slope_y, bend_x * slope_y - twist * slope_x])
-    return np.asarray(step / np.maximum(bend_x * bend_y - twist**2, 1e-300)[:, None])

@@ -11,6 +11,7 @@ from beamctl.array.model import ArrayModel
 from beamctl.mask.areas import Areas
 from beamctl.mask.lines import Cusps, Lines
 from beamctl.mask.mask import TOLERANCE_DB, Mask
+from beamctl.mask.readouts import Lobe, read_out
 from beamctl.mask.samples import Samples
 from beamctl.models.beam import Beam
 from beamctl.models.result import Metrics, Violation
@@ -99,6 +100,21 @@ class DenseCheck:
             return replace(self._verdict(weights / largest), weights=weights)
         return self._verdict(weights)
 
+    def figures(self, verdict: Verdict) -> tuple[Metrics, list[str]]:
+        """All that is reported of weights, and what a user should be warned of."""
+        found = read_out(self.model, verdict.weights / max(np.abs(verdict.weights).max(), 1e-300), self.main_directions)
+        if found is None:
+            return verdict.metrics(), []
+        (az_deg, el_deg, _), widths_deg, sidelobe, grating = found
+        readouts = {
+            "peak_az": az_deg,
+            "peak_el": el_deg,
+            "beamwidth_az_deg": widths_deg[0],
+            "beamwidth_el_deg": widths_deg[1],
+            "sidelobe_level_db": sidelobe and sidelobe.level_db,
+        }
+        return verdict.metrics().model_copy(update=readouts), [_grating_warning(grating)] if grating else []
+
     def _verdict(self, weights: Complexes) -> Verdict:
         extremes, power = self.lines.extremes(weights)
         if self._cusps:
@@ -128,3 +144,10 @@ class DenseCheck:
             excesses_db=np.where((bounds.lower > 0) & ~bounds.main, np.abs(over_db), over_db),
             realised_gain_dbi=lowest_db - 10 * float(np.log10(incident)) if incident else None,
         )
+
+
+def _grating_warning(lobe: Lobe) -> str:
+    return (
+        f"a grating lobe is in view at az {lobe.az_deg:z.1f}, el {lobe.el_deg:z.1f}, {lobe.level_db:z.1f} dB from the "
+        "peak; the elements are too far apart for this direction"
+    )

@@ -1,6 +1,7 @@
-"""The shapes of a mask's regions: arcs for cuts and edges, caps for areas, and an envelope's slopes."""
+"""The shapes of a mask's regions: arcs for cuts and edges, caps and ellipses for areas, and an envelope's slopes."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -19,7 +20,10 @@ EDGE = 1e-9
 
 @dataclass(frozen=True)
 class Arc:
-    """The directions frame[0] + frame[1] cos t + frame[2] sin t, for t from `start` to `stop`."""
+    """The directions frame[0] + frame[1] cos t + frame[2] sin t, for t from `start` to `stop`.
+
+    An ellipse's frame lies in the plane of u and v, and its points are lifted onto the front hemisphere.
+    """
 
     frame: Reals
     start: float
@@ -27,7 +31,7 @@ class Arc:
 
     @property
     def length_rad(self) -> float:
-        return (self.stop - self.start) * math.hypot(*self.frame[1])
+        return (self.stop - self.start) * max(math.hypot(*self.frame[1]), math.hypot(*self.frame[2]))
 
     def within(self, axis: Reals, min_cosine: float) -> "Arc | None":
         """The part of a whole circle where direction . axis >= min_cosine."""
@@ -56,8 +60,47 @@ class Cap(NamedTuple):
         return [edge for edge in edges if edge is not None]
 
 
-def area_of(region: Region) -> Cap | None:
+class OutsideEllipse(NamedTuple):
+    """The directions in front whose cosines are not within centre + axes[0] cos t + axes[1] sin t."""
+
+    centre: Reals
+    axes: Reals
+
+    def holds(self, directions: Reals, margin: float = 0.0) -> Flags:
+        return np.asarray((self._outside(directions) >= -1e4 * margin) & (directions[..., 2] >= 0))
+
+    def edges(self) -> list[Arc]:
+        own = Arc(np.column_stack([np.vstack([self.centre, self.axes]), np.zeros(3)]), 0, 2 * math.pi)
+        visible = _stretches(own, lambda points: 1 - np.sum(points**2, axis=1))
+        return visible + _stretches(circle(BORESIGHT, 0), self._outside)
+
+    def _outside(self, directions: Reals) -> Reals:
+        return np.asarray(np.sum(((directions[..., :2] - self.centre) @ np.linalg.inv(self.axes)) ** 2, axis=-1) - 1)
+
+
+Area = Cap | OutsideEllipse
+
+
+def _stretches(whole: Arc, quadratic: Callable[[Reals], Reals]) -> list[Arc]:
+    """The parts of a closed curve on which a quadratic in u and v is positive. That is a quartic in exp(j t)."""
+
+    def at(t: Reals) -> Reals:
+        return quadratic(np.column_stack([np.ones_like(t), np.cos(t), np.sin(t)]) @ whole.frame[:, :2])
+
+    terms = np.fft.fft(at(np.arange(5) * 2 * np.pi / 5))[[2, 1, 0, -1, -2]]
+    roots = np.roots(np.where(np.abs(terms) > 1e-12 * np.abs(terms).max(), terms, 0))
+    ends = np.sort(np.angle(roots[np.abs(np.abs(roots) - 1) < 1e-6]))
+    ends = np.append(ends, ends[0] + 2 * np.pi) if ends.size else np.array([0, 2 * np.pi])
+    is_kept = at((ends[:-1] + ends[1:]) / 2) > 0
+    return [Arc(whole.frame, *pair) for pair, kept in zip(pairwise(ends.tolist()), is_kept, strict=True) if kept]
+
+
+def area_of(region: Region) -> Area | None:
     """None for a point or a cut."""
+    if region.beyond_uv:
+        cosine, sine = math.cos(turn := math.radians(region.turn_deg or 0)), math.sin(turn)
+        axes = np.array([[cosine, sine], [-sine, cosine]]) * np.array(region.beyond_uv)[:, None]
+        return OutsideEllipse(np.array(unit_vector(*region.centre_deg)[:2]), axes)
     if region.cone_deg is None:
         return None
     sign = 1 if region.beyond is None else -1
@@ -84,7 +127,10 @@ def arcs_of(region: Region) -> list[Arc]:
 
 def along(frames: Reals, t: Reals) -> Reals:
     """One direction for each frame and parameter."""
-    return np.asarray(frames[:, 0] + frames[:, 1] * np.cos(t)[:, None] + frames[:, 2] * np.sin(t)[:, None])
+    points: Reals = frames[:, 0] + frames[:, 1] * np.cos(t)[:, None] + frames[:, 2] * np.sin(t)[:, None]
+    short = 1 - np.einsum("ij,ij->i", points, points)
+    points[:, 2] += np.sqrt(np.where(short > 1e-12, short, 0))
+    return points
 
 
 def circle(axis: Reals, cosine: float) -> Arc:

@@ -7,7 +7,7 @@ import numpy as np
 
 from beamctl.array.directions import phasors, tangents
 from beamctl.array.model import ArrayModel
-from beamctl.mask.geometry import Arc, Cap, along, arcs_of
+from beamctl.mask.geometry import Arc, Area, along, arcs_of
 from beamctl.mask.mask import Mask
 from beamctl.mask.samples import MAX_SAMPLES, MIN_EXTENT_WL, Probe, Samples, refuse_past
 from beamctl_solvers.arrays import Complexes, Flags, Reals
@@ -119,7 +119,7 @@ class Cusps:
         even = np.linspace(arc.start, arc.stop, 1 + math.ceil(arc.length_rad / self._step_rad))
         return along(arc.frame[None], np.union1d(even, crowded[crowded < arc.stop]))
 
-    def _along_edge(self, edge: Reals, area: Cap) -> Reals:
+    def _along_edge(self, edge: Reals, area: Area) -> Reals:
         """The part of an edge that lies in an area. Peaks on it are ridges, which a search over the area slips off."""
         frame = np.array([[np.zeros(3), *tangents(edge)]])
         directions = along(frame, np.arange(0, 2 * math.pi, self._step_rad))

@@ -102,7 +102,7 @@ def _amplitude(level_db: float) -> float:
 def shifted(beam: Beam | None, az_deg: float, el_deg: float) -> Beam:
     """A beam's mask, carried to where `steer` has put it: a phase slope shifts a pattern in direction cosines.
 
-    Points and cuts move exactly. A cone keeps its shape, and what leaves the front hemisphere is dropped.
+    Points, cuts and ellipses move exactly. A cone keeps its shape, and what leaves the front hemisphere is dropped.
     """
     centre = Region(az=az_deg, el=el_deg)
     if beam is None:
@@ -152,4 +152,26 @@ class _Shift:
                 return None
         if region.radius is not None:
             fields["radius"] = max(region.radius * min(self._broadening, 1), 1e-6)
-        return region.model_copy(update=fields)
+        found = region.model_copy(update=fields)
+        return None if found.beyond_uv and not found.overlaps(Region(az=0, radius=90)) else found
+
+
+def narrowed(beam: Beam, share: float) -> Beam:
+    """The sidelobe regions that cover their gap come nearer to the first mainlobe, by a share of that gap."""
+    main = beam.main[0]
+
+    def nearer(edge: float, to: float) -> float:
+        return edge + share * (to - edge)
+
+    def changes(side: Sidelobe) -> dict[str, Any]:
+        if side.beyond_uv:
+            return {"beyond_uv": tuple(map(nearer, side.beyond_uv, side.half_axes_holding(main)))}
+        if side.beyond:
+            return {"beyond": nearer(side.beyond, main.farthest_deg(side.centre_deg))}
+        (low, high), (main_low, main_high) = side.span_deg, main.span_deg
+        if side.is_area or side.el != main.el:
+            return {}
+        return {"az": (low, nearer(high, main_low)) if high < main_low else (nearer(low, main_high), high)}
+
+    sidelobes = tuple(side.model_copy(update=changes(side)) if side.covers_gap else side for side in beam.sidelobes)
+    return beam.model_copy(update={"sidelobes": sidelobes})

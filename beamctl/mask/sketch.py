@@ -6,7 +6,7 @@ from typing import Any
 
 from beamctl.errors import InvalidRequestError
 from beamctl.models.array import ArrayConfig
-from beamctl.models.region import separation_deg
+from beamctl.models.region import Region, separation_deg, unit_vector
 
 # The Dolph-Chebyshev gap takes ideal weights. This much more leaves room for quantised parts and a DRR limit.
 GAP_MARGIN = 1.3
@@ -38,7 +38,7 @@ class Sketch:
             raise InvalidRequestError("--gap: has no meaning without --sidelobes; add a level, such as --sidelobes -25")
 
     def regions(self, array: ArrayConfig) -> dict[str, Any]:
-        """A beam's `main` and `sidelobes`: cuts in azimuth on a line of elements, cones on a planar array."""
+        """A beam's `main` and `sidelobes`: cuts in azimuth on a line of elements, areas on any other array."""
         az, el, half_width = self.az_deg or 0.0, self.el_deg or 0.0, (self.width_deg or 0.0) / 2
         if not half_width and self.sidelobes_db is None:
             return {"main": [{"az": az, "el": el}]}
@@ -46,12 +46,26 @@ class Sketch:
         from beamctl.array.layout import positions_wl
 
         positions = positions_wl(array)
-        x_wl, y_wl, _ = (float(extent) for extent in positions.max(axis=0) - positions.min(axis=0))
+        x_wl, y_wl, z_wl = (float(extent) for extent in positions.max(axis=0) - positions.min(axis=0))
         if x_wl < FLAT_WL:
             raise InvalidRequestError("--width and --sidelobes need elements spread along x; write this beam in a file")
         if y_wl < FLAT_WL:
-            return self._cuts(az, el, half_width, x_wl)
-        return self._cones(az, el, half_width, min(x_wl, y_wl))
+            found = self._cuts(az, el, half_width, x_wl)
+        elif self.sidelobes_db is None or self.gap_deg or z_wl >= FLAT_WL:
+            found = self._cones(az, el, half_width, min(x_wl, y_wl))
+        else:
+            gaps_uv = fall_in_sine(self.sidelobes_db, x_wl), fall_in_sine(self.sidelobes_db, y_wl)
+            found = self._ellipse(az, el, half_width, gaps_uv)
+        if self.gap_deg is None:
+            found["sidelobes"] = [side | {"covers_gap": True} for side in found["sidelobes"]]
+        return found
+
+    def _ellipse(self, az: float, el: float, half_width: float, gaps_uv: tuple[float, float]) -> dict[str, Any]:
+        outside = outside_gap(az, el, half_width, gaps_uv)
+        _refuse_no_room(has_room=outside is not None)
+        assert outside is not None
+        sidelobe = outside.model_dump(exclude_none=True) | {"level_db": self.sidelobes_db}
+        return {"main": [{"az": az, "el": el, "radius": half_width or None}], "sidelobes": [sidelobe]}
 
     def _cuts(self, az: float, el: float, half_width: float, aperture_wl: float) -> dict[str, Any]:
         low, high = az - half_width, az + half_width
@@ -59,7 +73,7 @@ class Sketch:
             raise InvalidRequestError(f"--width: the mainlobe would run from {low:g} to {high:g}; keep it within 90")
         sidelobes = []
         if self.sidelobes_db is not None:
-            fall = _fall_in_sine(self.sidelobes_db, aperture_wl * math.cos(math.radians(el)))
+            fall = fall_in_sine(self.sidelobes_db, aperture_wl * math.cos(math.radians(el)))
             left = low - (self.gap_deg or _outward_gap_deg(-low, fall))
             right = high + (self.gap_deg or _outward_gap_deg(high, fall))
             spans = [span for span in ([-90, left], [right, 90]) if span[0] < span[1]]
@@ -72,14 +86,47 @@ class Sketch:
         if self.sidelobes_db is not None:
             scan = separation_deg((az, el), (0, 0))
             # The edge farthest from boresight sees the least aperture, and so sets the gap all round.
-            fall = _fall_in_sine(self.sidelobes_db, aperture_wl)
+            fall = fall_in_sine(self.sidelobes_db, aperture_wl)
             beyond = radius + (self.gap_deg or _outward_gap_deg(min(scan + radius, 90), fall))
             _refuse_no_room(has_room=beyond < 90 + scan)
             sidelobes = [{"az": az, "el": el, "beyond": beyond, "level_db": self.sidelobes_db}]
         return {"main": [{"az": az, "el": el, "radius": radius or None}], "sidelobes": sidelobes}
 
 
-def _fall_in_sine(level_db: float, aperture_wl: float) -> float:
+def outside_gap(az_deg: float, el_deg: float, radius_deg: float, gaps_uv: tuple[float, float]) -> Region | None:
+    """All that lies past a gap about a cone, or None if nothing does.
+
+    A flat array's lobes keep their size in direction cosines, each way by that side's aperture. A cone is an ellipse
+    there. Where u and v are scaled to make the gap 1 all round, each of that ellipse's half-axes grows by 1.
+    """
+    import numpy as np
+
+    u, v, depth = unit_vector(az_deg, el_deg)
+    radius, bearing, gaps = math.radians(radius_deg), math.atan2(v, u), np.array(gaps_uv)
+    outward, sideways = np.array([[math.cos(bearing), math.sin(bearing)], [-math.sin(bearing), math.cos(bearing)]])
+    scan = math.acos(min(depth, 1))
+    near, far = math.sin(scan - radius), math.sin(min(scan + radius, math.pi / 2))
+    cone = np.column_stack([outward * (far - near) / 2, sideways * math.sin(radius)])
+    ways, sizes, _ = np.linalg.svd(cone / gaps[:, None])
+    x, y = outward * (far + near) / 2
+    az, el = math.degrees(math.atan2(x, math.sqrt(max(1 - x * x - y * y, 0)))), math.degrees(math.asin(y))
+    main = Region(az=az_deg, el=el_deg, radius=radius_deg or None)
+    for growth in 1.1 ** np.arange(40):  # A cone that meets the horizon is no ellipse, and may need more room.
+        axes, lengths, _ = np.linalg.svd(gaps[:, None] * ways * (sizes + growth))
+        turn_deg = (math.degrees(math.atan2(axes[1, 0], axes[0, 0])) + 45) % 180 - 45
+        if turn_deg > 45:
+            turn_deg, lengths = turn_deg - 90, lengths[::-1]
+        shape = {"beyond_uv": tuple(lengths.round(6).tolist()), "turn_deg": round(turn_deg, 3) or None}
+        try:
+            outside = Region.model_validate({"az": round(az, 9), "el": round(el, 9), **shape})
+        except ValueError:
+            return None
+        if not outside.overlaps(main):
+            return outside
+    return None
+
+
+def fall_in_sine(level_db: float, aperture_wl: float) -> float:
     """The step in the sine of the angle over which a pattern falls to a level.
 
     A Dolph-Chebyshev beam, the steepest there is, falls by the voltage ratio R in acosh(R) / (pi L), for an aperture of

@@ -85,7 +85,7 @@ class Entry(Slot):
     @field_validator("metrics")
     @classmethod
     def _is_finite(cls, metrics: Metrics) -> Metrics:
-        if not all(map(math.isfinite, metrics.model_dump().values())):
+        if not all(math.isfinite(value or 0) for value in metrics.model_dump().values()):
             raise ValueError("should all be finite numbers")
         return metrics
 

@@ -1,15 +1,20 @@
 """Regions of the front hemisphere, as a request states them."""
 
+import cmath
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from beamctl.models.rules import any_given, given, never, stating
-from beamctl.models.validation import Model, Number
+from beamctl.models.validation import Flag, Model, Number
 
 Angle = Annotated[Number, Field(ge=-90, le=90)]
 LevelDb = Annotated[Number, Field(ge=-150, le=30)]
+_HalfAxis = Annotated[Number, Field(ge=1e-6, le=100)]
+#: Points on a cone's edge, when it is held against an ellipse.
+OUTLINE_POINTS = 48
 
 
 def unit_vector(az_deg: float, el_deg: float) -> tuple[float, float, float]:
@@ -22,17 +27,30 @@ def separation_deg(first: tuple[float, float], second: tuple[float, float]) -> f
     return math.degrees(2 * math.asin(min(1.0, math.dist(unit_vector(*first), unit_vector(*second)) / 2)))
 
 
+def _uv(az_deg: float, el_deg: float) -> complex:
+    return complex(*unit_vector(az_deg, el_deg)[:2])
+
+
 class Region(Model):
-    """A point {az, el}, a cut {az = [from, to], el}, a cone {az, el, radius}, or all outside one {az, el, beyond}."""
+    """A point {az, el}, a cut {az = [from, to], el}, a cone {az, el, radius}, or all outside one {az, el, beyond}.
+
+    {az, el, beyond_uv, turn_deg} is all outside an ellipse in direction cosines.
+    """
 
     model_config = stating(
-        never(given("radius"), given("beyond")), never(any_given("radius", "beyond"), given("az", type="array"))
+        never(given("radius"), given("beyond")),
+        never(any_given("radius", "beyond"), given("beyond_uv")),
+        never(any_given("radius", "beyond", "beyond_uv"), given("az", type="array")),
+        {"if": given("turn_deg"), "then": given("beyond_uv")},
     )
 
     az: Angle | tuple[Angle, Angle]
     el: Angle = 0.0
     radius: Annotated[Number, Field(gt=0, le=90)] | None = None
     beyond: Annotated[Number, Field(gt=0, lt=180)] | None = None
+    #: The half-axes along u and v, before the ellipse is turned from u towards v.
+    beyond_uv: tuple[_HalfAxis, _HalfAxis] | None = None
+    turn_deg: Angle | None = None
 
     @field_validator("az", mode="wrap")
     @classmethod
@@ -51,6 +69,12 @@ class Region(Model):
             raise ValueError("give radius or beyond, not both")
         if self.cone_deg is not None and isinstance(self.az, tuple):
             raise ValueError("with radius or beyond, az is the cone's axis: give one angle, not a pair")
+        if self.beyond_uv and (self.cone_deg or isinstance(self.az, tuple)):
+            raise ValueError("with beyond_uv, give one angle for az, and neither radius nor beyond")
+        if self.turn_deg is not None and not self.beyond_uv:
+            raise ValueError("turn_deg turns an ellipse; add beyond_uv, or remove it")
+        if self.beyond_uv and not self.overlaps(Region(az=0, radius=90)):
+            raise ValueError("nothing in the front hemisphere lies outside this ellipse; make beyond_uv smaller")
         if self.beyond is not None and self.beyond >= 90 + separation_deg(self.centre_deg, (0, 0)):
             raise ValueError("nothing in the front hemisphere lies that far from the axis; make beyond smaller")
         return self
@@ -59,6 +83,10 @@ class Region(Model):
     def cone_deg(self) -> float | None:
         """The half-angle of the region's edge; None for a point or a cut."""
         return self.radius if self.radius is not None else self.beyond
+
+    @property
+    def is_area(self) -> bool:
+        return self.cone_deg is not None or self.beyond_uv is not None
 
     @property
     def span_deg(self) -> tuple[float, float]:
@@ -71,23 +99,52 @@ class Region(Model):
 
     @property
     def is_point(self) -> bool:
-        return self.cone_deg is None and self.span_deg[0] == self.span_deg[1]
+        return not self.is_area and self.span_deg[0] == self.span_deg[1]
 
     def overlaps(self, other: "Region") -> bool:
         """Whether the two share a direction, their edges included."""
+        if self.beyond_uv:  # An ellipse holds whatever it holds the outline of.
+            return bool(other.beyond or other.beyond_uv) or any(map(self._is_outside_ellipse, other._outline_uv()))
+        if other.beyond_uv:
+            return other.overlaps(self)
         if self.beyond is not None:
-            return other.beyond is not None or other._farthest_deg(self.centre_deg) >= self.beyond - 1e-9
+            return other.beyond is not None or other.farthest_deg(self.centre_deg) >= self.beyond - 1e-9
         if other.beyond is not None or (self.radius is None and other.radius is not None):
             return other.overlaps(self)
         if self.radius is not None:
             return other._nearest_deg(self.centre_deg) <= self.radius + 1e-9
         return self.el == other.el and self.span_deg[0] <= other.span_deg[1] and other.span_deg[0] <= self.span_deg[1]
 
+    def half_axes_holding(self, other: "Region") -> tuple[float, float]:
+        """How far another region reaches from this ellipse's centre, along each of its axes."""
+        offsets = list(map(self._along_axes, other._outline_uv()))
+        return max(abs(each.real) for each in offsets), max(abs(each.imag) for each in offsets)
+
+    def _along_axes(self, point_uv: complex) -> complex:
+        return (point_uv - _uv(*self.centre_deg)) / cmath.rect(1, math.radians(self.turn_deg or 0))
+
+    def _is_outside_ellipse(self, point_uv: complex) -> bool:
+        assert self.beyond_uv
+        offset = self._along_axes(point_uv)
+        return math.hypot(offset.real / self.beyond_uv[0], offset.imag / self.beyond_uv[1]) >= 1 - 1e-9
+
+    def _outline_uv(self) -> Iterator[complex]:
+        """As u + jv. What is behind the array is put on the horizon."""
+        if self.radius is None:
+            yield from (_uv(az, self.el) for az in self.span_deg)
+            return
+        centre, depth = _uv(*self.centre_deg), unit_vector(*self.centre_deg)[2]
+        sine, cosine = math.sin(math.radians(self.radius)), math.cos(math.radians(self.radius))
+        for number in range(OUTLINE_POINTS):
+            turn = cmath.rect(sine, 2 * math.pi * number / OUTLINE_POINTS)
+            point = cosine * centre + complex(turn.real * depth, turn.imag) * cmath.rect(1, cmath.phase(centre))
+            yield point if cosine * depth >= turn.real * abs(centre) else point / max(abs(point), 1e-12)
+
     def _nearest_deg(self, direction: tuple[float, float]) -> float:
         low, high = self.span_deg
         return separation_deg(direction, (min(max(direction[0], low), high), self.el)) - (self.radius or 0)
 
-    def _farthest_deg(self, direction: tuple[float, float]) -> float:
+    def farthest_deg(self, direction: tuple[float, float]) -> float:
         return max(separation_deg(direction, (az, self.el)) for az in self.span_deg) + (self.radius or 0)
 
 
@@ -95,6 +152,8 @@ class Sidelobe(Region):
     """A region to hold at or under a level, in dB from the mainlobe's lowest point."""
 
     level_db: LevelDb
+    #: The level holds too for every lobe between this region and the mainlobe. A solve narrows the gap until it does.
+    covers_gap: Flag | None = None
 
 
 class Level(Model):

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, model
 
 #: The lowest `upper_bound_dbi`, which says that the mask provably cannot be met.
 INFEASIBLE_DBI = -60.0
+_MAY_NOT_EXIST = "beamwidth_az_deg", "beamwidth_el_deg", "sidelobe_level_db"
 
 
 class Output(BaseModel):
@@ -22,9 +23,20 @@ class Metrics(Output):
     #: The mainlobe's lowest gain over the power incident on the elements' ports. Only if pattern files give it.
     realised_gain_dbi: float | None = None
 
+    #: Where the pattern really peaks. None, with the three below, if the array is too large to search.
+    peak_az: float | None = None
+    peak_el: float | None = None
+    #: Between the half-power points, on the cuts through the peak. None where there are none.
+    beamwidth_az_deg: float | None = None
+    beamwidth_el_deg: float | None = None
+    #: The highest lobe outside the mainlobe, from the peak, whatever the mask says. None if there is none.
+    sidelobe_level_db: float | None = None
+
     @model_serializer(mode="wrap")
     def _without_unknowns(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {name: value for name, value in dump(self).items() if value is not None}
+        """A figure that was not worked out is left out. One that the pattern does not have is null."""
+        known = {name: value for name, value in dump(self).items() if value is not None}
+        return known if self.peak_az is None else known | {name: getattr(self, name) for name in _MAY_NOT_EXIST}
 
 
 class Violation(Output):

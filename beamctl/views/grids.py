@@ -5,9 +5,11 @@ from typing import Literal
 
 import numpy as np
 
+from beamctl.array.directions import unit_vectors
 from beamctl.array.model import ArrayModel
+from beamctl.mask.geometry import Area, area_of
 from beamctl.models.beam import Beam
-from beamctl_solvers.arrays import Reals
+from beamctl_solvers.arrays import Flags, Reals
 
 Along = Literal["az", "el"]
 
@@ -45,7 +47,19 @@ def _edges_deg(beam: Beam, along: Along, at_deg: float) -> list[float]:
     edges = [end for region in regions for end in (region.span_deg if along == "az" else [region.el])]
     for axis_deg, radius_deg in cones:
         edges += _crossings_deg(axis_deg, radius_deg, along, at_deg)
+    for area in filter(None, (area_of(region) for region in regions if region.beyond_uv)):
+        edges += _searched_crossings_deg(area, along, at_deg)
     return edges
+
+
+def _searched_crossings_deg(area: Area, along: Along, at_deg: float) -> list[float]:
+    def holds(angles: Reals) -> Flags:
+        return area.holds(unit_vectors(angles, at_deg) if along == "az" else unit_vectors(at_deg, angles))
+
+    angles = np.linspace(-90, 90, MAX_CUT_POINTS)
+    steps = np.flatnonzero(np.diff(holds(angles)))
+    fine = (np.linspace(angles[step], angles[step + 1], 64) for step in steps)
+    return [float(each[np.diff(holds(each)).argmax()]) for each in fine]
 
 
 def _crossings_deg(axis_deg: tuple[float, float], radius_deg: float, along: Along, at_deg: float) -> list[float]:
