@@ -26,6 +26,7 @@ from beamctl.cli import (
     targets,
     tracking,
     watch,
+    weights,
 )
 from beamctl.cli.groups import flattened
 from beamctl.cli.terminal import write
@@ -42,6 +43,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     demo.demo,
     init.init,
     beams.solve,
+    weights.score,
     codebook.codebook,
     entries.entries,
     check.check,
@@ -52,6 +54,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     watch.ping,
     watch.config,
     beams.beam,
+    weights.set_,
     control.steer,
     entries.select,
     adjust.adjust,
@@ -69,7 +72,8 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
 )
 for _command in _COMMANDS:
     _takes_angles = _command in (control.steer, control.measure)
-    app.command(context_settings=control.NEGATIVE_ARGUMENTS if _takes_angles else None)(flattened(_command))
+    _settings = control.NEGATIVE_ARGUMENTS if _takes_angles else None
+    app.command(_command.__name__.rstrip("_"), context_settings=_settings)(flattened(_command))
 app.add_typer(lease.app, name="lease")
 
 

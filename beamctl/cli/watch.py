@@ -54,7 +54,8 @@ def state(remote: Remote, as_json: options.Json = False) -> None:
         show("Calibration", str(result.calibration or f"none: {result.calibration_fault}"))
     if result.storage_fault or result.journal_dropped:
         show("Storage", f"{result.storage_fault or 'working'}; {result.journal_dropped} journal records lost")
-    if result.beam is not None:
+    # A bare point, which is also what `set` leaves, says no more than the centre does.
+    if result.beam is not None and (result.beam.has_mask or result.beam.main[1:] or not result.beam.main[0].is_point):
         show("Designed for", "; ".join(map(describe, result.beam.main)))
     show_tracking(result.tracking)
     show_codes(result.phase_codes, result.attenuator_codes)

@@ -3,7 +3,9 @@
 import contextlib
 import math
 import platform
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import reprlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from numbers import Complex, Real
 from typing import Any, Self
 
 from beamctl.client.connection import Connection
@@ -26,6 +28,7 @@ from beamctl.models.messages import (
     Measurement,
     PingResult,
     SelectedBeam,
+    SetResult,
     State,
     SteerResult,
 )
@@ -49,8 +52,8 @@ class Client:
     A daemon that asks for keys needs `key`, this client's secret file, and `server_key`, the daemon's public one.
     `lease` is the token of a lease that was acquired elsewhere.
 
-    `beam`, `steer`, `select`, `track` and `calibrate` unmute. In a loop, give each the `sequence` of an earlier result
-    as `unless_muted_since`: it then raises SupersededError, and changes nothing, if anyone has muted since.
+    `beam`, `set`, `steer`, `select`, `track` and `calibrate` unmute. In a loop, give each the `sequence` of an earlier
+    result as `unless_muted_since`: it then raises SupersededError, and changes nothing, if anyone has muted since.
     """
 
     def __init__(
@@ -94,6 +97,38 @@ class Client:
         given = _given(best_effort=best_effort, deadline_ms=deadline_ms, unless_muted_since=unless_muted_since)
         return AppliedBeam.model_validate(self._connection.call("beam", beam=beam, **given))
 
+    def set(
+        self,
+        weights: Iterable[Any] | None = None,
+        *,
+        phase_codes: Iterable[int] | None = None,
+        attenuator_codes: Iterable[int] | None = None,
+        element: int | None = None,
+        correct: bool = False,
+        az: float | None = None,
+        el: float | None = None,
+        unless_muted_since: int | None = None,
+    ) -> SetResult:
+        """Apply your own weights or codes, or switch on one `element` with the rest at their greatest loss. Unmutes.
+
+        `weights` is a list or NumPy array with a number or an [re, im] pair for each channel, at any scale. They are
+        what the hardware applies, with no conjugate, and are quantised within the DRR limit. With `correct` they are
+        first divided by the calibration's gains. Codes go out as they are.
+
+        (`az`, `el`) is the centre that `steer` moves: by default the pattern's peak, and for one element boresight.
+        """
+        given = _given(
+            weights=None if weights is None else _pairs(weights),
+            phase_codes=_listed(phase_codes),
+            attenuator_codes=_listed(attenuator_codes),
+            element=element,
+            correct=correct,
+            az=az,
+            el=el,
+            unless_muted_since=unless_muted_since,
+        )
+        return SetResult.model_validate(self._connection.call("set", **given))
+
     def adjust(self, *, levels: Points = (), nulls: Points = (), best_effort: bool = False) -> AdjustedBeam:
         """Set exact levels and nulls, each {az, el, level_db}, on the active beam with the least change to it.
 
@@ -135,7 +170,7 @@ class Client:
         return listing
 
     def mute(self) -> State:
-        """Put the array in its safe state until the next `beam`, `steer`, `select` or `track`."""
+        """Put the array in its safe state until the next `beam`, `set`, `steer`, `select` or `track`."""
         return State.model_validate(self._connection.call("mute"))
 
     def track(
@@ -275,6 +310,31 @@ class Client:
 
 def _given(**fields: object) -> dict[str, object]:
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def _listed(values: Any) -> Any:
+    """A NumPy array or any other iterable as a list."""
+    if hasattr(values, "tolist"):
+        return values.tolist()
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping) else values
+
+
+def _pairs(weights: Iterable[Any]) -> list[tuple[float, float]]:
+    if not isinstance(items := _listed(weights), list):
+        raise InvalidRequestError(f"weights: should be a list or an array, not {reprlib.repr(weights)}")
+    pairs = []
+    for index, item in enumerate(items):
+        match item if isinstance(item, Complex) else _listed(item):
+            case (Complex() as weight) | [Complex() as weight]:
+                pairs.append((float(weight.real), float(weight.imag)))
+            case [Real() as real, Real() as imaginary]:
+                pairs.append((float(real), float(imaginary)))
+            case _:
+                raise InvalidRequestError(
+                    f"weights[{index}]: should be a number or an [re, im] pair, not {reprlib.repr(item)}; "
+                    "flatten a panel's weights so that x runs first"
+                )
+    return pairs
 
 
 def _as_seen_from(endpoint: str, bound: str) -> str:

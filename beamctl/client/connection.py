@@ -28,7 +28,7 @@ LONGEST_WAIT_MS = 2**31 - 1
 #: These never wait for a ping, and carry no lease.
 MAKING_SAFE = ("mute", "stop")
 #: These may keep the daemon's solver at work for minutes, so a caller that is interrupted cancels them.
-SOLVING = ("solve", "beam", "adjust")
+SOLVING = ("solve", "beam", "adjust", "set")
 CANCEL_WAIT_MS = 300
 
 

@@ -14,6 +14,7 @@ from beamctl.array.embedded import file_warnings
 from beamctl.daemon.control.drivers import build_driver, driver_options
 from beamctl.daemon.driving import driving
 from beamctl.daemon.features.lease import Lease
+from beamctl.daemon.lane import ThreadLane
 from beamctl.daemon.loop import Loop
 from beamctl.daemon.metrics import Metrics
 from beamctl.daemon.notify import Notifier
@@ -61,6 +62,7 @@ def serve(
         ports = _Ports(stack, loop, access, bind, events, metrics, rotctld_port)
         notifier = Notifier(loop)
         solver = stack.enter_context(contextlib.closing(Solver(config, loop)))
+        peaks = stack.enter_context(contextlib.closing(ThreadLane(loop, "peak")))
         controller, records, calibrator, tracking, codebook = stack.enter_context(
             driving(config, driver, meter, state_dir, loop, solver, ports.publisher, ports.metrics)
         )
@@ -74,7 +76,7 @@ def serve(
             _settle_last_beam(records, ports.gate, is_stopping=bool(signals))
         if not signals:
             requests_at, events_at, lease = ports.listener.endpoint, ports.publisher.endpoint, Lease(loop, controller)
-            services = Services(config, solver, controller, events_at, lease, calibrator, tracking, codebook)
+            services = Services(config, solver, controller, events_at, lease, calibrator, tracking, codebook, peaks)
             gc.freeze()  # or a full collection would stall a request while it walks every imported module
             stack.callback(ports.stop_reading)  # before the last mute, which no command may follow
             ports.open(services)

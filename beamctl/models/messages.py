@@ -12,14 +12,15 @@ from pydantic import (
 )
 
 from beamctl.models.adjustment import MAX_DIRECTIONS, Adjustment
+from beamctl.models.array import MAX_ELEMENTS
 from beamctl.models.beam import Beam, DeadlineMs, in_haste
 from beamctl.models.calibration import Calibration, ReadingsPerElement
 from beamctl.models.codebook import EntrySummary, Index, Width
 from beamctl.models.config import Config
 from beamctl.models.pose import Pose
 from beamctl.models.region import Angle
-from beamctl.models.result import BeamResult, Output
-from beamctl.models.rules import any_given, given, stating
+from beamctl.models.result import BeamResult, Metrics, Output
+from beamctl.models.rules import any_given, given, stating, together
 from beamctl.models.target import TargetConfig
 from beamctl.models.tracking_status import TrackingStatus
 from beamctl.models.validation import Count, Flag, Model, Number, PastLimitError
@@ -104,6 +105,45 @@ class AdjustRequest(Request, Adjustment):
         if isinstance(points, list | tuple) and len(points) > MAX_DIRECTIONS:
             raise PastLimitError(f"has {len(points)} directions; the limit is {MAX_DIRECTIONS}")
         return points
+
+
+class WeightsJob(Model):
+    """Weights for the solver's process to quantise."""
+
+    weights: list[tuple[float, float]]
+    correct: bool
+
+
+class SetRequest(Request):
+    """The caller's own weights or codes, one for each channel; or the one element to switch on."""
+
+    model_config = stating(
+        {"oneOf": [given("weights"), given("phase_codes"), given("element")]},
+        together("phase_codes", "attenuator_codes"),
+        {"if": given("el"), "then": given("az")},
+    )
+
+    #: [re, im] pairs, at any scale.
+    weights: Annotated[list[tuple[Number, Number]], Field(max_length=MAX_ELEMENTS)] | None = None
+    phase_codes: Annotated[list[Count], Field(max_length=MAX_ELEMENTS)] | None = None
+    attenuator_codes: Annotated[list[Count], Field(max_length=MAX_ELEMENTS)] | None = None
+    element: Annotated[Count, Field(ge=0)] | None = None
+    #: Divide the weights by the calibration's gains first.
+    correct: Flag = False
+    #: The centre, which `steer` moves. By default the pattern's peak, and for one element boresight.
+    az: Angle | None = None
+    el: Angle | None = None
+
+    @model_validator(mode="after")
+    def _is_of_one_form(self) -> "SetRequest":
+        forms = sum(form is not None for form in (self.weights, self.phase_codes, self.element))
+        if forms != 1 or (self.phase_codes is None) != (self.attenuator_codes is None):
+            raise ValueError("give one of: weights; phase_codes with attenuator_codes; element")
+        if self.correct and self.weights is None:
+            raise ValueError("correct: only weights can be corrected; codes go out as they are")
+        if self.az is None and self.el is not None:
+            raise ValueError("el: give az with it")
+        return self
 
 
 class CalibrateRequest(Request):
@@ -215,6 +255,18 @@ class SteerResult(Output):
     warnings: list[str] = Field(default=[])
 
 
+class SetResult(SteerResult):
+    """The caller's own beam, whose codes the device has acknowledged. (`az`, `el`) is its centre."""
+
+    az: float
+    el: float
+    #: Only for weights: those that the codes realise, and their figures, with the peak as the mainlobe.
+    weights: list[tuple[float, float]] | None = None
+    metrics: Metrics | None = None
+    #: Only for one element: the field of all the others where they add in phase, relative to its own.
+    leakage_db: float | None = None
+
+
 class CancelResult(Output):
     """How many of the sender's requests were waiting for the solver. Each has been answered `superseded`."""
 
@@ -233,6 +285,7 @@ class State(Output):
     """What the device last acknowledged. `muted` and the codes are None when that is unknown.
 
     `beam` is the request behind the active beam, None for a plain pencil, and (`az`, `el`) is where its centre is now.
+    After `set` it is a point at the centre that was set.
     """
 
     sequence: int

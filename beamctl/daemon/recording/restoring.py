@@ -125,7 +125,7 @@ class BeamKeeper:
             return
         if self._wanted.change is None and self._controller is not None:  # A calibration may have come between.
             self._file.tie_to(self._controller.state()["calibration"])
-        if change.name in ("beam", "select"):
+        if change.name in ("beam", "select", "set"):
             self._shape = change.beam, _pointed(change)
         elif change.name == "restore" and self._restored and self._restored.shape:
             self._shape = change.beam, self._restored.shape.model_dump()

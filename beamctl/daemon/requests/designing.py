@@ -7,11 +7,12 @@ from typing import Any
 from beamctl.daemon.control.commands import Aim, Command
 from beamctl.daemon.control.controller import Controller
 from beamctl.daemon.requests.services import Services
+from beamctl.daemon.solving.solver import Job
 from beamctl.daemon.wire.listener import Call
 from beamctl.errors import BeamctlError, InvalidRequestError, MaskNotMetError, SupersededError
 from beamctl.models import messages
 from beamctl.models.adjustment import Adjustment, AdjustmentJob
-from beamctl.models.beam import Beam, in_haste
+from beamctl.models.beam import in_haste
 from beamctl.models.result import BeamResult
 from beamctl.models.validation import validate
 from beamctl_drivers.contract import Codes
@@ -23,7 +24,7 @@ MAX_ADJUSTMENT_LOSS_DB = 6.0
 
 def solve_beam(services: Services, request: messages.SolveRequest, call: Call) -> None:
     beam = services.beam_named_in(request)
-    _submit(services, call, beam, call.reply, call.check, in_order=False)
+    submit(services, call, beam, call.reply, call.check, in_order=False)
 
 
 def cancel_designs(services: Services, request: messages.Request, call: Call) -> None:
@@ -34,10 +35,10 @@ def cancel_designs(services: Services, request: messages.Request, call: Call) ->
     call.reply({"cancelled": len(cancelled)})
 
 
-def _submit(
+def submit(
     services: Services,
     call: Call,
-    job: Beam | AdjustmentJob,
+    job: Job,
     solved: Callable[[dict[str, Any]], None],
     check: Callable[[], None],
     *,
@@ -64,7 +65,7 @@ def _submit(
         services.designing.add(call)
 
 
-def _check_command(array: Controller, turn: int, call: Call) -> None:
+def check_command(array: Controller, turn: int, call: Call) -> None:
     call.check()
     array.check_turn(turn)
 
@@ -82,17 +83,17 @@ def apply_beam(services: Services, request: messages.BeamRequest, call: Call) ->
         codes = _codes_in(result)
         array.apply(turn, Command("beam", codes, Aim.solved(array.steering, beam, codes)), result, call)
 
-    _submit(services, call, beam, solved, partial(_check_command, array, turn, call))
+    submit(services, call, beam, solved, partial(check_command, array, turn, call))
 
 
 def adjust_beam(services: Services, request: messages.AdjustRequest, call: Call) -> None:
     array = services.array
     array.check_manual()
     turn = array.take_turn()
-    check = partial(_check_command, array, turn, call)
+    check = partial(check_command, array, turn, call)
 
     def solve(job: AdjustmentJob) -> None:
-        _submit(services, call, job, partial(solved, job), check)
+        submit(services, call, job, partial(solved, job), check)
 
     def solved(job: AdjustmentJob, result: dict[str, Any]) -> None:
         check()

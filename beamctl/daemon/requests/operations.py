@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from beamctl.daemon.requests.designing import adjust_beam, apply_beam, cancel_designs, solve_beam
 from beamctl.daemon.requests.redaction import without_secrets
 from beamctl.daemon.requests.services import Services
+from beamctl.daemon.requests.setting import set_own
 from beamctl.daemon.wire.listener import Call
 from beamctl.errors import ExpiredError, InvalidRequestError
 from beamctl.models import messages
@@ -133,6 +134,7 @@ OPERATIONS = {
     "config": Operation(messages.Request, messages.ConfigResult, _config, Effect.READS),
     "solve": Operation(messages.SolveRequest, BeamResult, solve_beam, Effect.READS),
     "beam": Operation(messages.BeamRequest, messages.AppliedBeam, apply_beam, Effect.RADIATES),
+    "set": Operation(messages.SetRequest, messages.SetResult, set_own, Effect.RADIATES),
     "adjust": Operation(messages.AdjustRequest, messages.AdjustedBeam, adjust_beam),
     "cancel": Operation(messages.Request, messages.CancelResult, cancel_designs, Effect.READS),
     "steer": Operation(messages.DirectionRequest, messages.SteerResult, _steer, Effect.RADIATES),

@@ -134,7 +134,7 @@ class Rotator:
 
     def _observe(self, change: Change) -> None:
         # With a mute still on its way, this change is the older of the two.
-        if change.name in ("steer", "select", "beam") and not self._array.newest_codes().muted:
+        if change.name in ("steer", "select", "beam", "set") and not self._array.newest_codes().muted:
             self._lift()
 
     def _lift(self) -> None:

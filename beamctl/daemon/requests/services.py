@@ -9,11 +9,11 @@ from beamctl.daemon.features.calibrating import Calibrator
 from beamctl.daemon.features.codebook import Selector
 from beamctl.daemon.features.lease import Lease
 from beamctl.daemon.features.tracking import Tracking
-from beamctl.daemon.solving.solver import Solver
+from beamctl.daemon.lane import Lane
+from beamctl.daemon.solving.solver import Job, Solver
 from beamctl.daemon.wire.listener import Call
 from beamctl.errors import InvalidRequestError
 from beamctl.models import messages
-from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 
@@ -35,8 +35,10 @@ class Services:
     calibrator: Calibrator | None = None
     tracking: Tracking | None = None
     codebook: Selector | None = None
+    #: Finds where given codes peak, so that they wait for no solve.
+    peak_lane: Lane = field(default_factory=Lane)
     boot_id: str = field(default_factory=lambda: secrets.token_hex(8))
-    #: The calls that wait for the solver, and so can be cancelled.
+    #: The calls that wait for the solver or for their peak, and so can be cancelled.
     designing: set[Call] = field(default_factory=set)
 
     @property
@@ -68,7 +70,9 @@ class Services:
     def state(self) -> dict[str, Any]:
         return self.controller.state() if self.controller else NO_ARRAY_STATE
 
-    def warnings_for(self, job: Beam | AdjustmentJob) -> list[str]:
+    def warnings_for(self, job: Job) -> list[str]:
+        if isinstance(job, messages.WeightsJob):
+            return self.array.warnings
         return self.calibrator.warnings_for(job) if self.calibrator else []
 
     def beam_named_in(self, request: messages.DesignRequest) -> Beam:

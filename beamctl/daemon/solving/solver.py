@@ -16,18 +16,22 @@ from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
+from beamctl.models.messages import WeightsJob
 
 log = logging.getLogger(__name__)
 
 IDLE_CHECK_PERIOD_S = 1.0
 REVIEW_PERIOD_S = 0.05
-#: A command that has been solving for this long gives way to another client's newer `beam`.
+#: A command that has been solving for this long gives way to another client's newer `beam` or `set`.
 GIVE_WAY_AFTER_S = 0.5
+
+Job = Beam | AdjustmentJob | WeightsJob
+_JOB_NAMES = {AdjustmentJob: "adjust", WeightsJob: "quantise"}
 
 
 @dataclass(eq=False)
 class _Solve:
-    job: Beam | AdjustmentJob
+    job: Job
     done: Callable[[dict[str, Any]], None]
     failed: Failed
     unless: Callable[[], None] | None
@@ -58,7 +62,7 @@ class Solver:
 
     def solve(
         self,
-        job: Beam | AdjustmentJob,
+        job: Job,
         done: Callable[[dict[str, Any]], None],
         failed: Failed,
         unless: Callable[[], None] | None = None,
@@ -92,7 +96,7 @@ class Solver:
 
     def _work(self, solve: _Solve) -> Any:
         """On the lane's thread."""
-        message = {"solve" if isinstance(solve.job, Beam) else "adjust": solve.job.model_dump(exclude_none=True)}
+        message = {_JOB_NAMES.get(type(solve.job), "solve"): solve.job.model_dump(exclude_none=True)}
         return self._process.run(message, self.calibration, lambda: self._running is not solve)
 
     def _ended(self, solve: _Solve, tell: Callable[[Any], None], outcome: object) -> None:
@@ -123,7 +127,8 @@ class Solver:
             return
         passed = {running.client}  # Each client's own commands keep their order.
         for solve in [solve for solve in self._waiting if solve.in_order]:
-            if solve.client not in passed and isinstance(solve.job, Beam) and solve.arrived_at > running.arrived_at:
+            replaces = not isinstance(solve.job, AdjustmentJob) and solve.arrived_at > running.arrived_at
+            if replaces and solve.client not in passed:
                 self._running = None
                 self._waiting.remove(solve)
                 self._waiting.put_first(running, running.client)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from beamctl.array.phased_array import PhasedArray
 from beamctl.daemon import logs
 from beamctl.daemon.lane import reportable
@@ -44,6 +46,9 @@ class _Worker:
             return {}
         if "adjust" in job:
             return self._synthesiser.adjust(AdjustmentJob.model_validate(job["adjust"]))
+        if "quantise" in job:
+            weights = np.array(job["quantise"]["weights"]) @ [1, 1j]
+            return self._synthesiser.quantised(weights, correct=job["quantise"]["correct"]).result.model_dump()
         return self._synthesiser.solve(validate(Beam, job["solve"], within="beam")).model_dump()
 
 
