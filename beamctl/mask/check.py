@@ -6,14 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from beamctl.array.channels import drr_of
-from beamctl.array.directions import angles_deg
+from beamctl.array.directions import angles_deg, unit_vectors
 from beamctl.array.model import ArrayModel
 from beamctl.mask.areas import Areas
 from beamctl.mask.lines import Cusps, Lines
 from beamctl.mask.mask import TOLERANCE_DB, Mask
-from beamctl.mask.readouts import Lobe, read_out
+from beamctl.mask.readouts import Readouts, read_out
 from beamctl.mask.samples import Samples
 from beamctl.models.beam import Beam
+from beamctl.models.region import Sidelobe
 from beamctl.models.result import Metrics, Violation
 from beamctl_solvers.arrays import Complexes, Reals
 
@@ -35,6 +36,8 @@ class Verdict:
     levels_db: Reals
     excesses_db: Reals
     realised_gain_dbi: float | None = None
+    #: Only once it is `completed`, as no search needs them.
+    readouts: Readouts | None = None
 
     @property
     def excess_db(self) -> float:
@@ -45,13 +48,20 @@ class Verdict:
         return self.excess_db <= TOLERANCE_DB
 
     def metrics(self) -> Metrics:
-        return Metrics(
-            gain_dbi=self.gain_dbi,
-            mask_excess_db=self.excess_db,
-            ripple_db=self.ripple_db,
-            drr=drr_of(self.weights),
-            realised_gain_dbi=self.realised_gain_dbi,
+        figures = {"gain_dbi": self.gain_dbi, "mask_excess_db": self.excess_db, "ripple_db": self.ripple_db}
+        return Metrics.model_validate(
+            figures
+            | {"drr": drr_of(self.weights), "realised_gain_dbi": self.realised_gain_dbi}
+            | (self.readouts.metrics() if self.readouts else {})
         )
+
+    def warnings(self) -> list[str]:
+        if not (lobe := self.readouts and self.readouts.grating_lobe):
+            return []
+        return [
+            f"a grating lobe is in view at az {lobe.az_deg:z.1f}, el {lobe.el_deg:z.1f}, {lobe.level_db:z.1f} dB from "
+            "the peak; the elements are too far apart for this direction"
+        ]
 
     def violations(self, mask: Mask) -> list[Violation]:
         """The worst point of each part that fails, worst first."""
@@ -100,20 +110,34 @@ class DenseCheck:
             return replace(self._verdict(weights / largest), weights=weights)
         return self._verdict(weights)
 
+    def completed(self, verdict: Verdict) -> Verdict:
+        """With the read-outs, and with the highest sidelobe held to a level that covers the gap."""
+        if verdict.readouts is not None:
+            return verdict
+        weights = verdict.weights / max(np.abs(verdict.weights).max(), 1e-300)
+        verdict = replace(verdict, readouts=(found := read_out(self.model, weights, self.main_directions)))
+        parts = self.mask.parts
+        covering = [n for n, part in enumerate(parts) if isinstance(part.region, Sidelobe) and part.region.covers_gap]
+        # Cuts say nothing of lobes off their plane, unless all lobes are fans that are highest in it.
+        sees_all = self.areas or (self.model.is_line and self.model.is_separable and not parts[0].region.el)
+        if not (covering and sees_all and found and (lobe := found.highest_sidelobe)):
+            return verdict
+        direction = unit_vectors(lobe.az_deg, lobe.el_deg)
+        if not np.isnan(self.mask.limits_db(direction)[0][0]):
+            return verdict
+        number = max(covering, key=lambda each: parts[each].level_db)
+        power = abs(self.model.field(direction, weights)[0]) ** 2 / max(self.model.mean_power(weights), MIN_POWER)
+        level_db = 10 * np.log10(max(power, MIN_POWER)) - verdict.gain_dbi
+        return replace(
+            verdict,
+            extremes=Samples.joined(verdict.extremes, Samples(direction, np.array([number]))),
+            levels_db=np.append(verdict.levels_db, level_db),
+            excesses_db=np.append(verdict.excesses_db, level_db - parts[number].level_db),
+        )
+
     def figures(self, verdict: Verdict) -> tuple[Metrics, list[str]]:
-        """All that is reported of weights, and what a user should be warned of."""
-        found = read_out(self.model, verdict.weights / max(np.abs(verdict.weights).max(), 1e-300), self.main_directions)
-        if found is None:
-            return verdict.metrics(), []
-        (az_deg, el_deg, _), widths_deg, sidelobe, grating = found
-        readouts = {
-            "peak_az": az_deg,
-            "peak_el": el_deg,
-            "beamwidth_az_deg": widths_deg[0],
-            "beamwidth_el_deg": widths_deg[1],
-            "sidelobe_level_db": sidelobe and sidelobe.level_db,
-        }
-        return verdict.metrics().model_copy(update=readouts), [_grating_warning(grating)] if grating else []
+        verdict = self.completed(verdict)
+        return verdict.metrics(), verdict.warnings()
 
     def _verdict(self, weights: Complexes) -> Verdict:
         extremes, power = self.lines.extremes(weights)
@@ -144,10 +168,3 @@ class DenseCheck:
             excesses_db=np.where((bounds.lower > 0) & ~bounds.main, np.abs(over_db), over_db),
             realised_gain_dbi=lowest_db - 10 * float(np.log10(incident)) if incident else None,
         )
-
-
-def _grating_warning(lobe: Lobe) -> str:
-    return (
-        f"a grating lobe is in view at az {lobe.az_deg:z.1f}, el {lobe.el_deg:z.1f}, {lobe.level_db:z.1f} dB from the "
-        "peak; the elements are too far apart for this direction"
-    )

@@ -48,6 +48,15 @@ class Readouts(NamedTuple):
     highest_sidelobe: Lobe | None
     grating_lobe: Lobe | None
 
+    def metrics(self) -> dict[str, float | None]:
+        return {
+            "peak_az": self.peak.az_deg,
+            "peak_el": self.peak.el_deg,
+            "beamwidth_az_deg": self.beamwidths_deg[0],
+            "beamwidth_el_deg": self.beamwidths_deg[1],
+            "sidelobe_level_db": self.highest_sidelobe.level_db if self.highest_sidelobe else None,
+        }
+
 
 class _Grid(NamedTuple):
     ticks: tuple[Reals, Reals]

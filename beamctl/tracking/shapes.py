@@ -11,10 +11,13 @@ import numpy as np
 from scipy.special import i0
 
 from beamctl.array.directions import angles_deg, tangents
+from beamctl.array.model import ArrayModel
 from beamctl.mask.envelope_bound import EnvelopeGuard
+from beamctl.mask.geometry import along, arcs_of
+from beamctl.mask.sketch import FLAT_WL, fall_in_sine, outside_gap
 from beamctl.models.beam import Beam
 from beamctl.models.envelope import TrackingBeamConfig
-from beamctl.models.region import Region, unit_vector
+from beamctl.models.region import Region, Sidelobe, unit_vector
 from beamctl.synthesis.steer import SteerableBeam, Steering
 from beamctl.tracking.frames import Vector
 
@@ -37,6 +40,8 @@ DEADLINE_MS = 1500
 MIN_BENEFIT_DB = 0.2
 #: Rounding raises a sidelobe by up to about so many times its rms.
 ROUNDING_SIGMAS = 3.5
+#: A gap whose narrow side is this share of its wide one hides no lobe.
+ROUND_ENOUGH = 0.85
 #: Kaiser's parameter, from the highest gain to the lowest sidelobes: about -19, -24, -30 and -37 dB.
 BETAS = (2.0, 3.0, 4.0, 5.0)
 
@@ -134,7 +139,7 @@ class Shapes:
             main = Region(az=(az - radius_deg, az + radius_deg))
         else:
             main = Region(az=az, el=el, radius=radius_deg or None)
-        envelope = None
+        envelope, sidelobes = None, tuple[Sidelobe, ...]()
         if self._guard:
             # Phases are rounded twice: in the solve, and when steered.
             rms_rad = 2 * math.pi / self._steering.channels.phase.shape[1] / math.sqrt(6)
@@ -142,8 +147,12 @@ class Shapes:
             envelope = self._guard.tightened(shape.direction, noise, shape.margin)
             if envelope[0][0] <= radius_deg + 1e-6:
                 return None
+            if shape.margin == 1:  # A shape that needs more margin has none to spare.
+                sidelobes = _inside_the_envelope(model, main, *envelope[0])
         drr = self._settings.max_drr
-        return Beam(main=(main,), envelope=envelope, max_drr=drr, effort="fast", deadline_ms=DEADLINE_MS)
+        return Beam(
+            main=(main,), sidelobes=sidelobes, envelope=envelope, max_drr=drr, effort="fast", deadline_ms=DEADLINE_MS
+        )
 
     def _pays(self, wide: SteerableBeam, beam: Beam, radius_deg: float) -> bool:
         model, axis = self._steering.model, np.array(unit_vector(*beam.centre_deg))
@@ -160,6 +169,27 @@ class Shapes:
 
         pencils = (shape.beam for shape in self.nearest_first(0.0, tuple(axis)) if shape.beam)
         return bool(lowest_gain(wide) > lowest_gain(next(pencils, self.pencil)) * 10 ** (MIN_BENEFIT_DB / 10))
+
+
+def _inside_the_envelope(model: ArrayModel, main: Region, first_deg: float, level_db: float) -> tuple[Sidelobe, ...]:
+    """An envelope begins at one angle all round, which leaves room for lobes along a scanned or oblong beam's narrow
+    side. So its first level also holds outside a gap shaped by the aperture, and as large as that angle allows.
+    """
+    x_wl, y_wl, _ = model.extent_wl
+    if not model.is_flat or min(x_wl, y_wl) < FLAT_WL:
+        return ()
+    (az, el), needed = main.centre_deg, np.array([fall_in_sine(level_db, x_wl), fall_in_sine(level_db, y_wl)])
+    axis, radius_deg, scale = np.array(unit_vector(az, el)), main.radius or 0.0, 1.0
+    for _ in range(2):  # The gap that is needed, then the one that reaches the envelope.
+        outside = outside_gap(az, el, radius_deg, tuple(scale * needed))
+        if outside is None:
+            return ()
+        arc = arcs_of(outside)[0]
+        edge = along(arc.frame[None], np.linspace(arc.start, arc.stop, 24))
+        off_axis_deg = np.degrees(np.arccos((edge @ axis).clip(-1, 1)))
+        scale *= max((first_deg - radius_deg) / max(off_axis_deg.max() - radius_deg, 1e-9), 1)
+        sidelobe = Sidelobe.model_validate(dict(outside) | {"level_db": level_db})
+    return (sidelobe,) if off_axis_deg.min() < ROUND_ENOUGH * first_deg else ()
 
 
 def tapers(steering: Steering, max_drr: float | None) -> list[SteerableBeam]:

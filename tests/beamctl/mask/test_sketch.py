@@ -34,12 +34,12 @@ def test_a_chebyshev_beam_fits_the_gap_but_not_two_thirds_of_it(az, level_db):
 
 
 @pytest.mark.filterwarnings("ignore:This window is not suitable")
-def test_a_panel_gets_a_cone_that_its_shorter_side_can_make():
+def test_a_panels_gap_suits_each_side():
     (side,) = beam_on(PANEL, el_deg=20, sidelobes_db=-25).sidelobes
-    assert (side.az, side.el) == (0, 20)
-    offset = np.sin(np.radians(20 + side.beyond)) - np.sin(np.radians(20))
-    assert chebyshev_power_db(12, -25, offset) <= -24.99
-    assert chebyshev_power_db(12, -25, offset * 2 / 3) > -25
+    assert (side.az, side.el, side.turn_deg) == (0, pytest.approx(20), None)
+    for elements, offset in zip(PANEL.elements, side.beyond_uv, strict=True):
+        assert chebyshev_power_db(elements, -25, offset) <= -24.99
+        assert chebyshev_power_db(elements, -25, offset * 2 / 3) > -25
 
 
 def test_a_given_gap_is_kept():

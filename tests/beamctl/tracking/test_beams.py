@@ -156,3 +156,12 @@ def test_no_direction_between_samples_is_above_the_ceiling(array):
 def test_bad_settings_are_named(settings, message):
     with pytest.raises(InvalidRequestError, match=message):
         validate(TrackingBeamConfig, settings)
+
+
+def test_no_lobe_hides_inside_the_envelopes_first_angle_along_an_oblong_beams_narrow_side():
+    array = {"geometry": "rectangular", "elements": [24, 8], "element": "cosine"}
+    rig = Rig(array, width="pencil", envelope=[[28, -19], [60, -19]])
+    codes = rig.settled(20, 0, 0.1)
+    cut_db = 10 * np.log10(oracle.power(array, weights(codes), oracle.towards(np.linspace(-8, 48, 561))))
+    peaks_db = np.sort(cut_db[1:-1][(cut_db[1:-1] > cut_db[:-2]) & (cut_db[1:-1] > cut_db[2:])])
+    assert peaks_db[-2] - peaks_db[-1] < -18.5

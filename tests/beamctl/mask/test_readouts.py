@@ -1,0 +1,161 @@
+"""Peaks, beamwidths and sidelobes, against closed forms and a search of fine grids."""
+
+import numpy as np
+import pytest
+from scipy.ndimage import maximum_filter
+from scipy.optimize import brentq, minimize_scalar
+from scipy.signal.windows import chebwin
+
+import oracle
+from beamctl.array.phased_array import PhasedArray
+from beamctl.mask.sketch import Sketch
+from beamctl.models.beam import Beam
+from beamctl.models.config import Config
+from beamctl.synthesis.synthesiser import Synthesiser
+from cases import line, parts
+
+pytestmark = pytest.mark.filterwarnings("ignore:This window is not suitable")
+
+
+def panel(nx, ny, element="isotropic"):
+    return {"geometry": "rectangular", "elements": [nx, ny], "element": element}
+
+
+def scored(array, taper, az, el=0):
+    weights = taper * np.exp(-2j * np.pi * oracle.positions(array) @ oracle.towards(az, el)[0])
+    return Synthesiser(PhasedArray(Config(array=array))).score(Beam(main=[{"az": az, "el": el}]), weights)
+
+
+def width_deg(az, half_sine):
+    return np.ptp(np.degrees(np.arcsin(np.sin(np.radians(az)) + np.array([-half_sine, half_sine]))))
+
+
+def chebyshev_half_power_sine(count, level_db):
+    ratio = 10 ** (level_db / 20)
+    return (
+        2
+        / np.pi
+        * np.arccos(np.cosh(np.arccosh(ratio / 2**0.5) / (count - 1)) / np.cosh(np.arccosh(ratio) / (count - 1)))
+    )
+
+
+def highest_lobe_db(array, weights):
+    """On a grid of bearing and height, on which the horizon is one row."""
+    bearing, height = np.meshgrid(np.arange(720) * np.pi / 360, np.linspace(0, np.pi / 2, 181)[:-1])
+    directions = np.stack([np.cos(height) * np.cos(bearing), np.cos(height) * np.sin(bearing), np.sin(height)], -1)
+    x, y = (np.exp(1j * np.pi * directions[..., axis, None] * np.arange(array["elements"][axis])) for axis in (0, 1))
+    power = abs(((y @ weights.reshape(array["elements"][::-1])) * x).sum(-1)) ** 2
+    power *= directions[..., 2] if array["element"] == "cosine" else 1
+    is_top = (power == maximum_filter(power, 3, mode=("nearest", "wrap"))) & (power > 0)
+    levels_db = 10 * np.log10(power[:-1][is_top[:-1]] / power.max())
+    return levels_db[levels_db < -5].max()
+
+
+@pytest.mark.parametrize(("count", "az"), [(8, 17), (33, -52), (300, 41)])
+def test_a_uniform_line_has_the_dirichlet_kernels_figures(count, az):
+    def kernel(sine):
+        return abs(np.sin(count * np.pi * sine / 2) / (count * np.sin(np.pi * sine / 2)))
+
+    figures = scored(line(count), 1, az).metrics
+    lobe = minimize_scalar(lambda sine: -kernel(sine), bounds=(2 / count, 4 / count), options={"xatol": 1e-9})
+    assert (figures.peak_az, figures.peak_el) == pytest.approx((az, 0), abs=0.002)
+    half_sine = brentq(lambda sine: kernel(sine) - 0.5**0.5, 1e-9, 2 / count)
+    assert figures.beamwidth_az_deg == pytest.approx(width_deg(az, half_sine), abs=0.002)
+    assert figures.sidelobe_level_db == pytest.approx(20 * np.log10(-lobe.fun), abs=0.005)
+
+
+@pytest.mark.parametrize(("count", "level_db", "az"), [(24, 30, 25), (17, 45, -31), (128, 60, 12)])
+def test_a_chebyshev_line_has_its_level_and_width(count, level_db, az):
+    figures = scored(line(count), chebwin(count, level_db), az).metrics
+    assert figures.sidelobe_level_db == pytest.approx(-level_db, abs=0.005)
+    assert figures.beamwidth_az_deg == pytest.approx(
+        width_deg(az, chebyshev_half_power_sine(count, level_db)), abs=0.002
+    )
+
+
+def test_an_oblong_panel_has_each_sides_width_and_the_higher_sides_lobe():
+    taper = np.outer(chebwin(10, 24), chebwin(22, 33)).ravel()
+    sideways, upward = scored(panel(22, 10), taper, -35).metrics, scored(panel(22, 10), taper, 0, 20).metrics
+    assert sideways.beamwidth_az_deg == pytest.approx(width_deg(-35, chebyshev_half_power_sine(22, 33)), abs=0.002)
+    assert upward.beamwidth_el_deg == pytest.approx(width_deg(20, chebyshev_half_power_sine(10, 24)), abs=0.002)
+    assert [sideways.sidelobe_level_db, upward.sidelobe_level_db] == pytest.approx([-24, -24], abs=0.005)
+
+
+def test_cosine_elements_pull_the_peak_towards_boresight():
+    design = scored(panel(6, 5, "cosine"), 1, 48, -22)
+    az, el = (grid.ravel() for grid in np.meshgrid(np.arange(40, 48, 0.02), np.arange(-22, -17, 0.02)))
+    top = oracle.power(panel(6, 5, "cosine"), design.weights, oracle.towards(az, el)).argmax()
+    assert (design.metrics.peak_az, design.metrics.peak_el) == pytest.approx((az[top], el[top]), abs=0.02)
+
+
+def test_a_fan_has_no_width_across_it_and_one_element_has_no_lobes():
+    fan, lone = scored(line(16), 1, 0).metrics, scored(line(16), np.eye(16)[3], 10).metrics
+    assert fan.model_dump(exclude_none=True)["beamwidth_el_deg"] is None
+    assert (lone.peak_az, lone.beamwidth_az_deg, lone.sidelobe_level_db) == (pytest.approx(10), None, None)
+
+
+def test_a_grating_lobe_is_warned_of_where_it_is():
+    sparse = line(16) | {"spacing_wl": 0.8}
+    assert scored(sparse, 1, 5).result.warnings == []
+    design = scored(sparse, 1, 30)
+    assert f"grating lobe is in view at az {np.degrees(np.arcsin(0.5 - 1 / 0.8)):.1f}" in design.result.warnings[0]
+    assert (design.metrics.peak_az, design.metrics.sidelobe_level_db) == pytest.approx((30, 0), abs=0.002)
+
+
+def test_the_lobe_behind_an_array_with_depth_counts():
+    array = {
+        "geometry": "custom",
+        "positions_wl": [[x / 2, y / 2, z] for x in range(6) for y in range(6) for z in (0, 0.2)],
+    }
+    design = scored(array, 1, 0)
+    assert design.metrics.sidelobe_level_db == pytest.approx(20 * np.log10(abs(np.cos(0.4 * np.pi))), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("array", "flags", "hardware"),
+    [
+        (panel(16, 16, "cosine"), (45, 0, 0, -25), parts(6, 6, 0.5)),
+        (panel(24, 8, "cosine"), (-38, 21, 0, -32), None),
+        (panel(6, 18), (12, -30, 0, -38), None),
+        (panel(14, 10, "cosine"), (33, 15, 14, -24), None),
+    ],
+)
+def test_the_sidelobes_flag_holds_the_highest_lobe_of_scanned_and_oblong_panels(array, flags, hardware):
+    config = Config(array=array, hardware=hardware)
+    result = Synthesiser(PhasedArray(config)).solve(Beam(**Sketch(*flags).regions(config.array)))
+    found_db = highest_lobe_db(array, np.array(result.weights) @ [1, 1j])
+    assert result.mask_met
+    assert found_db <= flags[-1] + 0.12
+    assert result.metrics.sidelobe_level_db == pytest.approx(found_db, abs=0.1)
+
+
+def test_a_lobe_in_the_gap_breaks_a_level_that_covers_it():
+    side = {"az": [20, 90], "level_db": -20}
+    synthesiser = Synthesiser(PhasedArray(Config(array=line(32))))
+    assert synthesiser.score(Beam(main=[{"az": 0}], sidelobes=[side]), np.ones(32)).result.mask_met
+    result = synthesiser.score(Beam(main=[{"az": 0}], sidelobes=[side | {"covers_gap": True}]), np.ones(32)).result
+    assert not result.mask_met
+    assert result.metrics.mask_excess_db == pytest.approx(20 - 13.23, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_excess_outside_an_ellipse_is_that_found_by_brute_force(seed):
+    random, array = np.random.default_rng(seed), panel(9, 6, ["cosine", "isotropic"][seed % 2])
+    (az, el), turn_deg, axes = random.uniform(-55, 55, 2), random.uniform(-90, 90), random.uniform(0.15, 0.6, 2)
+    side = {"az": az, "el": el, "beyond_uv": axes.tolist(), "turn_deg": turn_deg, "level_db": -40}
+    weights = scored(array, 1 + 0.2 * random.normal(size=54), az, el).weights
+    design = Synthesiser(PhasedArray(Config(array=array))).score(
+        Beam(main=[{"az": az, "el": el}], sidelobes=[side]), weights
+    )
+
+    centre, turns = oracle.towards(az, el)[0, :2] @ [1, 1j], np.exp(2j * np.pi * np.arange(700) / 700)
+    ring = (axes[0] * turns.real + 1j * axes[1] * turns.imag) * np.exp(1j * np.radians(turn_deg))
+    offsets = (np.exp(2j * np.pi * np.arange(20_000) / 20_000) - centre) * np.exp(-1j * np.radians(turn_deg))
+    horizon = centre + offsets[np.hypot(offsets.real / axes[0], offsets.imag / axes[1]) >= 1] * np.exp(
+        1j * np.radians(turn_deg)
+    )
+    points = np.append(centre + np.outer(np.geomspace(1, 14, 150), ring), horizon)
+    points = points[abs(points) <= 1 + 1e-12]
+    directions = np.column_stack([points.real, points.imag, np.sqrt((1 - abs(points) ** 2).clip(0))])
+    ratio = oracle.power(array, weights, directions).max() / oracle.power(array, weights, oracle.towards(az, el))[0]
+    assert design.metrics.mask_excess_db == pytest.approx(10 * np.log10(ratio) + 40, abs=0.05)
