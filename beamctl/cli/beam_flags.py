@@ -1,13 +1,17 @@
 """The flags that describe a beam: its shape, and settings that replace its own."""
 
-from dataclasses import asdict, dataclass
-from typing import Annotated, Any
+from dataclasses import asdict, dataclass, replace
+from typing import Annotated, Any, get_args
 
 from typer import Option
 
+from beamctl.errors import InvalidRequestError
 from beamctl.files.spelling import respell
 from beamctl.mask.sketch import Sketch
+from beamctl.models.array import ArrayConfig
 from beamctl.models.beam import Beam
+from beamctl.models.taper import LEVELS_DB, Kind, Taper
+from beamctl.models.validation import validate
 
 Az = Annotated[float | None, Option("--az", metavar="DEG", help="The mainlobe's centre in azimuth. Default: 0.")]
 El = Annotated[float | None, Option("--el", metavar="DEG", help="The mainlobe's centre in elevation. Default: 0.")]
@@ -31,6 +35,50 @@ class SketchFlags(Sketch):
     width_deg: Width = None
     sidelobes_db: Sidelobes = None
     gap_deg: Gap = None
+
+
+@dataclass(frozen=True)
+class TaperFlags:
+    """None is a flag not given."""
+
+    taper: Annotated[
+        str | None, Option("--taper", metavar="NAME", help=f"In place of a solver: {', '.join(get_args(Kind))}.")
+    ] = None
+    nbar: Annotated[int | None, Option(metavar="N", help="For taylor and bayliss. Default: what the level needs.")] = (
+        None
+    )
+    difference: Annotated[
+        str | None, Option(metavar="PLANE", help="az or el: a monopulse null at the centre. Default taper: bayliss.")
+    ] = None
+
+    def named(self, sidelobes_db: float | None = None) -> Taper | None:
+        """With this level, if it is of a kind that is designed for one."""
+        if self.taper is None and self.difference is None:
+            if self.nbar is not None:
+                raise InvalidRequestError("--nbar: has no meaning without --taper; add --taper taylor")
+            return None
+        kind = "bayliss" if self.taper is None else self.taper
+        fields = respell(Taper, {"kind": kind, "nbar": self.nbar, "difference": self.difference})
+        taper = validate(Taper, fields, within="taper")
+        if taper.kind not in LEVELS_DB:
+            return taper
+        return validate(Taper, fields | {"sidelobes_db": sidelobes_db}, within="taper")
+
+    def sketched(self, sketch: Sketch, array: ArrayConfig) -> dict[str, Any]:
+        """A beam's fields from all the flags of its shape. A taper's mainlobe sets the gap, unless that is given."""
+        if (taper := self.named(sketch.sidelobes_db)) is None:
+            return sketch.regions(array)
+        if sketch.width_deg:
+            raise InvalidRequestError("--width: a taper sets the beam's width itself; leave out one of them")
+        if sketch.sidelobes_db is None or sketch.gap_deg:
+            return sketch.regions(array) | {"taper": taper}
+
+        from beamctl.array.layout import positions_wl
+        from beamctl.synthesis.windows import Aperture
+
+        aperture = Aperture.of(taper, positions_wl(array))
+        sidelobes = aperture.sidelobes(sketch.az_deg or 0.0, sketch.el_deg or 0.0, sketch.sidelobes_db)
+        return replace(sketch, sidelobes_db=None).regions(array) | {"sidelobes": sidelobes, "taper": taper}
 
 
 @dataclass(frozen=True)

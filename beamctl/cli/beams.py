@@ -9,7 +9,7 @@ import typer
 
 from beamctl.calibration.fitness import design_warnings
 from beamctl.cli import options
-from beamctl.cli.beam_flags import Overrides, SketchFlags
+from beamctl.cli.beam_flags import Overrides, SketchFlags, TaperFlags
 from beamctl.cli.defaults import config_or_default
 from beamctl.cli.outcome import Outcome
 from beamctl.cli.outputs import Outputs
@@ -28,6 +28,7 @@ def solve(
     source: options.BeamSource = None,
     *,
     sketch: SketchFlags,
+    taper: TaperFlags,
     overrides: Overrides,
     bound: options.Bound = False,
     calibration: Annotated[
@@ -46,7 +47,7 @@ def solve(
         if config is not None and source is not None and not os.path.lexists(config) and not config.suffix:
             raise InvalidRequestError(f"{config}: there is no such file; give the configuration first, then the beam")
         settings, measured = config_or_default(config), None
-        request = _request(settings, source, sketch, settled)
+        request = _request(settings, source, sketch, settled, taper)
         if calibration is not None:
             from beamctl.storage.calibration import load_calibration
 
@@ -64,7 +65,7 @@ def solve(
     else:
         with remote.client() as client:
             settings = client.config()
-            request = _request(settings, None if config is None else str(config), sketch, settled)
+            request = _request(settings, None if config is None else str(config), sketch, settled, taper)
             Outcome(settings, client.calibration(), outputs, as_json).finish(request, client.solve(request))
 
 
@@ -72,6 +73,7 @@ def beam(
     source: options.BeamSource = None,
     *,
     sketch: SketchFlags,
+    taper: TaperFlags,
     overrides: Overrides,
     best_effort: Annotated[bool, typer.Option("--best-effort", help="Apply it even if the mask is not met.")] = False,
     outputs: Outputs,
@@ -84,7 +86,7 @@ def beam(
     """
     with remote.client() as client:
         settings = client.config()
-        request = _request(settings, source, sketch, overrides.fields() | outputs.fields())
+        request = _request(settings, source, sketch, overrides.fields() | outputs.fields(), taper)
         outcome = Outcome(settings, client.calibration(), outputs, as_json)
         try:
             result = client.beam(request, best_effort=best_effort)
@@ -94,12 +96,17 @@ def beam(
         outcome.finish(request, result, client)
 
 
-def _request(config: Config, source: str | None, sketch: SketchFlags, overrides: dict[str, Any]) -> Beam:
-    if source is None and sketch == SketchFlags():
+def _request(
+    config: Config, source: str | None, sketch: SketchFlags, overrides: dict[str, Any], taper: TaperFlags | None = None
+) -> Beam:
+    taper = taper or TaperFlags()
+    if source is None and (sketch, taper) == (SketchFlags(), TaperFlags()):
         raise InvalidRequestError("give a beam: a file, a name from the configuration, or flags such as --az 10")
     if source is not None and sketch != SketchFlags():
         raise InvalidRequestError("give a beam's file or name, or its shape with flags such as --az, but not both")
-    fields = sketch.regions(config.array) if source is None else dict(_find(config, source))
+    if source is None:
+        return validate(Beam, taper.sketched(sketch, config.array) | overrides)
+    fields = dict(_find(config, source)) | ({"taper": named} if (named := taper.named()) else {})
     return validate(Beam, fields | overrides)
 
 

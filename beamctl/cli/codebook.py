@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from beamctl.cli.beam_flags import Gap, Overrides, Sidelobes
+from beamctl.cli.beam_flags import Gap, Overrides, Sidelobes, TaperFlags
 from beamctl.cli.entries import Export, check_exportable, export_entries
 from beamctl.cli.progress import progress_bar
 from beamctl.cli.terminal import ExitCode, note, say
@@ -40,7 +40,7 @@ class Grid:
     sidelobes_db: Sidelobes = None
     gap_deg: Gap = None
 
-    def slots(self, array: ArrayConfig, overrides: dict[str, Any]) -> list[Slot]:
+    def slots(self, array: ArrayConfig, overrides: dict[str, Any], taper: TaperFlags | None = None) -> list[Slot]:
         """Azimuth changes fastest, then elevation, then width."""
         widths, els, azs = angles_deg("--width", self.width), angles_deg("--el", self.el), angles_deg("--az", self.az)
         check_size(len(widths) * len(els) * len(azs), array.count)
@@ -48,7 +48,7 @@ class Grid:
         for width, el, az in itertools.product(widths, els, azs):
             sketch = Sketch(az, el, width, self.sidelobes_db, self.gap_deg)
             try:
-                beam = sketch.regions(array) | overrides
+                beam = (taper or TaperFlags()).sketched(sketch, array) | overrides
                 slots.append(validate(Slot, {"index": len(slots), "az": az, "el": el, "width": width, "beam": beam}))
             except InvalidRequestError as error:
                 raise type(error)(f"at az {az:g}, el {el:g}, width {width:g}: {error}") from None
@@ -79,6 +79,7 @@ def codebook(
     output: Annotated[Path, Argument(metavar="OUT", help="The codebook to write, such as beams.codebook.")],
     *,
     grid: Grid,
+    taper: TaperFlags,
     overrides: Overrides,
     calibration: Annotated[
         Path | None, Option(metavar="FILE", help="Design with this calibration.json, from a state folder.")
@@ -94,7 +95,7 @@ def codebook(
     After an interruption the same command goes on where it stopped. Exits with 3 if any entry misses its mask.
     """
     settings = load_config(config)
-    slots = grid.slots(settings.array, overrides.fields())
+    slots = grid.slots(settings.array, overrides.fields(), taper)
     if output.resolve() in [path.resolve() for path in (config, calibration, export) if path]:
         raise InvalidRequestError(f"{output}: is named twice; give the codebook a file of its own")
     if output.suffix.lower() in EXPORT_SUFFIXES:

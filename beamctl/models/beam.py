@@ -9,7 +9,8 @@ from pydantic import Field, field_validator, model_validator
 
 from beamctl.models.envelope import Envelope
 from beamctl.models.region import Level, Region, Sidelobe
-from beamctl.models.rules import given, never, stating
+from beamctl.models.rules import any_given, given, never, stating
+from beamctl.models.taper import NamedTaper
 from beamctl.models.validation import Flag, Model, Number, PastLimitError
 
 MAX_REGIONS = 512
@@ -37,7 +38,7 @@ class Beam(Model):
     """The highest gain over `main` that meets the mask: `sidelobes`, `levels`, `envelope` and `ripple_db`."""
 
     model_config = stating(
-        given("main", minItems=1, items=never(given("beyond"))),
+        given("main", minItems=1, items=never(any_given("beyond", "beyond_uv"))),
         {"properties": {name: {"maxItems": MAX_REGIONS} for name in ("main", "sidelobes", "levels")}},
     )
 
@@ -54,6 +55,8 @@ class Beam(Model):
     upper_bound: Flag = False
     #: Also report the weights from before quantisation.
     continuous: Flag | None = None
+    #: Takes the solver's place. `main` is then one point, which for a difference beam is its null.
+    taper: NamedTaper | None = None
 
     @field_validator("main", "sidelobes", "levels", mode="before")
     @classmethod
@@ -71,8 +74,9 @@ class Beam(Model):
         below = [(f"sidelobes[{i}]", side) for i, side in enumerate(self.sidelobes) if side.level_db <= 0]
         points = [(f"levels[{i}]", level.region) for i, level in enumerate(self.levels) if level.level_db < 0]
         for index, main in enumerate(self.main):
-            if main.beyond is not None:
-                raise ValueError(f"main[{index}].beyond: a mainlobe is a point, a cut or a cone; use radius")
+            if main.beyond or main.beyond_uv:
+                key = "beyond" if main.beyond else "beyond_uv"
+                raise ValueError(f"main[{index}].{key}: a mainlobe is a point, a cut or a cone; use radius")
             for name, region in (*below, *points):
                 if main.overlaps(region):
                     raise ValueError(f"main[{index}] overlaps {name}; leave a gap for the pattern to fall in")
@@ -87,6 +91,23 @@ class Beam(Model):
                         f"main[{index}] reaches the envelope's first angle, {outside.beyond:g} degrees from the "
                         "beam's centre; leave a gap for the pattern to fall in"
                     )
+        return self
+
+    @model_validator(mode="after")
+    def _suits_its_taper(self) -> Self:
+        if self.taper is None:
+            return self
+        if len(self.main) > 1 or not self.main[0].is_point:
+            raise ValueError("main: a taper sets the beam's width itself; give one point, such as {az = 10}")
+        for key, is_given in (
+            ("solver", self.solver != "auto"),
+            ("levels", bool(self.levels)),
+            ("ripple_db", self.ripple_db is not None),
+        ):
+            if is_given:
+                raise ValueError(f"{key}: has no meaning with a taper, which fixes the weights; leave one of them out")
+        if self.envelope and self.taper.null_plane:
+            raise ValueError("envelope: is for a beam with one peak; give a difference beam sidelobes instead")
         return self
 
     @property

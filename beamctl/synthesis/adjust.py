@@ -44,6 +44,8 @@ class Adjusted(NamedTuple):
 
 def adjust(job: AdjustmentJob, array: PhasedArray, task_for: Callable[[Beam], Task]) -> Adjusted:
     beam = shifted(job.beam, job.az, job.el)
+    if beam.taper and beam.taper.null_plane:
+        raise InvalidRequestError("op: adjust would move the active difference beam's null; send a sum beam first")
     task = task_for(_asked(job, beam))
     model = task.check.model
     refuse_too_many("levels and nulls, with those set earlier", len(job.adjustment.named), model)

@@ -45,7 +45,7 @@ def port_weights(array: PhasedArray, weights: ArrayLike) -> tuple[Complexes, lis
         raise InvalidRequestError(f"weights: {which}; give at least one working channel a weight")
     dropped = np.setdiff1d(np.flatnonzero(given), working).tolist()
     shown = ", ".join(map(str, dropped[:MAX_CHANNELS_SHOWN])) + (", ..." if dropped[MAX_CHANNELS_SHOWN:] else "")
-    warnings = [f"Weights on failed channels ({shown}) are left out, and the figures are of the rest."]
+    warnings = [f"weights on failed channels ({shown}) are left out, and the figures are of the rest"]
     return _in_range(given[working]), warnings if dropped else []
 
 
@@ -87,15 +87,19 @@ def rounded(array: PhasedArray, weights: Complexes, asked_drr: float | None) -> 
         if fits and number >= near_full.size:
             break
         if codes := nearest(unit * top, states.window(top, max_drr), thorough=False):
-            fits.append((round(_misfit(channels.weights(codes), unit), 9), -top, codes))
+            fits.append((round(misfit(channels.weights(codes), unit), 9), -top, codes))
     if not fits:
-        raise InvalidRequestError(
-            f"max_drr: the channels have no states whose amplitudes are within a ratio of {max_drr:g} "
-            "of each other; raise max_drr"
-        )
+        raise no_states_within(max_drr)
     _, minus_top, codes = min(fits, key=lambda fit: fit[:2])
     codes = nearest(unit * -minus_top, states.window(-minus_top, max_drr), thorough=is_measured) or codes
     return Rounded(codes, clipping(array, weights, asked_drr, "weights"))
+
+
+def no_states_within(max_drr: float) -> InvalidRequestError:
+    return InvalidRequestError(
+        f"max_drr: the channels have no states whose amplitudes are within a ratio of {max_drr:g} "
+        "of each other; raise max_drr"
+    )
 
 
 def clipping(array: PhasedArray, weights: Complexes, asked_drr: float | None, what: str) -> list[str]:
@@ -104,7 +108,10 @@ def clipping(array: PhasedArray, weights: Complexes, asked_drr: float | None, wh
     limit, name = min(
         (asked_drr or math.inf, f"the beam's max_drr of {asked_drr or 0:g}"),
         (limits.stated_drr, f"the hardware's max_drr of {limits.stated_drr:g}"),
-        (limits.attenuator_drr, "the attenuators' range" if limits.attenuator_drr > 1 else "having no attenuators"),
+        (
+            limits.attenuator_drr,
+            "the attenuators' range" if limits.attenuator_drr > 1 else "hardware with no attenuators",
+        ),
         key=lambda it: it[0],
     )
     limit_db, amplitudes = 20 * math.log10(limit), np.abs(weights) / np.abs(weights).max()
@@ -113,8 +120,8 @@ def clipping(array: PhasedArray, weights: Complexes, asked_drr: float | None, wh
         return []
     needed = f"span {20 * math.log10(drr_of(weights)):.1f} dB" if amplitudes.min() > 1e-12 else "go down to zero"
     return [
-        f"The amplitudes of the {what} {needed}, but {name} allows {limit_db:.1f} dB: "
-        f"{count} of {weights.size} were clipped, and the figures are of what is left."
+        f"the amplitudes of the {what} {needed}, but {name} allows {limit_db:.1f} dB: "
+        f"{count} of {weights.size} were clipped, and the figures are of the result"
     ]
 
 
@@ -143,6 +150,6 @@ def _is_exact(made: Complexes, wanted: Complexes) -> bool:
     return bool(np.abs(made - wanted).max() <= EXACT * np.abs(wanted).max())
 
 
-def _misfit(made: Complexes, wanted: Complexes) -> float:
+def misfit(made: Complexes, wanted: Complexes) -> float:
     """The share of the power that is not in the wanted weights, at whatever scale."""
     return float(1 - abs(np.vdot(made, wanted)) ** 2 / (np.vdot(made, made).real * np.vdot(wanted, wanted).real))

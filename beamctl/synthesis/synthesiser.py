@@ -12,12 +12,13 @@ from threadpoolctl import ThreadpoolController
 
 from beamctl.array.phased_array import PhasedArray
 from beamctl.mask.check import DenseCheck
+from beamctl.mask.readouts import peak_deg
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.region import Region
 from beamctl.models.result import BeamResult
-from beamctl.synthesis import bound, given, response_control, search
+from beamctl.synthesis import bound, given, response_control, search, tapers
 from beamctl.synthesis.adjust import adjust
 from beamctl.synthesis.design import Design
 from beamctl.synthesis.objective import Objective
@@ -79,21 +80,24 @@ class Synthesiser:
     def _given(self, beam: Beam | None, weights: Complexes, warnings: list[str], codes: Codes | None = None) -> Design:
         began_s = time.perf_counter()
         if beam is None:
-            from beamctl.mask.readouts import peak_deg
-
             az, el = peak_deg(self._model, weights)
             beam = Beam(main=(Region(az=az, el=el),))
-        check = DenseCheck(self._model, beam)
+        check = DenseCheck(self._model, tapers.on_its_lobes(beam, self._model))
         result = self._result(check, Found(check(weights), StopReason.CONVERGED), "given", began_s, codes)
         return Design(self.array, beam, result.model_copy(update={"warnings": warnings + result.warnings}))
 
     def _solved(self, beam: Beam) -> BeamResult:
-        began_s, asked_for = time.perf_counter(), dict[str, object]()
+        began_s, asked_for, cautions = time.perf_counter(), dict[str, object](), list[str]()
         if beam.upper_bound:
             bound.refuse_if_too_large(self._model)
         search.refuse_what_the_solver_cannot_take(beam)
         task = self._task(beam, phase_only=beam.solver == "phase-only")
-        if self.array.config.hardware is None:
+        if beam.taper:
+            ideal, codes, found, cautions = tapers.design(task, self.array, self._task)
+            solver = tapers.NAME
+            if codes and beam.continuous:
+                asked_for["continuous_weights"] = self._pairs(ideal)
+        elif self.array.config.hardware is None:
             codes, (found, solver) = None, _continuous(task)
         else:
             found, solver = _continuous(replace(task, deadline=task.deadline.share(DESIGN_SHARE_OF_TIME)))
@@ -106,29 +110,32 @@ class Synthesiser:
             asked_for["upper_bound_dbi"] = bound.upper_bound_dbi(task, found.verdict, self.array.config)
         if task.deadline.has_cut_work:
             found = found._replace(stop_reason=StopReason.DEADLINE)
-        return self._result(task.check, found, solver, began_s, codes).model_copy(update=asked_for)
+        result = self._result(task.check, found, solver, began_s, codes)
+        return result.model_copy(update=asked_for | {"warnings": cautions + result.warnings})
 
     def _task(self, beam: Beam, *, phase_only: bool = False) -> Task:
         deadline, limits = Deadline.after_ms(beam.deadline_ms), self.array.limits
         max_drr = 1.0 if phase_only else limits.design_drr(beam.max_drr)
-        check = DenseCheck(self._model, beam)
+        check = DenseCheck(self._model, tapers.on_its_lobes(beam, self._model))
         objective, code_drr = Objective(check, limits.error_variance), limits.code_drr(beam.max_drr, max_drr)
         return Task(beam, check, objective, max_drr, deadline, np.random.default_rng(0), code_drr)
 
     def _result(
         self, check: DenseCheck, found: Found, solver: str, began_s: float, codes: Codes | None = None
     ) -> BeamResult:
-        verdict, codes = found.verdict, codes and self.array.all_codes(codes)
+        verdict, codes = check.completed(found.verdict), codes and self.array.all_codes(codes)
+        metrics, warnings = check.figures(verdict)
         return BeamResult(
             weights=self._pairs(verdict.weights),
             phase_codes=codes.phase.tolist() if codes else None,
             attenuator_codes=codes.attenuator.tolist() if codes else None,
             mask_met=verdict.mask_met,
-            metrics=verdict.metrics(),
+            metrics=metrics,
             violations=verdict.violations(check.mask),
             solver=solver,
             stop_reason=found.stop_reason.value,
             solve_ms=1000 * (time.perf_counter() - began_s),
+            warnings=warnings,
         )
 
     def _pairs(self, port_weights: Complexes) -> list[tuple[float, float]]:
