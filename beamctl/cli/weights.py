@@ -95,7 +95,7 @@ def score(
     settings, beam = load_config(config), None
     if source is not None or sketch != SketchFlags() or ripple is not None:
         beam = _request(settings, source, sketch, {} if ripple is None else {"ripple_db": ripple})
-    measured = calibration and load_calibration(calibration, settings)
+    measured = load_calibration(calibration, settings) if calibration else None
     synthesiser = interruptibly(partial(checked_synthesiser, settings, measured))
     outcome = Outcome(settings, measured, outputs, as_json)
     weights, codes = _read(file, synthesiser.array, use, correct=correct)

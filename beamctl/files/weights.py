@@ -264,10 +264,12 @@ def _complex_grid(path: Path) -> Values | None:
         cells = _COMPLEX.findall(line)
         if cells and not _COMPLEX.sub("", line).strip(' \t,;"'):
             rows.append([_complex(cell) for cell in cells])
-        elif not line.strip(' \t,;"') or line.lstrip().startswith(("#", "%")):
+        elif not line.strip(' \t,;"`') or line.lstrip().startswith(("#", "%")):
             continue
-        elif rows:
-            raise InvalidRequestError(f"{path}: line {number}: should be complex numbers alone, such as 1+0j")
+        elif rows or (cells and not re.search(r"\b\d", _COMPLEX.sub("", line))):
+            raise InvalidRequestError(
+                f"{path}: line {number}: should be complex numbers alone, such as 1+0j, or follow an element's number"
+            )
         elif cells or re.match(r'[\s"]*[+-]?\.?\d', line):
             return None
     if len(set(map(len, rows))) > 1:

@@ -20,6 +20,8 @@ from beamctl_drivers.contract import Codes
 MAX_VIOLATIONS_SHOWN = 3
 #: A null on the mainlobe's skirt, or on a grating lobe, can be met by giving up the beam.
 MAX_ADJUSTMENT_LOSS_DB = 6.0
+#: With no mask to keep a taper, the search for codes can meet a deep null by giving that up, which shows as gain.
+MAX_ADJUSTMENT_RISE_DB = 0.3
 
 
 def solve_beam(services: Services, request: messages.SolveRequest, call: Call) -> None:
@@ -101,7 +103,7 @@ def adjust_beam(services: Services, request: messages.AdjustRequest, call: Call)
             solve(newest)  # an earlier command, still being solved when this one came, has changed the beam
             return
         if not request.best_effort:
-            _refuse_poor_adjustment(result)
+            _refuse_poor_adjustment(job, result)
         aim = array.newest_aim._replace(adjustment=job.adjustment)
         array.apply(turn, Command("adjust", _codes_in(result), aim), result, call)
 
@@ -123,7 +125,12 @@ def _adjustment_job(array: Controller, wanted: Adjustment) -> AdjustmentJob:
         return validate(AdjustmentJob, {"adjustment": wanted.after(aim.adjustment), **active, **held})
 
 
-def _refuse_poor_adjustment(result: dict[str, Any]) -> None:
+def _refuse_poor_adjustment(job: AdjustmentJob, result: dict[str, Any]) -> None:
+    if job.beam and not job.beam.has_mask and (rise_db := result["gain_change_db"]) > MAX_ADJUSTMENT_RISE_DB:
+        raise MaskNotMetError(
+            f"this adjustment would give up the beam's taper, and raise its gain by {rise_db:.1f} dB, so nothing was "
+            "changed; ask for less depth, or for best effort"
+        )
     if (loss_db := -result["gain_change_db"]) > MAX_ADJUSTMENT_LOSS_DB:
         raise MaskNotMetError(
             f"this adjustment would cost {loss_db:.1f} dB of gain, past the limit of {MAX_ADJUSTMENT_LOSS_DB:g}, so "

@@ -5,7 +5,7 @@ import pytest
 
 from beamctl import Client
 from beamctl.daemon.process import spawn
-from beamctl.errors import BusyError, InvalidRequestError, LeaseHeldError, SupersededError
+from beamctl.errors import BusyError, InvalidRequestError, LeaseHeldError, MaskNotMetError, SupersededError
 from beamctl.storage.journal_reader import read_journal
 from daemons import CONFIG, WIDE, frozen, peak_az, solver_of
 
@@ -54,6 +54,8 @@ def test_one_element_says_what_leaks(client):
     assert result.leakage_db == pytest.approx(20 * np.log10(leak))
     assert client.measure(0).power_db == pytest.approx(20 * np.log10(1 + leak), abs=0.01)
     assert "not off" in result.warnings[0]
+    with pytest.raises(MaskNotMetError, match="give up the beam's taper"):
+        client.adjust(nulls=[{"az": 25}])
 
 
 def test_it_obeys_mutes_and_the_lease(daemon, client, wire):

@@ -49,6 +49,7 @@ def test_text(tmp_path, text):
         ("element,re,im\n0,1,0\n0,1,2\n2,1,1", "each element once"),
         ("re,im,amplitude,phase_deg\n1,0,1,0\n1,0,1,0\n1,0,1,90", "different weights"),
         ("phase_code,attenuator_code\n1,0\n1.5,0\n1,0", "1.5, which is no code"),
+        ("weights,note\n1+0j,a\n1j,b\n1j,c", "line 2: should be complex numbers alone"),
         ("re,other\n1,0\n1,0\n1,0", "nothing named imaginary"),
     ],
 )
