@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from beamctl.cli import options
-from beamctl.cli.outputs import Outputs, Plot
+from beamctl.cli.outputs import Compare, Outputs, Plot, Polar
 from beamctl.cli.remote import LeasedRemote
 from beamctl.cli.report import describe, show, show_codes
 from beamctl.cli.terminal import ExitCode, print_json, warn
@@ -30,6 +30,8 @@ def adjust(
     levels: Levels = None,
     best_effort: Annotated[bool, typer.Option("--best-effort", help="Apply it even if one is missed.")] = False,
     plot: Plot = None,
+    polar: Polar = False,
+    compare: Compare = None,
     *,
     remote: LeasedRemote,
     as_json: options.Json = False,
@@ -40,12 +42,13 @@ def adjust(
     """
     if not (nulls or levels):
         raise InvalidRequestError("give a direction, such as --null 35 or --level -20:-30")
-    outputs = Outputs(plot)
+    outputs = Outputs(plot, polar=polar, compare=compare)
     with remote.client() as client:
         if outputs:
             from beamctl.array.phased_array import PhasedArray
 
             array = PhasedArray(client.config(), client.calibration())
+            others = outputs.compared(array)
         result = client.adjust(
             nulls=[_point("--null", NULL_FORM, text) for text in nulls or ()],
             levels=[_point("--level", LEVEL_FORM, text) for text in levels or ()],
@@ -60,7 +63,7 @@ def adjust(
         finally:  # A closed pipe must not cost the plot.
             if outputs:
                 remark = "The mask is the original beam's, with the nulls and levels added."
-                outputs.write(_view(array, result), client, remark=remark)
+                outputs.write(_view(array, result), others, client, remark=remark)
     if not result.mask_met:
         raise typer.Exit(ExitCode.MASK_NOT_MET)
 

@@ -120,7 +120,8 @@ def _solve_beams(config: Config) -> dict[str, Finding]:
         except BeamctlError as error:
             findings[name] = Finding(status="invalid", message=str(error))
         else:
-            figures = f"gain {result.metrics.gain_dbi:.2f} dBi, excess {result.metrics.mask_excess_db:.2f} dB"
+            figures = f"gain {result.metrics.gain_dbi:.2f} dBi, "
+            figures += f"excess {result.metrics.mask_excess_db:.2f} dB" if beam.has_mask else "no mask"
             findings[name] = Finding(status="ok" if result.mask_met else "mask_not_met", message=figures)
     return findings
 

@@ -28,6 +28,7 @@ class Outcome:
         self._config, self._calibration, self._outputs, self._as_json = config, calibration, outputs, as_json
         # For files, an array that cannot be modelled here is refused now. Otherwise the beam need not wait for NumPy.
         self._array = self._new_array() if outputs else None
+        self._others = outputs.compared(self._array) if self._array else {}
 
     def finish(self, request: Beam, result: BeamResult, client: Client | None = None) -> None:
         warn(result.warnings)
@@ -35,7 +36,7 @@ class Outcome:
             self._print(request, result)
         finally:  # A reader that has had enough, as `head` has, must not cost the files.
             if self._outputs:
-                self._outputs.write(self._view(request, result), client)
+                self._outputs.write(self._view(request, result), self._others, client)
         if not result.mask_met:
             raise typer.Exit(ExitCode.MASK_NOT_MET)
 
@@ -43,7 +44,7 @@ class Outcome:
         """An error carries no weights, but the daemon remembers the solve."""
         if self._outputs:
             with _or_else("The refused beam was not saved"):
-                self._outputs.write(self._view(request, client.solve(request)), refused=True)
+                self._outputs.write(self._view(request, client.solve(request)), self._others, refused=True)
 
     def _print(self, request: Beam, result: BeamResult) -> None:
         if self._as_json:

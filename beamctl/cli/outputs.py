@@ -1,7 +1,7 @@
 """`--plot` and `--export`, and the cut that the terminal shows without them."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,13 +10,15 @@ from typer import Option
 
 from beamctl.cli.terminal import note, say
 from beamctl.client import Client
-from beamctl.errors import BeamctlError
+from beamctl.errors import BeamctlError, InvalidRequestError
 from beamctl.extras import require
 from beamctl.models.messages import AppliedBeam
 from beamctl.plots import FORMATS
 from beamctl.storage.outputs import check_writable, format_of
 
 if TYPE_CHECKING:
+    from beamctl.array.phased_array import PhasedArray
+    from beamctl.synthesis.design import Design
     from beamctl.views.beam import BeamView
 
 Plot = Annotated[Path | None, Option(metavar="FILE", readable=False, help="Also draw it, as .png, .svg or .pdf.")]
@@ -24,6 +26,15 @@ Export = Annotated[
     list[Path] | None,
     Option(
         metavar="FILE", readable=False, help="Save weights, codes and pattern as .csv, .npz or .mat. May be repeated."
+    ),
+]
+Polar = Annotated[bool, Option("--polar", help="With --plot: draw the cuts in polar form.")]
+Compare = Annotated[
+    list[str] | None,
+    Option(
+        metavar="FILE",
+        help="With --plot: lay another beam over it, from a beam's file or name, a file of weights, or a result "
+        "saved from --json. May be repeated.",
     ),
 ]
 
@@ -42,8 +53,13 @@ class Outputs:
 
     plot: Plot = None
     export: Export = None
+    polar: Polar = False
+    compare: Compare = None
 
     def __post_init__(self) -> None:
+        if self.plot is None and (self.polar or self.compare):
+            flag = "--polar" if self.polar else "--compare"
+            raise InvalidRequestError(f"{flag}: has no meaning without --plot; add a file, such as --plot beam.png")
         check_plot(self.plot)
         for path in self.export or ():
             from beamctl.export.writers import check_export
@@ -57,7 +73,23 @@ class Outputs:
         """What a beam must ask for, for these files."""
         return {"continuous": True} if self else {}
 
-    def write(self, view: "BeamView", client: Client | None = None, *, refused: bool = False, remark: str = "") -> None:
+    def compared(self, array: "PhasedArray") -> dict[str, "Design"]:
+        """The beams to lay over the plot. For before the array moves, since one may be refused."""
+        if not self.compare:
+            return {}
+        from beamctl.cli.compare import compared
+
+        return compared(array, self.compare)
+
+    def write(
+        self,
+        view: "BeamView",
+        others: Mapping[str, "Design"],
+        client: Client | None = None,
+        *,
+        refused: bool = False,
+        remark: str = "",
+    ) -> None:
         """An applied beam needs its client, to be measured for its plot."""
         for path in self.export or ():
             from beamctl.export.beam import export_beam
@@ -65,7 +97,8 @@ class Outputs:
             note_saved(export_beam(path, view))
         if self.plot is None:
             return
-        from beamctl.plots.beam import plot_beam
+        from beamctl.plots.beam import BeamPlot
+        from beamctl.plots.page import save_figure
         from beamctl.views.measured import measure_cuts
 
         measured, status = None, "refused, and not applied" if refused else "not applied"
@@ -76,7 +109,7 @@ class Outputs:
             except BeamctlError as error:
                 note(why := f"Not measured: {str(error).removeprefix('op: ')}.")
                 remark = f"{remark} {why}".strip()
-        plot_beam(self.plot, view, status, measured, remark)
+        save_figure(self.plot, BeamPlot(view, self.polar, others, measured).figure(status, remark))
         note_saved([self.plot])
 
 
@@ -89,7 +122,7 @@ def show_cut(view: "BeamView") -> None:
 
     cut = view.telling_cut
     along = "azimuth at el" if cut.along == "az" else "elevation at az"
-    heading = f"Pattern in dB from the mainlobe's lowest point, by {along} {cut.at_deg:zg}"
+    heading = f"Pattern in dB from the mainlobe's lowest point, by {along} {round(cut.at_deg, 2):zg}"
     show_chart(heading, cut_chart(cut, glyphs_for(sys.stdout.encoding)))
 
 

@@ -28,7 +28,7 @@ def picture(design: Design) -> dict[str, Any]:
         "map": view.map and _map(view.map, peak_dbi),
         "peak_dbi": peak_dbi,
         "has_mask": design.beam.has_mask,
-        "figures": result.model_dump(include={"mask_met", "violations"}) | result.metrics.model_dump(),
+        "figures": result.model_dump(include={"mask_met", "violations", "warnings"}) | result.metrics.model_dump(),
     }
 
 

@@ -55,9 +55,11 @@ def _pattern(view: BeamView, *, as_rows: bool) -> dict[str, ArrayLike]:
 def _notes(design: Design) -> dict[str, Note]:
     result, calibration = design.result, design.array.calibration
     notes = {
+        "has_mask": design.beam.has_mask,
         "mask_met": result.mask_met,
         **result.metrics.model_dump(),
         "upper_bound_dbi": result.upper_bound_dbi,
+        "warnings": "; ".join(result.warnings) or None,
         "solver": result.solver,
         "sequence": result.sequence if isinstance(result, AppliedBeam) else None,
         "calibration_id": calibration.id if calibration else None,

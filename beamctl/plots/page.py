@@ -3,26 +3,27 @@
 import contextlib
 import io
 import textwrap
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings, filterwarnings
 
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
-from beamctl.models.config import Config
 from beamctl.plots import FORMATS
 from beamctl.storage.outputs import format_of, save
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D62000"
-INK, SHADE = "#222222", "#E4E4E4"
+INK, SHADE, GREY, AMBER = "#222222", "#E4E4E4", "#555555", "#8A5A00"
+DOT = "  ·  "
 
 WIDTH_IN = 10.0
-HEADING_IN, FOOTNOTE_LINE_IN, EDGE_IN = 0.62, 0.16, 0.1
-FOOTNOTE_CHARACTERS = 160
+TITLE_IN, LINE_IN, FOOTNOTE_LINE_IN, EDGE_IN = 0.44, 0.18, 0.16, 0.1
+LINE_CHARACTERS, FOOTNOTE_CHARACTERS = 155, 160
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "font.size": 9,
@@ -43,24 +44,70 @@ STYLE: dict[Any, Any] = {
 
 
 @contextlib.contextmanager
-def page(
-    path: Path, height_in: float, title: str, subtitle: str, footnote: str = "", *, alarming: bool = False
+def _styled() -> Iterator[None]:
+    """The user's matplotlibrc has no say."""
+    with matplotlib.style.context(["default", STYLE]), catch_warnings():
+        filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+class Sheet(Figure):
+    """A figure that keeps its look wherever it is drawn, and shows in a notebook without pyplot."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        with _styled():
+            super().draw(renderer)
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with _styled():
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        return _rendered(self, "png")
+
+
+@contextlib.contextmanager
+def sheet(
+    height_in: float,
+    title: str,
+    subtitle: str,
+    footnote: str = "",
+    *,
+    warnings: Sequence[str] = (),
+    alarming: bool = False,
 ) -> Iterator[Figure]:
-    """A figure to draw on, saved when the block ends. The user's matplotlibrc has no say in it."""
-    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        lines = textwrap.wrap(footnote, FOOTNOTE_CHARACTERS)
-        foot_in = EDGE_IN / 2 + FOOTNOTE_LINE_IN * len(lines)
-        total_in = HEADING_IN + height_in + foot_in
-        figure = Figure(figsize=(WIDTH_IN, total_in))
+    """A figure to draw on, with `height_in` between its headings and its foot."""
+    paragraphs = [(it, GREY) for it in subtitle.splitlines()] + [(f"Warning: {it}", AMBER) for it in warnings]
+    lines = [(line, colour) for text, colour in paragraphs for line in textwrap.wrap(text, LINE_CHARACTERS)]
+    foot = textwrap.wrap(footnote, FOOTNOTE_CHARACTERS)
+    foot_in = EDGE_IN / 2 + FOOTNOTE_LINE_IN * len(foot)
+    total_in = TITLE_IN + LINE_IN * len(lines) + height_in + foot_in
+    with _styled():
+        figure = Sheet(figsize=(WIDTH_IN, total_in))
         figure.set_layout_engine("constrained", rect=(0.005, foot_in / total_in, 0.99, height_in / total_in))
-        place: dict[str, Any] = {"x": EDGE_IN, "transform": figure.dpi_scale_trans}
-        figure.text(y=total_in - 0.27, s=title, size=12, weight="bold", color=RED if alarming else INK, **place)
-        figure.text(y=total_in - 0.49, s=subtitle, color="#555555", **place)
-        figure.text(y=EDGE_IN / 2, s="\n".join(lines), size=8, color="#555555", va="bottom", **place)
+        left = EDGE_IN / WIDTH_IN
+        figure.text(left, 1 - 0.27 / total_in, title, size=12, weight="bold", color=RED if alarming else INK)
+        for number, (line, colour) in enumerate(lines):
+            figure.text(left, 1 - (0.49 + LINE_IN * number) / total_in, line, color=colour)
+        figure.text(left, EDGE_IN / 2 / total_in, "\n".join(foot), size=8, color=GREY, va="bottom")
         yield figure
-        figure.savefig(file := io.BytesIO(), format=format_of(path, FORMATS))
-    save({path: file.getvalue()})
+
+
+@contextlib.contextmanager
+def page(path: Path, height_in: float, title: str, subtitle: str, footnote: str = "") -> Iterator[Figure]:
+    """A sheet that is saved when the block ends."""
+    with sheet(height_in, title, subtitle, footnote) as figure:
+        yield figure
+    save_figure(path, figure)
+
+
+def save_figure(path: Path, figure: Figure) -> None:
+    save({path: _rendered(figure, format_of(path, FORMATS))})
+
+
+def _rendered(figure: Figure, suffix: str) -> bytes:
+    figure.savefig(file := io.BytesIO(), format=suffix)
+    return file.getvalue()
 
 
 def legend_above(axes: Axes, sources: Sequence[Axes] = (), columns: int = 8) -> None:
@@ -82,13 +129,3 @@ def legend_above(axes: Axes, sources: Sequence[Axes] = (), columns: int = 8) -> 
             handlelength=1.6,
             handletextpad=0.5,
         )
-
-
-def hardware_of(config: Config) -> str:
-    array, hardware = config.array, config.hardware
-    size = " \N{MULTIPLICATION SIGN} ".join(map(str, array.elements)) if isinstance(array.elements, tuple) else None
-    elements = f"{size or f'{array.count:,}'} elements"
-    if hardware is None:
-        return f"{elements}, continuous weights"
-    attenuators = f"{hardware.attenuator_bits}-bit attenuators" if hardware.attenuator_bits else "no attenuators"
-    return f"{elements}, {hardware.phase_bits}-bit phase, {attenuators}"

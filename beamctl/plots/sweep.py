@@ -7,7 +7,8 @@ import numpy as np
 from beamctl.calibration.sweep import Sweep
 from beamctl.models.config import Config
 from beamctl.plots.cuts import HIGH_READINGS, READINGS, draw_mask, level_range
-from beamctl.plots.page import BLUE, GREEN, hardware_of, legend_above, page
+from beamctl.plots.page import BLUE, GREEN, legend_above, page
+from beamctl.views.figures import hardware_of
 from beamctl.views.sweep import SweepView
 
 MASK_NOTE = "The source stays put, so the beam and its mask appear mirrored. Steering makes no promise about the mask."

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from beamctl.plots.page import BLUE, GREEN, INK, ORANGE, RED, hardware_of, legend_above, page
+from beamctl.plots.page import BLUE, GREEN, INK, ORANGE, RED, legend_above, page
+from beamctl.views.figures import hardware_of
 from beamctl.views.track_record import ESTIMATED, GAIN, IDEAL, SEEN, Series, TrackRecord
 
 MAX_NAME_CHARACTERS = 48

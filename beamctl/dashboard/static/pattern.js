@@ -33,6 +33,7 @@ export function showPattern(condition, { status, drawing, preview }) {
   showFigures(byId("live-figures"), live);
   showFigures(byId("preview-figures"), trial);
   write(byId("violations"), [violations("", live), violations("Preview: ", trial)].filter(Boolean).join(". "));
+  write(byId("beam-warnings"), [...warnings("", live), ...warnings("Preview: ", trial)].join(" "), "warning");
 
   const { clientWidth, clientHeight } = byId("plots");
   const subject = [live, trial, isPlanar, clientWidth, clientHeight, devicePixelRatio, darkness.matches];
@@ -66,9 +67,9 @@ function showNotice({ name, title, detail = "" }, live, trial, failure) {
 
 function showFigures(row, picture) {
   const figures = picture?.figures;
-  const [, gain, mask, excess, ripple, drr] = row.cells;
+  const [, gain, mask, excess, ripple, drr, peak, width, sidelobe] = row.cells;
   if (!figures) {
-    for (const cell of [gain, mask, excess, ripple, drr]) write(cell, "–");
+    for (const cell of [...row.cells].slice(1)) write(cell, "–");
     return;
   }
   write(gain, `${fixed(figures.gain_dbi, 2)} dBi`);
@@ -77,6 +78,17 @@ function showFigures(row, picture) {
   write(excess, picture.has_mask ? `${fixed(figures.mask_excess_db, 2)} dB` : "–");
   write(ripple, `${fixed(figures.ripple_db, 2)} dB`);
   write(drr, figures.drr < 1e4 ? fixed(figures.drr, 2) : figures.drr.toExponential(1));
+  write(peak, angles(figures.peak_az, figures.peak_el));
+  write(width, angles(figures.beamwidth_az_deg, figures.beamwidth_el_deg));
+  write(sidelobe, figures.sidelobe_level_db == null ? "–" : `${fixed(figures.sidelobe_level_db, 2)} dB`);
+}
+
+function angles(...degrees) {
+  return degrees.map((each) => (each == null ? "–" : `${fixed(each, 1)}°`)).join(", ");
+}
+
+function warnings(prefix, picture) {
+  return (picture?.figures?.warnings ?? []).map((text) => `${prefix}${sentence(text).replace(/\.$/, "")}.`);
 }
 
 function violations(prefix, picture) {

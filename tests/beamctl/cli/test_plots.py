@@ -56,6 +56,39 @@ def test_no_element_is_drawn_behind_another(cli, heights_wl, label):
     assert [each for each in ("x (wavelengths)", "Element") if each in words_of("a.svg")] == [label]
 
 
+def test_a_polar_plot_compares_a_saved_result_and_a_beam(cli):
+    saved = cli("solve --az -20 --json")
+    Path("_saved.json").write_text(saved.stdout, "utf-16")
+    Path("beam.toml").write_text("main = [{az = 40}]")
+    run = cli("solve --az 10 --json --plot a.svg --export a.npz --polar --compare _saved.json --compare beam.toml")
+    words, metrics = words_of("a.svg"), run.json["metrics"]
+    assert f"_saved.json: gain {saved.json['metrics']['gain_dbi']:.2f} dBi" in words
+    assert (words.count("_saved.json"), words.count("beam.toml")) == (2, 2)
+    assert "by azimuth" in words
+    assert "Mask met" not in words
+    assert f"highest sidelobe {metrics['sidelobe_level_db']:.2f} dB" in words
+    assert (np.load("a.npz")["peak_az"], np.load("a.npz")["has_mask"]) == (metrics["peak_az"], False)
+
+
+def test_a_grating_lobe_is_told_of_in_plots_and_exports(cli):
+    Path("array.json").write_text(json.dumps({"array": {"geometry": "linear", "elements": 8, "spacing_wl": 1}}))
+    cli("solve array.json --az 30 --export a.npz")
+    cli("solve array.json --az 10 --plot a.svg --compare a.npz")
+    assert "Warning: a.npz: a grating lobe" in words_of("a.svg")
+    assert "grating" in str(np.load("a.npz")["warnings"])
+
+
+@pytest.mark.parametrize(
+    "flags", ["--polar", "--compare wide", "--plot a.svg --compare absent.toml", "--plot a.svg --compare other.json"]
+)
+def test_a_comparison_that_cannot_be_drawn_is_refused_before_the_array_moves(cli, connect, flags):
+    Path("other.json").write_text('{"weights": [[1, 0]]}')
+    before = cli(f"steer 0 --json {connect}").json["sequence"]
+    run = cli(f"beam wide {flags} {connect}")
+    assert (run.status, flags.split()[-2:][0] in run.stderr) == (2, True)
+    assert cli(f"state --json {connect}").json["sequence"] == before
+
+
 def test_a_closed_pipe_does_not_cost_the_plot(cli, connect):
     cli(f"steer 0 {connect}")
     for line in "adjust --null 40", "sweep --from 0 --to 3":

@@ -35,6 +35,7 @@ def test_the_figures_and_codes_are_those_that_the_device_holds(page, applied, cl
     gain, mask, *_ = figures(page)
     assert float(gain.split()[0]) == pytest.approx(directivity_dbi(applied, np.linspace(10, 30, 2001)).min(), abs=0.01)
     assert mask == "met"
+    assert float(figures(page)[-1].split()[0]) == pytest.approx(applied.metrics.sidelobe_level_db, abs=0.01)
     page.click("#code-list summary")
     expect(page.locator("#code-numbers")).to_contain_text(" ".join(map(str, applied.phase_codes)))
     expect(page.locator("#health")).to_contain_text(re.compile(r"sim, acknowledging.*median \d"))
