@@ -21,6 +21,8 @@ from beamctl.errors import (
 
 if TYPE_CHECKING:
     from beamctl.client import Client, Subscription
+    from beamctl.library import Design as Design
+    from beamctl.library import PhasedArray as PhasedArray
     from beamctl.models.beam import Beam
     from beamctl.models.messages import (
         AdjustedBeam,
@@ -40,11 +42,19 @@ else:
 
     def __getattr__(name: str) -> object:
         """Import pydantic and ZeroMQ on first use, as every pytest run imports this package for its fixtures."""
+        if name in _LIBRARY:
+            return getattr(import_module("beamctl.library"), name)
         if name not in __all__:
             raise AttributeError(f"module 'beamctl' has no attribute {name!r}")
         homes = map(import_module, ("beamctl.models.messages", "beamctl.client"))
         return next(getattr(home, name) for home in homes if hasattr(home, name))
 
+    def __dir__() -> list[str]:
+        return [*__all__, *_LIBRARY]
+
+
+#: Public too, but left out of `__all__` so that `from beamctl import *` brings no solvers into a client's program.
+_LIBRARY = ("Design", "PhasedArray")
 
 __all__ = [
     "AdjustedBeam",
