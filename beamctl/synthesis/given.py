@@ -80,7 +80,8 @@ def rounded(array: PhasedArray, weights: Complexes, asked_drr: float | None) -> 
         if codes and _is_exact(made := channels.weights(codes), weights * scale) and drr_of(made) <= max_drr + 1e-9:
             return Rounded(codes, [])
 
-    unit, fits = weights / np.abs(weights).max(), []
+    unit = weights / np.abs(weights).max()
+    fits: list[tuple[float, float, Codes]] = []
     # Measured parts lose more in some states than in others, so the strongest weight may need some room.
     near_full = np.unique(np.linspace(states.full.min(), states.full.max(), SCALES))[::-1]
     for number, top in enumerate((*near_full, *states.tops(SCALES))):

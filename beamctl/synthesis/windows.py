@@ -40,7 +40,7 @@ class Side(NamedTuple):
         """Steps in direction cosine from the centre, to halfway to the grating lobe, and |field| over its largest."""
         size = SAMPLES_PER_LOBE * self.amplitudes.size
         field = np.abs(np.fft.rfft(self.amplitudes, size))
-        return np.fft.rfftfreq(size, self.pitch_wl), field / field.max()
+        return np.arange(field.size) / (size * self.pitch_wl), field / field.max()
 
     def mainlobe(self) -> tuple[Reals, Reals]:
         """The same, as far as the first null past the peak."""
@@ -145,7 +145,8 @@ def _from_scipy(taper: Taper, count: int, level_db: float) -> Reals:
     from scipy.signal import windows  # Slow to load, and few beams need it.
 
     if taper.kind in ("taylor", "bayliss"):
-        return np.asarray(windows.taylor(count, taper.nbar or _least_nbar(level_db), -level_db, norm=False))
+        nbar = taper.nbar or _least_nbar(level_db)
+        return np.asarray(windows.taylor(count, nbar, -level_db))  # type: ignore[call-overload]  # it takes a float
     if taper.kind == "chebyshev":
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "This window is not suitable for spectral analysis")

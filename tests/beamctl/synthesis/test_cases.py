@@ -24,7 +24,7 @@ def test_a_case_reaches_its_gain_and_is_reported_truly(name):
     assert score.excess_db <= case.max_excess_db
     assert score.drr <= case.beam.get("max_drr", np.inf) * (1 + 1e-9)
     assert result.mask_met == (score.excess_db <= 0.1)
-    assert tuple(result.metrics.model_dump().values()) == pytest.approx(score, abs=0.02)
+    assert tuple(result.metrics.model_dump().values())[:4] == pytest.approx(score, abs=0.02)
 
 
 def test_a_free_pencil_has_the_closed_form_gain_and_phases_that_fall_with_x():

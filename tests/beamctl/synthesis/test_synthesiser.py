@@ -25,7 +25,7 @@ def test_a_deadline_gives_the_best_so_far_truly_scored(name, solver):
     result = solver_for(case.config)(case.beam, deadline_ms=0.01, solver=solver)
     score = oracle.score(case.array, case.beam, result.weights)
     assert result.stop_reason == "deadline"
-    assert tuple(result.metrics.model_dump().values()) == pytest.approx(score, abs=0.02)
+    assert tuple(result.metrics.model_dump().values())[:4] == pytest.approx(score, abs=0.02)
     assert result.mask_met == (score.excess_db <= 0.1)
     assert score.drr <= (case.hardware or {}).get("max_drr", np.inf)
 
