@@ -173,7 +173,7 @@ def _roundings(task: Task, channels: Channels, ideal: Complexes, null_row: Compl
         if ranks := states.nearest(ideal * top * common, states.window(top, max_drr)):
             made = states.ranked.weights(ranks)
             leak = 0 if null_row is None else abs(null_row @ made) ** 2 / (np.sum(abs(null_row * made) ** 2) + 1e-300)
-            found.append((round(misfit(made, ideal) + leak, 12), states.codes(ranks)))
+            found.append((round(misfit(made, ideal) + float(leak), 12), states.codes(ranks)))
     if not found:
         raise no_states_within(max_drr)
     return [codes for _, codes in sorted(found, key=lambda it: it[0])]
