@@ -33,6 +33,7 @@ if TYPE_CHECKING:
         Measurement,
         PingResult,
         SelectedBeam,
+        SetResult,
         State,
         SteerResult,
     )
@@ -79,6 +80,7 @@ __all__ = [
     "NoReplyError",
     "PingResult",
     "SelectedBeam",
+    "SetResult",
     "State",
     "SteerResult",
     "Subscription",

@@ -47,7 +47,7 @@ def solve(
         if config is not None and source is not None and not os.path.lexists(config) and not config.suffix:
             raise InvalidRequestError(f"{config}: there is no such file; give the configuration first, then the beam")
         settings, measured = config_or_default(config), None
-        request = _request(settings, source, sketch, settled, taper)
+        request = requested_beam(settings, source, sketch, settled, taper)
         if calibration is not None:
             from beamctl.storage.calibration import load_calibration
 
@@ -65,7 +65,7 @@ def solve(
     else:
         with remote.client() as client:
             settings = client.config()
-            request = _request(settings, None if config is None else str(config), sketch, settled, taper)
+            request = requested_beam(settings, None if config is None else str(config), sketch, settled, taper)
             Outcome(settings, client.calibration(), outputs, as_json).finish(request, client.solve(request))
 
 
@@ -86,7 +86,7 @@ def beam(
     """
     with remote.client() as client:
         settings = client.config()
-        request = _request(settings, source, sketch, overrides.fields() | outputs.fields(), taper)
+        request = requested_beam(settings, source, sketch, overrides.fields() | outputs.fields(), taper)
         outcome = Outcome(settings, client.calibration(), outputs, as_json)
         try:
             result = client.beam(request, best_effort=best_effort)
@@ -96,7 +96,7 @@ def beam(
         outcome.finish(request, result, client)
 
 
-def _request(
+def requested_beam(
     config: Config, source: str | None, sketch: SketchFlags, overrides: dict[str, Any], taper: TaperFlags | None = None
 ) -> Beam:
     taper = taper or TaperFlags()

@@ -32,7 +32,6 @@ def entries(
     as_json: options.Json = False,
 ) -> None:
     """List a codebook's entries, or export them."""
-    unmasked: set[int] = set()
     if file is None:
         if export is not None:
             raise InvalidRequestError("--export: needs the codebook's file, as in: beamctl entries FILE --export ...")
@@ -46,7 +45,6 @@ def entries(
         check_exportable(export)
         header, found = codebook = read_codebook(file)
         export_entries(export, codebook)
-        unmasked = {entry.index for entry in found if not entry.beam.has_mask}
         summaries = [EntrySummary(**entry.summary()) for entry in found]
         listing = CodebookListing(calibration=header.calibration, total=header.entries, entries=summaries)
     if as_json:
@@ -54,7 +52,7 @@ def entries(
     elif not listing.total:
         say("The daemon has no codebook; start it with --codebook FILE")
     elif export is None:
-        for line in HEADING, *(_row(it, has_mask=it.index not in unmasked) for it in listing.entries):
+        for line in HEADING, *map(_row, listing.entries):
             say(line)
     if listing.fault:
         note(f"warning: {listing.fault}")
@@ -98,10 +96,8 @@ def export_entries(path: Path | None, codebook: "Codebook") -> None:
         note(f"Exported {written}. MATLAB's weights are the conjugate of ours; the export's `convention` says more.")
 
 
-def _row(entry: EntrySummary, *, has_mask: bool = True) -> str:
+def _row(entry: EntrySummary) -> str:
     metrics = entry.metrics
     mask = "met" if entry.mask_met else f"NOT MET, by {metrics.mask_excess_db:.2f} dB"
     place = f"{entry.index:5} {entry.az:8g} {entry.el:8g} {entry.width:8g}"
-    return (
-        f"{place} {metrics.gain_dbi:9.2f} {metrics.ripple_db:10.2f} {metrics.drr:6.2f}  {mask if has_mask else 'none'}"
-    )
+    return f"{place} {metrics.gain_dbi:9.2f} {metrics.ripple_db:10.2f} {metrics.drr:6.2f}  {mask if entry.has_mask else 'none'}"

@@ -66,6 +66,8 @@ def _show_readouts(metrics: Metrics) -> None:
     )
     level_db = metrics.sidelobe_level_db
     show("Highest sidelobe", "none" if level_db is None else f"{level_db:z.2f} dB from the peak")
+    if metrics.null_depth_db is not None:
+        show("Null", f"{metrics.null_depth_db:.1f} dB from the lower lobe")
 
 
 def _limit(side: Sidelobe) -> str:

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from beamctl.calibration.fitness import design_warnings
 from beamctl.cli import options
 from beamctl.cli.beam_flags import SketchFlags
-from beamctl.cli.beams import _request
+from beamctl.cli.beams import requested_beam
 from beamctl.cli.outcome import Outcome
 from beamctl.cli.outputs import Outputs
 from beamctl.cli.remote import LeasedRemote
@@ -94,7 +94,7 @@ def score(
         raise InvalidRequestError("--correct: needs --calibration FILE and --quantise")
     settings, beam = load_config(config), None
     if source is not None or sketch != SketchFlags() or ripple is not None:
-        beam = _request(settings, source, sketch, {} if ripple is None else {"ripple_db": ripple})
+        beam = requested_beam(settings, source, sketch, {} if ripple is None else {"ripple_db": ripple})
     measured = load_calibration(calibration, settings) if calibration else None
     synthesiser = interruptibly(partial(checked_synthesiser, settings, measured))
     outcome = Outcome(settings, measured, outputs, as_json)

@@ -18,7 +18,7 @@ from beamctl.models.messages import Event
 
 #: A rush is this many of these events within this time.
 RUSH_EVENTS, RUSH_S = 8, 0.1
-RUSH_KINDS = ("steer", "select", "calibrate")
+RUSH_KINDS = ("steer", "select", "set", "calibrate")
 #: Nobody has taken the events for this long, so no page is open or the daemon is gone.
 NEGLECT_S = 1.5
 GREETING_S = 0.1

@@ -135,10 +135,6 @@ class DenseCheck:
             excesses_db=np.append(verdict.excesses_db, level_db - parts[number].level_db),
         )
 
-    def figures(self, verdict: Verdict) -> tuple[Metrics, list[str]]:
-        verdict = self.completed(verdict)
-        return verdict.metrics(), verdict.warnings()
-
     def _verdict(self, weights: Complexes) -> Verdict:
         extremes, power = self.lines.extremes(weights)
         if self._cusps:

@@ -19,6 +19,8 @@ from beamctl_solvers.arrays import Complexes, Flags, Integers, Reals
 
 SAMPLES_PER_LOBE = 5
 LINE_SAMPLES_PER_LOBE = 12
+#: A lobe between a steep skirt and the horizon is narrow on any array. Where samples are cheap, they find it.
+MIN_SEPARABLE_SIDE = 129
 #: Directions times elements. Past this, as on a sparse array thousands of wavelengths across, there is no search.
 MAX_TERMS = 1 << 27
 #: So many of the highest sampled lobes are climbed, in the mainlobe and again outside it.
@@ -124,20 +126,22 @@ def _sampled(model: ArrayModel, weights: Complexes) -> _Grid | None:
             return None
         ticks = np.linspace(-180, 180, 4 * half + 1), np.linspace(-90, 90, 2 * half + 1)
         directions = unit_vectors(ticks[0][:, None], ticks[1])
-        amplitude = np.abs(model.field(directions.reshape(-1, 3), weights)).reshape(directions.shape[:2])
+        amplitude: Reals = np.abs(model.field(directions.reshape(-1, 3), weights)).reshape(directions.shape[:2])
         return _Grid(ticks, amplitude, lambda points: unit_vectors(points[..., 0], points[..., 1]), _az_el_deg)
 
     # Like elements in a line make fans, and each fan is highest in the line's own plane.
     is_fan = model.is_separable & (model.extent_wl[:2] < 1e-7)
     per_lobe = LINE_SAMPLES_PER_LOBE if is_fan.any() else SAMPLES_PER_LOBE
     sizes = np.where(is_fan, 1, 2 * np.ceil(per_lobe * np.maximum(model.extent_wl[:2], MIN_EXTENT_WL)) + 1)
+    if model.is_separable and not is_fan.any():
+        sizes = np.maximum(sizes, MIN_SEPARABLE_SIDE)
     terms = sizes.prod() * (1 if model.lattice else len(model.positions_wl) / (16 if model.is_separable else 1))
     if sizes.prod() > MAX_SAMPLES or terms > MAX_TERMS:
         return None
     u, v = (np.linspace(-1, 1, int(size)) if size > 1 else np.zeros(1) for size in sizes)
     if is_fan.any():
         points = np.stack(np.meshgrid(u, v, indexing="ij"), axis=-1)
-        amplitude = np.abs(model.field(_in_front(points).reshape(-1, 3), weights)).reshape(u.size, v.size)
+        amplitude = np.abs(model.field(_in_front(points).reshape(-1, 3), weights)).reshape(points.shape[:2])
     else:
         amplitude = model.amplitude_on_grid(u, v, weights)[0].T
         # The cells just past the horizon stand for it, or its staircase would have peaks of its own.
@@ -149,12 +153,13 @@ def _sampled(model: ArrayModel, weights: Complexes) -> _Grid | None:
 def _in_front(cosines: Reals) -> Reals:
     """What lies past the horizon is put on it."""
     square = np.sum(cosines**2, axis=-1, keepdims=True)
-    return np.concatenate([cosines / np.sqrt(np.maximum(square, 1)), np.sqrt(np.maximum(1 - square, 0))], axis=-1)
+    depth = np.sqrt(np.maximum(1 - square, 0))
+    return np.asarray(np.concatenate([cosines / np.sqrt(np.maximum(square, 1)), depth], axis=-1))
 
 
 def _az_el_deg(directions: Reals) -> Reals:
     x, y, z = directions.T
-    return np.degrees(np.column_stack([np.arctan2(x, z), np.arctan2(y, np.hypot(x, z))]))
+    return np.asarray(np.degrees(np.column_stack([np.arctan2(x, z), np.arctan2(y, np.hypot(x, z))])))
 
 
 def _islands(is_high: Flags, *, wraps: bool) -> Integers:
@@ -208,7 +213,7 @@ def _beamwidths_deg(
         az, el = np.moveaxis(centre + offsets_deg[..., None] * ways[:, None], -1, 0)
         room = np.abs(model.field(unit_vectors(az, el).reshape(-1, 3), weights)).reshape(4, -1) - amplitude / 2**0.5
         pair = np.maximum((room < 0).argmax(axis=1), 1)[:, None] + [-1, 0]
-        return offsets_deg[each[:, None], pair], room[each[:, None], pair], (room < 0).any(axis=1)
+        return offsets_deg[each[:, None], pair], room[each[:, None], pair], room.min(axis=1) < 0
 
     for count in 32, min(math.ceil((reach_deg / step_deg).max()) + 1, MAX_WIDTH_STEPS):
         ends, _, falls = first_fall(np.minimum(np.outer(step_deg, np.arange(max(count, 2))), reach_deg[:, None]))

@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from beamctl.errors import InvalidRequestError
 from beamctl.models.array import ArrayConfig
 from beamctl.models.region import Region, separation_deg, unit_vector
+
+if TYPE_CHECKING:
+    from beamctl_solvers.arrays import Reals
 
 # The Dolph-Chebyshev gap takes ideal weights. This much more leaves room for quantised parts and a DRR limit.
 GAP_MARGIN = 1.3
@@ -54,14 +57,13 @@ class Sketch:
         elif self.sidelobes_db is None or self.gap_deg or z_wl >= FLAT_WL:
             found = self._cones(az, el, half_width, min(x_wl, y_wl))
         else:
-            gaps_uv = fall_in_sine(self.sidelobes_db, x_wl), fall_in_sine(self.sidelobes_db, y_wl)
-            found = self._ellipse(az, el, half_width, gaps_uv)
+            found = self._ellipse(az, el, half_width, gaps_uv(self.sidelobes_db, positions))
         if self.gap_deg is None:
             found["sidelobes"] = [side | {"covers_gap": True} for side in found["sidelobes"]]
         return found
 
-    def _ellipse(self, az: float, el: float, half_width: float, gaps_uv: tuple[float, float]) -> dict[str, Any]:
-        outside = outside_gap(az, el, half_width, gaps_uv)
+    def _ellipse(self, az: float, el: float, half_width: float, gap_uv: tuple[float, float]) -> dict[str, Any]:
+        outside = outside_gap(az, el, half_width, gap_uv)
         _refuse_no_room(has_room=outside is not None)
         assert outside is not None
         sidelobe = outside.model_dump(exclude_none=True) | {"level_db": self.sidelobes_db}
@@ -73,7 +75,7 @@ class Sketch:
             raise InvalidRequestError(f"--width: the mainlobe would run from {low:g} to {high:g}; keep it within 90")
         sidelobes = []
         if self.sidelobes_db is not None:
-            fall = fall_in_sine(self.sidelobes_db, aperture_wl * math.cos(math.radians(el)))
+            fall = _fall_in_sine(self.sidelobes_db, aperture_wl * math.cos(math.radians(el)))
             left = low - (self.gap_deg or _outward_gap_deg(-low, fall))
             right = high + (self.gap_deg or _outward_gap_deg(high, fall))
             spans = [span for span in ([-90, left], [right, 90]) if span[0] < span[1]]
@@ -86,14 +88,14 @@ class Sketch:
         if self.sidelobes_db is not None:
             scan = separation_deg((az, el), (0, 0))
             # The edge farthest from boresight sees the least aperture, and so sets the gap all round.
-            fall = fall_in_sine(self.sidelobes_db, aperture_wl)
+            fall = _fall_in_sine(self.sidelobes_db, aperture_wl)
             beyond = radius + (self.gap_deg or _outward_gap_deg(min(scan + radius, 90), fall))
             _refuse_no_room(has_room=beyond < 90 + scan)
             sidelobes = [{"az": az, "el": el, "beyond": beyond, "level_db": self.sidelobes_db}]
         return {"main": [{"az": az, "el": el, "radius": radius or None}], "sidelobes": sidelobes}
 
 
-def outside_gap(az_deg: float, el_deg: float, radius_deg: float, gaps_uv: tuple[float, float]) -> Region | None:
+def outside_gap(az_deg: float, el_deg: float, radius_deg: float, gap_uv: tuple[float, float]) -> Region | None:
     """All that lies past a gap about a cone, or None if nothing does.
 
     A flat array's lobes keep their size in direction cosines, each way by that side's aperture. A cone is an ellipse
@@ -102,7 +104,7 @@ def outside_gap(az_deg: float, el_deg: float, radius_deg: float, gaps_uv: tuple[
     import numpy as np
 
     u, v, depth = unit_vector(az_deg, el_deg)
-    radius, bearing, gaps = math.radians(radius_deg), math.atan2(v, u), np.array(gaps_uv)
+    radius, bearing, gaps = math.radians(radius_deg), math.atan2(v, u), np.array(gap_uv)
     outward, sideways = np.array([[math.cos(bearing), math.sin(bearing)], [-math.sin(bearing), math.cos(bearing)]])
     scan = math.acos(min(depth, 1))
     near, far = math.sin(scan - radius), math.sin(min(scan + radius, math.pi / 2))
@@ -126,7 +128,18 @@ def outside_gap(az_deg: float, el_deg: float, radius_deg: float, gaps_uv: tuple[
     return None
 
 
-def fall_in_sine(level_db: float, aperture_wl: float) -> float:
+def gaps_uv(level_db: float, positions_wl: "Reals") -> tuple[float, float]:
+    """What a flat array needs along u and along v. A few rows fall faster than a full aperture of their length."""
+
+    def along(places_wl: list[float]) -> float:
+        aperture_wl, steps = max(places_wl) - min(places_wl), len({round(each, 6) for each in places_wl}) - 1
+        per_step = _fall_in_sine(level_db, aperture_wl) * math.pi * aperture_wl / (GAP_MARGIN * steps)
+        return _fall_in_sine(level_db, aperture_wl) * math.acos(1 / math.cosh(per_step)) / per_step
+
+    return along(positions_wl[:, 0].tolist()), along(positions_wl[:, 1].tolist())
+
+
+def _fall_in_sine(level_db: float, aperture_wl: float) -> float:
     """The step in the sine of the angle over which a pattern falls to a level.
 
     A Dolph-Chebyshev beam, the steepest there is, falls by the voltage ratio R in acosh(R) / (pi L), for an aperture of

@@ -91,7 +91,7 @@ class Entry(Slot):
 
     def summary(self) -> dict[str, Any]:
         """The fields of an `EntrySummary`."""
-        return self.model_dump(include=set(EntrySummary.model_fields))
+        return self.model_dump(include=set(EntrySummary.model_fields)) | {"has_mask": self.beam.has_mask}
 
 
 class EntrySummary(Output):
@@ -101,6 +101,7 @@ class EntrySummary(Output):
     az: float
     el: float
     width: float
+    has_mask: bool = True
     mask_met: bool
     metrics: Metrics
 

@@ -31,6 +31,8 @@ class Metrics(Output):
     beamwidth_el_deg: float | None = None
     #: The highest lobe outside the mainlobe, from the peak, whatever the mask says. None if there is none.
     sidelobe_level_db: float | None = None
+    #: A difference beam's level at its centre, from the lower of its two lobes.
+    null_depth_db: float | None = None
 
     @model_serializer(mode="wrap")
     def _without_unknowns(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from beamctl.models.adjustment import AdjustmentJob, is_same_direction
 from beamctl.models.beam import Beam
 from beamctl.models.region import Level, Sidelobe
 from beamctl.synthesis.quantise import quantise
-from beamctl.synthesis.response_control import SETTLED_DB, axis_of, levels_of, refuse_too_many
+from beamctl.synthesis.response_control import NAME, SETTLED_DB, axis_of, levels_of, refuse_too_many
 from beamctl.synthesis.task import Found, Task
 from beamctl_solvers.arrays import Complexes
 from beamctl_solvers.channels import Channels, Codes
@@ -37,7 +37,6 @@ class Adjusted(NamedTuple):
 
     task: Task
     found: Found
-    codes: Codes
     #: The fields that an adjustment's result adds to a beam's.
     figures: dict[str, Any]
 
@@ -54,20 +53,20 @@ def adjust(job: AdjustmentJob, array: PhasedArray, task_for: Callable[[Beam], Ta
     before = task.check(channels.weights(codes))
     original = task_for(_plain(beam)).check
 
-    found = Found(before, StopReason.CONVERGED)
+    found = Found(before, StopReason.CONVERGED, codes)
     if not before.mask_met:
         ideal = _least_change(task, before)
         tries = _quantised(task, channels, original(ideal), beam, task_for)
-        codes, found = next(tries)
+        found = next(tries)
         while not found.verdict.mask_met and (other := next(tries, None)):
-            codes, found = min((codes, found), other, key=lambda it: it[1].verdict.excess_db)
-        codes, found = _nearer(task, channels, task.check(ideal), found) or (codes, found)
+            found = min(found, other, key=lambda it: it.verdict.excess_db)
+        found = _nearer(task, channels, task.check(ideal), found) or found
 
     parts = task.check.mask.parts
     parts[:] = [part._replace(name=part.name.replace("sidelobes", "nulls")) for part in parts]
     whole = _whole_mask(beam)
     against_whole = (task_for(whole).check if whole.envelope else original)(found.verdict.weights)
-    return Adjusted(task, found, codes, _figures(job, whole, before, found.verdict, against_whole))
+    return Adjusted(task, found._replace(solver=NAME), _figures(job, whole, before, found.verdict, against_whole))
 
 
 def _asked(job: AdjustmentJob, beam: Beam) -> Beam:
@@ -115,7 +114,7 @@ def _least_change(task: Task, verdict: Verdict) -> Complexes:
 
 def _quantised(
     task: Task, channels: Channels, ideal: Verdict, beam: Beam, task_for: Callable[[Beam], Task]
-) -> Iterator[tuple[Codes, Found]]:
+) -> Iterator[Found]:
     """Codes under ever looser guards. The search seeks gain, and unguarded would trade the beam's shape for it."""
     asked = task.beam
     points = [*asked.levels, *(Level(az=it.span_deg[0], el=it.el, level_db=it.level_db) for it in asked.sidelobes)]
@@ -134,17 +133,17 @@ def _quantised(
             "effort": effort,
         }
         guarded = task_for(asked.model_copy(update=fields))
-        codes, found = quantise(guarded, channels, Found(guarded.check(ideal.weights), StopReason.CONVERGED))
-        yield codes, found._replace(verdict=task.check(found.verdict.weights))
+        found = quantise(guarded, channels, Found(guarded.check(ideal.weights), StopReason.CONVERGED))
+        yield found._replace(verdict=task.check(found.verdict.weights))
 
 
-def _nearer(task: Task, channels: Channels, ideal: Verdict, found: Found) -> tuple[Codes, Found] | None:
+def _nearer(task: Task, channels: Channels, ideal: Verdict, found: Found) -> Found | None:
     """If the search has wandered, a rounding that meets the request with no search."""
     no_search = replace(task, deadline=Deadline(0))
     for _ in range(ROUNDINGS if found.verdict.gain_dbi > ideal.gain_dbi + WANDERED_DB else 0):
-        codes, rounded = quantise(no_search, channels, found._replace(verdict=ideal))
+        rounded = quantise(no_search, channels, found._replace(verdict=ideal))
         if rounded.verdict.mask_met:
-            return codes, rounded._replace(stop_reason=StopReason.CONVERGED)
+            return rounded._replace(stop_reason=StopReason.CONVERGED)
     return None
 
 

@@ -9,6 +9,7 @@ from beamctl.array.phased_array import PhasedArray
 from beamctl.mask.mask import Mask
 from beamctl.models.beam import Beam
 from beamctl.models.result import BeamResult, Metrics
+from beamctl.synthesis.windows import on_its_lobes
 from beamctl_solvers.arrays import Complexes
 
 
@@ -21,7 +22,7 @@ class Design:
 
     @cached_property
     def mask(self) -> Mask:
-        return Mask(self.beam, on_line=self.array.model.is_line)
+        return Mask(on_its_lobes(self.beam, self.array.model), on_line=self.array.model.is_line)
 
     @property
     def metrics(self) -> Metrics:

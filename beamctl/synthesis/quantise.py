@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamctl.errors import InvalidRequestError
 from beamctl.mask.check import DenseCheck, Verdict
 from beamctl.mask.mask import TOLERANCE_DB
 from beamctl.mask.samples import Samples
+from beamctl.synthesis.given import no_states_within
 from beamctl.synthesis.task import Found, Task
 from beamctl_solvers.annealing import Stage, Walk, anneal
 from beamctl_solvers.arrays import Complexes
@@ -71,14 +71,14 @@ class Budget(NamedTuple):
 BUDGETS = {"fast": Budget(4, 1, 2, 0.1), "normal": Budget(10, 2, 6, 0.025), "thorough": Budget(16, 4, 8, 0.005)}
 
 
-def quantise(task: Task, channels: Channels, ideal: Found) -> tuple[Codes, Found]:
+def quantise(task: Task, channels: Channels, ideal: Found) -> Found:
     """The codes of highest gain that meet the mask or, failing that, those that exceed it least."""
     states = States(channels)
     search = _Search(task, states, ideal.verdict)
     reason = search.run()
     if ideal.stop_reason is StopReason.DEADLINE:
         reason = StopReason.DEADLINE
-    return states.codes(search.best.ranks), Found(search.verdict, reason)
+    return Found(search.verdict, reason, states.codes(search.best.ranks), ideal.verdict.weights, ideal.solver)
 
 
 class WatchedLimits:
@@ -250,10 +250,7 @@ class _Search:
             if ranks := states.nearest(weights * top * common, window):
                 found.append(_Choice(ranks, window))
         if not found:
-            raise InvalidRequestError(
-                f"max_drr: the channels have no states whose amplitudes are within a ratio of {max_drr:g} "
-                "of each other; raise max_drr"
-            )
+            raise no_states_within(max_drr)
         return found if task.deadline.passed else sorted(found, key=self._cost)
 
     def _cost(self, choice: _Choice) -> float:

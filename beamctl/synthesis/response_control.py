@@ -33,11 +33,10 @@ FLAT_DB = 0.5
 DERIVATIVE_STEP_RAD = 1e-5
 
 
-def design(task: Task) -> tuple[Found, str]:
-    """With the name of what solved it."""
+def design(task: Task) -> Found:
     refuse_too_many("levels", len(task.beam.levels), task.check.model)
     if not task.check.weights_matter:
-        return plain_pencil(task), NAME
+        return plain_pencil(task)._replace(solver=NAME)
     ends = []
     for weights, ripple_db in _attempts(task):
         ends.append(_run(task, weights, ripple_db))
@@ -45,8 +44,8 @@ def design(task: Task) -> tuple[Found, str]:
             break
     verdict, reason = max(ends, key=lambda end: task.objective.rank(end[0]))
     if verdict.metrics().drr > task.max_drr * (1 + 1e-12):
-        return polish(task, verdict.weights), f"{NAME}+lagrangian"
-    return Found(verdict, StopReason.DEADLINE if task.deadline.passed else reason), NAME
+        return polish(task, verdict.weights)._replace(solver=f"{NAME}+lagrangian")
+    return Found(verdict, StopReason.DEADLINE if task.deadline.passed else reason, solver=NAME)
 
 
 def refuse_too_many(field: str, count: int, model: ArrayModel) -> None:

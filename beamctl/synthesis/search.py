@@ -71,19 +71,20 @@ def design(task: Task) -> Found:
     method = METHODS.get(task.beam.solver)
     if method is not None and task.check.model.ports.size > MAX_NAMED_ELEMENTS:
         raise TooLargeError(f'solver: "{task.beam.solver}" takes at most {MAX_NAMED_ELEMENTS} elements; use "auto"')
+    name = task.beam.solver if method else "lagrangian"
     if not task.check.weights_matter:
-        return plain_pencil(task)
+        return plain_pencil(task)._replace(solver=name)
     problem = coarse_problem(task, dense=method is not None)
     ends: list[Found] = []
     rank = task.objective.rank
     for budget in _budgets(task):
         finalists = Multistart(task, problem, method, budget).finalists()
         for run in finalists:
-            ends.append(finish(task, run, to_beat_db=max((rank(end)[1] for end, _ in ends), default=-math.inf)))
+            ends.append(finish(task, run, to_beat_db=max((rank(end.verdict)[1] for end in ends), default=-math.inf)))
         best = max(ends, key=lambda end: rank(end.verdict))
         if task.deadline.passed or not _is_hard(task, best.verdict, finalists[0]):
             break
-    return best
+    return best._replace(solver=name)
 
 
 def plain_pencil(task: Task) -> Found:

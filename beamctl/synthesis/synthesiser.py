@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from beamctl.array.phased_array import PhasedArray
 from beamctl.mask.check import DenseCheck
+from beamctl.mask.mask import narrowed
 from beamctl.mask.readouts import peak_deg
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
@@ -24,6 +25,7 @@ from beamctl.synthesis.design import Design
 from beamctl.synthesis.objective import Objective
 from beamctl.synthesis.quantise import quantise
 from beamctl.synthesis.task import Found, Task
+from beamctl.synthesis.windows import on_its_lobes
 from beamctl_solvers import jit
 from beamctl_solvers.arrays import Complexes
 from beamctl_solvers.channels import Codes
@@ -32,6 +34,8 @@ from beamctl_solvers.waves import plane_waves
 
 #: Of the time to a deadline, what the continuous design may take before the search over codes.
 DESIGN_SHARE_OF_TIME = 0.55
+#: The share of a gap that is given up for a lobe in it, and the share more for each dB by which that lobe is too high.
+GAP_STEP, GAP_STEP_PER_DB, GAP_TRIES = 0.1, 0.009, 6
 MAX_RESULTS = 128
 MAX_CACHED_WEIGHTS = 1 << 16
 
@@ -74,57 +78,82 @@ class Synthesiser:
         began_s = time.perf_counter()
         with self._threads.limit(limits=1):
             task_for = partial(self._task, phase_only=job.beam is not None and job.beam.solver == "phase-only")
-            task, found, codes, figures = adjust(job, self.array, task_for)
-        return self._result(task.check, found, response_control.NAME, began_s, codes).model_dump() | figures
+            task, found, figures = adjust(job, self.array, task_for)
+        return self._result(task.beam, task.check, found, began_s).model_dump() | figures
 
     def _given(self, beam: Beam | None, weights: Complexes, warnings: list[str], codes: Codes | None = None) -> Design:
         began_s = time.perf_counter()
         if beam is None:
             az, el = peak_deg(self._model, weights)
-            beam = Beam(main=(Region(az=az, el=el),))
-        check = DenseCheck(self._model, tapers.on_its_lobes(beam, self._model))
-        result = self._result(check, Found(check(weights), StopReason.CONVERGED), "given", began_s, codes)
-        return Design(self.array, beam, result.model_copy(update={"warnings": warnings + result.warnings}))
+            beam = Beam(main=(Region(az=min(max(az, -90), 90), el=el),))
+        check = DenseCheck(self._model, on_its_lobes(beam, self._model))
+        found = Found(check(weights), StopReason.CONVERGED, codes, solver="given", warnings=tuple(warnings))
+        return Design(self.array, beam, self._result(beam, check, found, began_s))
 
     def _solved(self, beam: Beam) -> BeamResult:
-        began_s, asked_for, cautions = time.perf_counter(), dict[str, object](), list[str]()
+        began_s, asked_for = time.perf_counter(), dict[str, object]()
         if beam.upper_bound:
             bound.refuse_if_too_large(self._model)
         search.refuse_what_the_solver_cannot_take(beam)
         task = self._task(beam, phase_only=beam.solver == "phase-only")
-        if beam.taper:
-            ideal, codes, found, cautions = tapers.design(task, self.array, self._task)
-            solver = tapers.NAME
-            if codes and beam.continuous:
-                asked_for["continuous_weights"] = self._pairs(ideal)
-        elif self.array.config.hardware is None:
-            codes, (found, solver) = None, _continuous(task)
-        else:
-            found, solver = _continuous(replace(task, deadline=task.deadline.share(DESIGN_SHARE_OF_TIME)))
-            if beam.continuous:
-                asked_for["continuous_weights"] = self._pairs(_scaled_to_one(found.verdict.weights))
-            codes, found = quantise(task, self.array.port_channels, found)
-        if codes is None:
+        found = tapers.design(task, self.array, self._task) if beam.taper else self._with_no_lobe_in_the_gap(task)
+        if found.codes is None:
             asked_for["weights"] = self._pairs(_scaled_to_one(found.verdict.weights))
+        if beam.continuous and found.continuous is not None:
+            asked_for["continuous_weights"] = self._pairs(_scaled_to_one(found.continuous))
         if beam.upper_bound:
             asked_for["upper_bound_dbi"] = bound.upper_bound_dbi(task, found.verdict, self.array.config)
         if task.deadline.has_cut_work:
             found = found._replace(stop_reason=StopReason.DEADLINE)
-        result = self._result(task.check, found, solver, began_s, codes)
-        return result.model_copy(update=asked_for | {"warnings": cautions + result.warnings})
+        return self._result(beam, task.check, found, began_s).model_copy(update=asked_for)
+
+    def _with_no_lobe_in_the_gap(self, task: Task) -> Found:
+        """The highest directivity puts a lobe in any gap that has room for one, so the gap narrows until none fits."""
+        tries: list[Found] = []
+        share, too_wide, too_narrow, start = 0.0, 0.0, 1.0, None
+        for _ in range(GAP_TRIES):
+            trial = task
+            if share:
+                check = DenseCheck(self._model, beam := narrowed(task.beam, share))
+                trial = replace(task, beam=beam, check=check)
+            found = self._designed(trial, start)
+            if start is not None and not (found.verdict.mask_met or task.check.mask.is_pencil):
+                found = self._designed(trial)  # A wide beam may have another optimum that fits.
+            verdict = task.check.completed(task.check(found.verdict.weights) if share else found.verdict)
+            tries.append(found._replace(verdict=verdict))
+            if verdict.mask_met or task.deadline.passed or not (share or found.verdict.mask_met):
+                break
+            if found.verdict.mask_met:
+                too_wide, start = share, found.verdict.weights
+            elif too_narrow < 1:
+                break
+            else:
+                too_narrow = share
+            share = min(too_wide + GAP_STEP + GAP_STEP_PER_DB * verdict.excess_db, (too_wide + too_narrow) / 2)
+        return max(tries, key=lambda found: task.objective.rank(found.verdict))
+
+    def _designed(self, task: Task, start: Complexes | None = None) -> Found:
+        """`start` has weights that are near the answer already."""
+        design = response_control.design if task.beam.solver == response_control.NAME else search.design
+        if start is not None and task.beam.solver in ("auto", "lagrangian"):
+            design = partial(search.polish, weights=start)
+        if self.array.config.hardware is None:
+            return design(task)
+        ideal = design(replace(task, deadline=task.deadline.share(DESIGN_SHARE_OF_TIME)))
+        return quantise(task, self.array.port_channels, ideal)
 
     def _task(self, beam: Beam, *, phase_only: bool = False) -> Task:
         deadline, limits = Deadline.after_ms(beam.deadline_ms), self.array.limits
         max_drr = 1.0 if phase_only else limits.design_drr(beam.max_drr)
-        check = DenseCheck(self._model, tapers.on_its_lobes(beam, self._model))
+        check = DenseCheck(self._model, on_its_lobes(beam, self._model))
         objective, code_drr = Objective(check, limits.error_variance), limits.code_drr(beam.max_drr, max_drr)
         return Task(beam, check, objective, max_drr, deadline, np.random.default_rng(0), code_drr)
 
-    def _result(
-        self, check: DenseCheck, found: Found, solver: str, began_s: float, codes: Codes | None = None
-    ) -> BeamResult:
-        verdict, codes = check.completed(found.verdict), codes and self.array.all_codes(codes)
-        metrics, warnings = check.figures(verdict)
+    def _result(self, beam: Beam, check: DenseCheck, found: Found, began_s: float) -> BeamResult:
+        verdict, codes = check.completed(found.verdict), found.codes and self.array.all_codes(found.codes)
+        metrics = verdict.metrics().model_copy(
+            update={"null_depth_db": tapers.null_depth_db(beam, self._model, verdict)}
+        )
         return BeamResult(
             weights=self._pairs(verdict.weights),
             phase_codes=codes.phase.tolist() if codes else None,
@@ -132,22 +161,15 @@ class Synthesiser:
             mask_met=verdict.mask_met,
             metrics=metrics,
             violations=verdict.violations(check.mask),
-            solver=solver,
+            solver=found.solver,
             stop_reason=found.stop_reason.value,
             solve_ms=1000 * (time.perf_counter() - began_s),
-            warnings=warnings,
+            warnings=[*found.warnings, *verdict.warnings()],
         )
 
     def _pairs(self, port_weights: Complexes) -> list[tuple[float, float]]:
         weights = self.array.ports.by_channel(port_weights)
         return list(zip(weights.real.tolist(), weights.imag.tolist(), strict=True))
-
-
-def _continuous(task: Task) -> tuple[Found, str]:
-    """With the name of what solved it."""
-    if task.beam.solver == response_control.NAME:
-        return response_control.design(task)
-    return search.design(task), task.beam.solver if task.beam.solver in search.METHODS else "lagrangian"
 
 
 def _scaled_to_one(weights: Complexes) -> Complexes:

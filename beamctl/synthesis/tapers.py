@@ -3,19 +3,18 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lstsq
 
-from beamctl.array.directions import angles_deg, phasors, unit_vectors
+from beamctl.array.directions import phasors, unit_vectors
 from beamctl.array.model import ArrayModel
 from beamctl.array.phased_array import PhasedArray
 from beamctl.errors import InvalidRequestError
 from beamctl.mask.check import MIN_POWER, Verdict
 from beamctl.mask.mask import TOLERANCE_DB
 from beamctl.models.beam import Beam
-from beamctl.models.region import Region, Sidelobe, unit_vector
+from beamctl.models.region import Sidelobe
 from beamctl.synthesis.given import clipping, misfit, no_states_within
 from beamctl.synthesis.quantise import GOLDEN_TURN, quantise
 from beamctl.synthesis.task import Found, Task
@@ -35,27 +34,6 @@ BALANCINGS = 20
 SHALLOW_NULL_DB, DEEP_NULL_DB = -25.0, -45.0
 
 
-class Tapered(NamedTuple):
-    #: Before quantisation, with a largest amplitude of 1.
-    ideal: Complexes
-    codes: Codes | None
-    found: Found
-    warnings: list[str]
-
-
-def on_its_lobes(beam: Beam, model: ArrayModel) -> Beam:
-    """The beam as it is scored: a difference beam's mainlobe is the peaks of its two lobes, not the null between."""
-    if beam.taper is None or beam.taper.null_plane is None:
-        return beam
-    axis = ("az", "el").index(beam.taper.null_plane)
-    steps, field = Aperture.of(beam.taper, model.positions_wl).sides[axis].mainlobe()
-    lobes = np.array(unit_vector(*beam.centre_deg)[:2]) + np.outer([-1, 1], np.eye(2)[axis]) * steps[field.argmax()]
-    # A lobe past the horizon is taken where it meets it.
-    lobes /= np.maximum(np.linalg.norm(lobes, axis=1, keepdims=True) * (1 + 1e-9), 1)
-    angles = (angles_deg(np.append(lobe, math.sqrt(1 - lobe @ lobe))) for lobe in lobes)
-    return beam.model_copy(update={"main": tuple(Region(az=az, el=el) for az, el in angles), "taper": None})
-
-
 def null_depth_db(beam: Beam, model: ArrayModel, verdict: Verdict) -> float | None:
     """A difference beam's level at its centre, from the lower of its lobes. None for any other beam."""
     if beam.taper is None or beam.taper.null_plane is None:
@@ -64,7 +42,7 @@ def null_depth_db(beam: Beam, model: ArrayModel, verdict: Verdict) -> float | No
     return 10 * math.log10(max(power / model.mean_power(verdict.weights), MIN_POWER)) - verdict.gain_dbi
 
 
-def design(task: Task, array: PhasedArray, task_for: Callable[[Beam], Task]) -> Tapered:
+def design(task: Task, array: PhasedArray, task_for: Callable[[Beam], Task]) -> Found:
     beam, model = task.beam, task.check.model
     assert beam.taper
     aperture = Aperture.of(beam.taper, model.positions_wl)
@@ -98,7 +76,7 @@ def design(task: Task, array: PhasedArray, task_for: Callable[[Beam], Task]) -> 
         )
     if (depth_db := null_depth_db(beam, model, found.verdict)) is not None and depth_db > SHALLOW_NULL_DB:
         warnings.append(f"the difference beam's null is shallow: {depth_db:.1f} dB from its lobes")
-    return Tapered(ideal, codes, found, warnings)
+    return Found(found.verdict, found.stop_reason, codes, ideal if codes else None, NAME, tuple(warnings))
 
 
 def _steered(model: ArrayModel, amplitudes: Reals, beam: Beam) -> Complexes:
@@ -154,7 +132,7 @@ def _quantised(
             null = Sidelobe(az=az, el=el, level_db=min(max(depth_db, DEEP_NULL_DB), 0))
             guarded = task_for(task.beam.model_copy(update={"sidelobes": (*task.beam.sidelobes, null)}))
         start = Found(guarded.check(ideal.weights), StopReason.CONVERGED)
-        consider(quantise(replace(guarded, deadline=task.deadline), channels, start)[0])
+        consider(quantise(replace(guarded, deadline=task.deadline), channels, start).codes or codes)
     return codes, Found(verdict, StopReason.CONVERGED)
 
 

@@ -12,6 +12,7 @@ from beamctl.mask.samples import MAX_MATRIX_ENTRIES, Samples, refuse_past
 from beamctl.models.beam import Beam
 from beamctl.synthesis.objective import Objective
 from beamctl_solvers.arrays import Bounds, Complexes, Integers
+from beamctl_solvers.channels import Codes
 from beamctl_solvers.fields import FieldMap, Spectrum
 from beamctl_solvers.problem import Deadline, Problem, StopReason
 
@@ -42,6 +43,11 @@ class Found(NamedTuple):
 
     verdict: Verdict
     stop_reason: StopReason
+    codes: Codes | None = None
+    #: What the codes were made from.
+    continuous: Complexes | None = None
+    solver: str = "lagrangian"
+    warnings: tuple[str, ...] = ()
 
 
 def coarse_problem(task: Task, *, dense: bool = False) -> Problem:

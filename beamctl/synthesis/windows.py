@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from beamctl.array.directions import angles_deg
 from beamctl.array.layout import Lattice
+from beamctl.array.model import ArrayModel
 from beamctl.errors import InvalidRequestError
-from beamctl.models.region import unit_vector
+from beamctl.models.beam import Beam
+from beamctl.models.region import Region, unit_vector
 from beamctl.models.taper import MAX_BETA, Taper
 from beamctl_solvers.arrays import Reals
 
@@ -181,3 +184,16 @@ def _bayliss(taper: Taper, count: int, level_db: float) -> Reals:
     coefficients = (-1) ** np.arange(nbar) * halves**2 * moved / removed
     across = (np.arange(count) - (count - 1) / 2) / count
     return np.asarray(np.sin(2 * np.pi * np.outer(across, halves)) @ coefficients)
+
+
+def on_its_lobes(beam: Beam, model: ArrayModel) -> Beam:
+    """The beam as it is scored: a difference beam's mainlobe is the peaks of its two lobes, not the null between."""
+    if beam.taper is None or beam.taper.null_plane is None:
+        return beam
+    axis = ("az", "el").index(beam.taper.null_plane)
+    steps, field = Aperture.of(beam.taper, model.positions_wl).sides[axis].mainlobe()
+    lobes = np.array(unit_vector(*beam.centre_deg)[:2]) + np.outer([-1, 1], np.eye(2)[axis]) * steps[field.argmax()]
+    # A lobe past the horizon is taken where it meets it.
+    lobes /= np.maximum(np.linalg.norm(lobes, axis=1, keepdims=True) * (1 + 1e-9), 1)
+    angles = (angles_deg(np.append(lobe, math.sqrt(1 - lobe @ lobe))) for lobe in lobes)
+    return beam.model_copy(update={"main": tuple(Region(az=az, el=el) for az, el in angles), "taper": None})

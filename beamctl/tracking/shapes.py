@@ -14,7 +14,7 @@ from beamctl.array.directions import angles_deg, tangents
 from beamctl.array.model import ArrayModel
 from beamctl.mask.envelope_bound import EnvelopeGuard
 from beamctl.mask.geometry import along, arcs_of
-from beamctl.mask.sketch import FLAT_WL, fall_in_sine, outside_gap
+from beamctl.mask.sketch import FLAT_WL, gaps_uv, outside_gap
 from beamctl.models.beam import Beam
 from beamctl.models.envelope import TrackingBeamConfig
 from beamctl.models.region import Region, Sidelobe, unit_vector
@@ -178,7 +178,7 @@ def _inside_the_envelope(model: ArrayModel, main: Region, first_deg: float, leve
     x_wl, y_wl, _ = model.extent_wl
     if not model.is_flat or min(x_wl, y_wl) < FLAT_WL:
         return ()
-    (az, el), needed = main.centre_deg, np.array([fall_in_sine(level_db, x_wl), fall_in_sine(level_db, y_wl)])
+    (az, el), needed = main.centre_deg, np.array(gaps_uv(level_db, model.positions_wl))
     axis, radius_deg, scale = np.array(unit_vector(az, el)), main.radius or 0.0, 1.0
     for _ in range(2):  # The gap that is needed, then the one that reaches the envelope.
         outside = outside_gap(az, el, radius_deg, tuple(scale * needed))

@@ -122,7 +122,7 @@ class BeamView:
     def cut(self, along: grids.Along) -> Cut:
         """Through the middle of the first mainlobe. That of several may lie between them, where there is no beam."""
         array, beam = self.design.array, self.design.beam
-        at_deg = beam.main[0].centre_deg[along == "az"]
+        at_deg = self.design.mask.beam.main[0].centre_deg[along == "az"]
         angles = grids.cut_angles_deg(array.model, beam, along, at_deg)
         directions = unit_vectors(angles, at_deg) if along == "az" else unit_vectors(at_deg, angles)
         pattern_dbi = array.directivity_dbi(self.design.weights, directions)

@@ -9,6 +9,7 @@ from beamctl.array.phased_array import PhasedArray
 from beamctl.calibration.sweep import Sweep
 from beamctl.mask.mask import TOLERANCE_DB, Mask
 from beamctl.models.beam import Beam
+from beamctl.synthesis.windows import on_its_lobes
 from beamctl.views.measured import reference_db
 from beamctl_solvers.arrays import Flags, Reals
 
@@ -58,14 +59,14 @@ def sweep_view(array: PhasedArray, sweep: Sweep, beam: Beam | None) -> SweepView
 
 def _mask(array: PhasedArray, beam: Beam, steered: Reals, source_deg: tuple[float, float]) -> tuple[Reals, Flags]:
     """Steering shifts a pattern in direction cosines, so each step puts another part of the mask on the source."""
-    mask = Mask(beam, on_line=array.model.is_line)
+    mask = Mask(on_its_lobes(beam, array.model), on_line=array.model.is_line)
     cosines = (unit_vectors(*beam.centre_deg) + unit_vectors(*source_deg) - steered)[:, :2]
     if array.model.is_line and mask.is_one_cut:
         cosines[:, 1] = np.sin(np.radians(beam.main[0].el))  # A fan is the same at every v.
     depth = 1 - (cosines**2).sum(axis=1)
     seen = np.column_stack([cosines, np.sqrt(np.abs(depth))])
     limit_db, main = mask.limits_db(seen)
-    for point in (region for region in beam.main if region.is_point):
+    for point in (region for region in mask.beam.main if region.is_point):
         lobes = np.linalg.norm((seen - unit_vectors(*point.centre_deg)) * array.model.extent_wl, axis=1)
         main[lobes.argmin()] |= lobes.min() <= NEAR_LOBES
     return np.where(depth >= 0, limit_db, np.nan), main & (depth >= 0)

@@ -12,6 +12,7 @@ from beamctl.daemon.requests.operations import OPERATIONS
 MODULES = (
     "beamctl",
     "beamctl.daemon.process",
+    "beamctl.library",
     "beamctl.meters",
     "beamctl.testing",
     "beamctl_drivers",

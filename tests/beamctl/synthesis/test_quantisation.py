@@ -46,7 +46,7 @@ class Bench:
         return quantise(self.task(**task), channels, self.design)
 
     def score(self, channels, **task):
-        return self.score_of(channels.weights(self.quantised(channels, **task)[0]))
+        return self.score_of(channels.weights(self.quantised(channels, **task).codes))
 
     def score_of(self, weights):
         return oracle.score(self.array, self.beam, weights)
@@ -82,7 +82,7 @@ def test_a_tiny_array_gets_the_best_of_all_codes(az, level_db):
     excess_db = 10 * np.log10(power[:, 1:].max(axis=1) / power[:, 0]) - level_db
     gain_dbi = 10 * np.log10(power[:, 0] / np.sum(np.abs(every) ** 2, axis=1))
 
-    verdict = bench.quantised(channels)[1].verdict
+    verdict = bench.quantised(channels).verdict
 
     assert verdict.excess_db <= max(excess_db.min() + 0.02, 0.1)
     if excess_db.min() <= 0:
@@ -98,7 +98,8 @@ def test_codes_are_in_range_hold_the_drr_and_waste_no_signal(seed):
     bench = Bench(line(int(random.integers(2, 14))), sector(az, az - 25, az + 25, -17, effort="fast"), max_drr)
     channels = bench.ideal(parts(phase_bits, attenuator_bits, step_db))
 
-    codes, design = bench.quantised(channels)
+    design = bench.quantised(channels)
+    codes = design.codes
 
     assert 0 <= codes.phase.min() <= codes.phase.max() < 2**phase_bits
     assert 0 <= codes.attenuator.min() <= codes.attenuator.max() < 2**attenuator_bits
@@ -165,7 +166,7 @@ def test_states_whose_loss_breaks_the_drr_are_left_out(attenuators):
 @pytest.mark.parametrize("hardware", [parts(1, 1, 3.0), parts(12, 12, 0.01)])
 def test_the_search_is_never_worse_than_rounding_even_on_hopeless_masks(beam, hardware):
     bench = Bench(line(10), beam, 10.0)
-    rounded, searched = (bench.quantised(bench.ideal(hardware), at_s=at_s)[1].verdict for at_s in (0, math.inf))
+    rounded, searched = (bench.quantised(bench.ideal(hardware), at_s=at_s).verdict for at_s in (0, math.inf))
     assert searched.excess_db <= max(rounded.excess_db, 0.1) + 0.05
     assert math.isfinite(searched.gain_dbi)
 
@@ -180,5 +181,5 @@ def test_the_same_request_gives_the_same_codes_and_a_deadline_is_reported():
     case = CASES["bits-6-wide"]
     bench = Bench(case.array, case.beam, 10.0)
     channels = bench.ideal(case.hardware)
-    assert np.array_equal(bench.quantised(channels)[0], bench.quantised(channels)[0])
-    assert bench.quantised(channels, at_s=0)[1].stop_reason is StopReason.DEADLINE
+    assert np.array_equal(bench.quantised(channels).codes, bench.quantised(channels).codes)
+    assert bench.quantised(channels, at_s=0).stop_reason is StopReason.DEADLINE
