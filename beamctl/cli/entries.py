@@ -100,4 +100,5 @@ def _row(entry: EntrySummary) -> str:
     metrics = entry.metrics
     mask = "met" if entry.mask_met else f"NOT MET, by {metrics.mask_excess_db:.2f} dB"
     place = f"{entry.index:5} {entry.az:8g} {entry.el:8g} {entry.width:8g}"
-    return f"{place} {metrics.gain_dbi:9.2f} {metrics.ripple_db:10.2f} {metrics.drr:6.2f}  {mask if entry.has_mask else 'none'}"
+    figures = f"{metrics.gain_dbi:9.2f} {metrics.ripple_db:10.2f} {metrics.drr:6.2f}"
+    return f"{place} {figures}  {mask if entry.has_mask else 'none'}"
