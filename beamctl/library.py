@@ -24,7 +24,7 @@ from beamctl.extras import require
 from beamctl.files.documents import load_beam, load_config
 from beamctl.files.measurements import read_measurements
 from beamctl.files.spelling import respell
-from beamctl.mask.mask import shifted
+from beamctl.mask.shift import shifted
 from beamctl.mask.sketch import Sketch
 from beamctl.models.beam import Beam
 from beamctl.models.calibration import Calibration

@@ -1,5 +1,6 @@
 """One array, whole: its model, its channels' tables, what has failed, and its calibration."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -46,6 +47,16 @@ class PhasedArray:
         phase, attenuator, table = self.channels
         # Single precision makes equals of an ideal phase shifter's states.
         return Codes(np.abs(phase).astype(np.float32).argmin(axis=1)[table], np.abs(attenuator).argmin(axis=1)[table])
+
+    def at(self, frequency_ratio: float) -> "PhasedArray":
+        """The same array at a multiple of the carrier."""
+        other = copy.copy(self)
+        other.model = replace(self.model, positions_wl=self.model.positions_wl * frequency_ratio)
+        return other
+
+    def band_warnings(self, band: tuple[float, float]) -> list[str]:
+        """What is taken to be the same across a band, as its files say nothing of those frequencies."""
+        return []
 
     def all_codes(self, port_codes: Codes) -> Codes:
         """A failed channel rests at phase code 0 and the greatest loss, in case it still passes something."""

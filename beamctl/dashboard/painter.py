@@ -6,7 +6,7 @@ from typing import Any
 
 from beamctl.array.phased_array import PhasedArray
 from beamctl.dashboard.pictures import picture
-from beamctl.mask.mask import shifted
+from beamctl.mask.shift import shifted
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.messages import CalibrationResult, State

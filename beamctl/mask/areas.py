@@ -81,7 +81,9 @@ class _Survey:
         found = []
         for number, inside in self._inside.items():
             main, relative = self._mask.is_main[number], amplitude / self._slope[number]
-            floor = 0 if main else math.sqrt(main_power / 10 ** (IGNORED_BELOW_DB / 10)) * self._mask.upper[number]
+            # The highest peak counts however far under its bound it is, as it gives the margin.
+            top = min(math.sqrt(main_power) * self._mask.upper[number], relative[inside].max())
+            floor = 0 if main else top / 10 ** (IGNORED_BELOW_DB / 20)
             for sign in (1, -1) if main else (1,):
                 height = np.where(inside, interpolate_peaks(sign * relative), -np.inf)
                 # A chart's border is another chart's inside, or the horizon.

@@ -21,6 +21,9 @@ SolverName = Literal["auto", "admm", "phase-only", "sca-drr", "response-control"
 DeadlineMs = Annotated[Number, Field(gt=0, le=3_600_000)]
 Effort = Literal["fast", "normal", "thorough"]
 
+ObjectiveName = Literal["directivity", "eirp", "sidelobes"]
+_Ratio = Annotated[Number, Field(ge=0.25, le=4)]
+
 _in_haste = ContextVar("in_haste", default=False)
 
 
@@ -34,8 +37,24 @@ def in_haste() -> Iterator[None]:
         _in_haste.reset(token)
 
 
+class Tolerance(Model):
+    """Independent Gaussian errors on each channel, rms. The whole mask must hold on `confidence` of such arrays."""
+
+    phase_error_deg: Annotated[Number, Field(ge=0, le=45)] = 0.0
+    gain_error_db: Annotated[Number, Field(ge=0, le=6)] = 0.0
+    confidence: Annotated[Number, Field(gt=0, le=0.999)] = 0.95
+    #: Add the errors that the calibration in use is uncertain by.
+    from_calibration: Flag | None = None
+
+    @model_validator(mode="after")
+    def _names_an_error(self) -> Self:
+        if not self.model_fields_set & {"phase_error_deg", "gain_error_db", "from_calibration"}:
+            raise ValueError("give phase_error_deg or gain_error_db, or from_calibration = true")
+        return self
+
+
 class Beam(Model):
-    """The highest gain over `main` that meets the mask: `sidelobes`, `levels`, `envelope` and `ripple_db`."""
+    """The best weights for `main`, by `objective`, that meet the mask: `sidelobes`, `levels`, `envelope` and `ripple_db`."""
 
     model_config = stating(
         given("main", minItems=1, items=never(any_given("beyond", "beyond_uv"))),
@@ -57,6 +76,13 @@ class Beam(Model):
     continuous: Flag | None = None
     #: Takes the solver's place. `main` is then one point, which for a difference beam is its null.
     taper: NamedTaper | None = None
+    #: None is "directivity".
+    objective: ObjectiveName | None = None
+    #: A floor under `gain_dbi`. A beam that is under it does not meet its mask.
+    min_gain_dbi: Annotated[Number, Field(ge=-100, le=100)] | None = None
+    #: The lowest and highest frequency, in multiples of the carrier. Each figure is the worst over them.
+    band: tuple[_Ratio, _Ratio] | None = None
+    tolerance: Tolerance | None = None
 
     @field_validator("main", "sidelobes", "levels", mode="before")
     @classmethod
@@ -64,6 +90,26 @@ class Beam(Model):
         if isinstance(regions, list | tuple) and len(regions) > MAX_REGIONS:
             raise PastLimitError(f"has {len(regions)} regions; the limit is {MAX_REGIONS}")
         return regions
+
+    @field_validator("band", mode="before")
+    @classmethod
+    def _is_in_multiples_and_rises(cls, band: Any) -> Any:
+        if isinstance(band, list | tuple) and len(band) == 2 and all(type(each) in (int, float) for each in band):
+            if max(band) > 4:
+                raise ValueError("is in multiples of the carrier, such as [0.98, 1.02]; divide by frequency_hz")
+            if band[0] > band[1]:
+                raise ValueError(f"is reversed; write [{band[1]:g}, {band[0]:g}]")
+        return band
+
+    @model_validator(mode="after")
+    def _suits_its_objective(self) -> Self:
+        if self.objective == "sidelobes" and not (self.sidelobes or self.envelope):
+            raise ValueError('objective: "sidelobes" lowers the sidelobe limits, and there are none; add sidelobes')
+        if self.tolerance and not (self.sidelobes or self.levels or self.envelope or self.ripple_db is not None):
+            raise ValueError(
+                "tolerance: is the errors under which the mask must hold, and there is none; add sidelobes"
+            )
+        return self
 
     @model_validator(mode="after")
     def _main_stands_clear(self) -> Self:
@@ -101,6 +147,8 @@ class Beam(Model):
             raise ValueError("main: a taper sets the beam's width itself; give one point, such as {az = 10}")
         for key, is_given in (
             ("solver", self.solver != "auto"),
+            ("objective", self.objective not in (None, "directivity")),
+            ("shape_db", self.main[0].shape_db is not None),
             ("levels", bool(self.levels)),
             ("ripple_db", self.ripple_db is not None),
         ):
@@ -113,7 +161,10 @@ class Beam(Model):
     @property
     def has_mask(self) -> bool:
         """Whether there is anything to meet."""
-        return bool(self.sidelobes or self.levels or self.envelope or self.ripple_db is not None)
+        return bool(self.sidelobes or self.levels or self.envelope) or (self.ripple_db, self.min_gain_dbi) != (
+            None,
+            None,
+        )
 
     @property
     def enveloped(self) -> Region | None:

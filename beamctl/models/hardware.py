@@ -47,6 +47,8 @@ class HardwareConfig(Model):
     attenuator_bits: Annotated[Count, Field(ge=0, le=MAX_BITS)] = 0
     attenuator_step_db: Annotated[Number, Field(ge=0, le=60)] = 0.0
     max_drr: Annotated[Number, Field(ge=1)] | None = None
+    #: What one channel gives its elements at its least loss. With it, results state their EIRP in dBW.
+    channel_power_dbw: Annotated[Number, Field(ge=-200, le=200)] | None = None
     #: One table for all elements, or one for each. A state's place in its table is its code.
     phase_states: States | None = None
     attenuator_states: States | None = None

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from beamctl.models.rules import any_given, given, never, stating
+from beamctl.models.shape import Shape
 from beamctl.models.validation import Flag, Model, Number
 
 Angle = Annotated[Number, Field(ge=-90, le=90)]
@@ -51,6 +52,8 @@ class Region(Model):
     #: The half-axes along u and v, before the ellipse is turned from u towards v.
     beyond_uv: tuple[_HalfAxis, _HalfAxis] | None = None
     turn_deg: Angle | None = None
+    #: For a mainlobe. Gain, ripple and levels then refer to the pattern less this.
+    shape_db: Shape | None = None
 
     @field_validator("az", mode="wrap")
     @classmethod
@@ -71,6 +74,10 @@ class Region(Model):
             raise ValueError("with radius or beyond, az is the cone's axis: give one angle, not a pair")
         if self.beyond_uv and (self.cone_deg or isinstance(self.az, tuple)):
             raise ValueError("with beyond_uv, give one angle for az, and neither radius nor beyond")
+        if self.shape_db == "cosecant-squared" and (
+            self.is_area or math.prod(self.span_deg) <= 0 or max(map(abs, self.span_deg)) > 90
+        ):
+            raise ValueError('shape_db: "cosecant-squared" needs a cut on one side of az 0, such as az = [5, 35]')
         if self.turn_deg is not None and not self.beyond_uv:
             raise ValueError("turn_deg turns an ellipse; add beyond_uv, or remove it")
         if self.beyond_uv and not self.overlaps(Region(az=0, radius=90)):
@@ -154,6 +161,13 @@ class Sidelobe(Region):
     level_db: LevelDb
     #: The level holds too for every lobe between this region and the mainlobe. A solve narrows the gap until it does.
     covers_gap: Flag | None = None
+
+    @field_validator("shape_db")
+    @classmethod
+    def _is_flat(cls, shape: object) -> object:
+        if shape is not None:
+            raise ValueError("is for a region of main; give each level a region of its own, or use envelope")
+        return shape
 
 
 class Level(Model):

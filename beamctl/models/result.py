@@ -23,6 +23,15 @@ class Metrics(Output):
     #: The mainlobe's lowest gain over the power incident on the elements' ports. Only if pattern files give it.
     realised_gain_dbi: float | None = None
 
+    #: The mainlobe's lowest EIRP, over that of one channel at full power; and in dBW, if that power is configured.
+    eirp_db: float | None = None
+    eirp_dbw: float | None = None
+    #: The least room under any sidelobe limit, negative if one is broken. None if there are none.
+    sidelobe_margin_db: float | None = None
+    #: With a tolerance: the share of simulated arrays on which the whole mask holds.
+    mask_probability: float | None = None
+    #: With a band: the furthest that the peak moves from where it is in the middle of the band.
+    squint_deg: float | None = None
     #: Where the pattern really peaks. None, with the three below, if the array is too large to search.
     peak_az: float | None = None
     peak_el: float | None = None

@@ -9,7 +9,8 @@ import numpy as np
 from beamctl.array.phased_array import PhasedArray
 from beamctl.errors import InvalidRequestError
 from beamctl.mask.check import Verdict
-from beamctl.mask.mask import TOLERANCE_DB, shifted
+from beamctl.mask.mask import TOLERANCE_DB
+from beamctl.mask.shift import shifted
 from beamctl.models.adjustment import AdjustmentJob, is_same_direction
 from beamctl.models.beam import Beam
 from beamctl.models.region import Level, Sidelobe

@@ -12,8 +12,8 @@ from threadpoolctl import ThreadpoolController
 
 from beamctl.array.phased_array import PhasedArray
 from beamctl.mask.check import DenseCheck
-from beamctl.mask.mask import narrowed
 from beamctl.mask.readouts import peak_deg
+from beamctl.mask.shift import narrowed
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config

@@ -1,4 +1,4 @@
-from beamctl.mask.mask import shifted
+from beamctl.mask.shift import shifted
 from beamctl.models.beam import Beam
 
 BEAM = Beam.model_validate({"main": [{"az": 60}], "sidelobes": [{"az": 60, "beyond": 100, "level_db": -30}]})
