@@ -28,7 +28,7 @@ class Lines:
         self._extent_wl = np.maximum(model.extent_wl, [MIN_EXTENT_WL, MIN_EXTENT_WL, MIN_EXTENT_WL / 2])
         numbered = [(number, arc) for number, part in enumerate(mask.parts) for arc in arcs_of(part.region)]
         edges = len(numbered)
-        numbered += mask.rings()
+        numbered += mask.bends()
         per_rad = SAMPLES_PER_LOBE * max(math.hypot(*model.extent_wl), MIN_EXTENT_WL)
         wanted = np.array([arc.length_rad * per_rad for _, arc in numbered])
         refuse_past(wanted.sum(), MAX_SAMPLES, "directions")
@@ -39,7 +39,7 @@ class Lines:
         self._first = self._last - counts[self._arc] + 1
         self._frames = np.array([arc.frame for _, arc in numbered])
         self._t = np.concatenate([np.linspace(a.start, a.stop, n) for (_, a), n in zip(numbered, counts, strict=True)])
-        parts, self._on_ring = np.array([number for number, _ in numbered])[self._arc], self._arc >= edges
+        parts, self._on_bend = np.array([number for number, _ in numbered])[self._arc], self._arc >= edges
         self.samples = Samples(along(self._frames[self._arc], self._t), parts)
         self._counts, self._main_arcs = counts, mask.is_main[[number for number, _ in numbered]]
         self._before = np.maximum(np.arange(parts.size) - 1, self._first)
@@ -59,7 +59,7 @@ class Lines:
         density = np.where(self._main_arcs[self._arc], per_main_lobe or per_lobe, per_lobe)
         length, fraction = self._in_lobes
         tick = np.floor(fraction * np.maximum(np.ceil(length * density), MIN_THINNED_SAMPLES - 1))
-        return np.asarray(self.ends | ((tick != tick[self._before]) & ~self._on_ring))
+        return np.asarray(self.ends | ((tick != tick[self._before]) & ~self._on_bend))
 
     @cached_property
     def _in_lobes(self) -> tuple[Reals, Reals]:

@@ -9,11 +9,13 @@ from beamctl.mask.geometry import Arc, EnvelopeShape, along, arcs_of, area_of, h
 from beamctl.mask.samples import Samples
 from beamctl.models.beam import Beam
 from beamctl.models.region import Region
+from beamctl.models.shape import Isoflux
 from beamctl_solvers.arrays import Bounds, Flags, Integers, Reals
 
 #: The mask is met when nothing exceeds it by more than this.
 TOLERANCE_DB = 0.1
 OUTLINE_POINTS = 181
+EARTH_RADIUS_KM = 6371.0
 
 Role = Literal["main", "sidelobes", "levels", "envelope"]
 
@@ -45,6 +47,7 @@ class Mask:
             *(Part("sidelobes", f"sidelobes[{i}]", it, it.level_db) for i, it in enumerate(beam.sidelobes)),
             *(Part("levels", f"levels[{i}]", it.region, it.level_db) for i, it in enumerate(beam.levels)),
         ]
+        self._shaped = {number: it for number, it in enumerate(beam.main) if it.shape_db is not None}
         self._envelope = None
         if beam.envelope and beam.enveloped:
             self._envelope = EnvelopeShape(beam.envelope, beam.centre_deg)
@@ -54,6 +57,8 @@ class Mask:
         self.areas = {number: area for number, it in enumerate(self.parts) if (area := area_of(it.region))}
         roles = np.array([part.role for part in self.parts])
         self.is_main, self._is_enveloped = roles == "main", roles == "envelope"
+        #: Whether each part is a limit from above alone.
+        self.is_sidelobe = (roles == "sidelobes") | self._is_enveloped
         levels = np.array([_amplitude(part.level_db) for part in self.parts])
         ripple = math.inf if beam.ripple_db is None or self.is_pencil else _amplitude(beam.ripple_db)
         self._lower = np.where(self.is_main | (roles == "levels"), levels, 0)
@@ -65,17 +70,36 @@ class Mask:
         return not self.areas and len({part.region.el for part in self.parts}) == 1
 
     def bounds(self, samples: Samples) -> Bounds:
-        """The limits on the field at each sample, from the mainlobe's lowest."""
+        """The limits at each sample on the field over its `shape`, from the mainlobe's lowest."""
         parts = samples.parts
         return Bounds(
-            self._lower[parts], self.upper[parts] * self.slope(parts, samples.directions), self.is_main[parts]
+            self._lower[parts], self.upper[parts] * self._enveloped(parts, samples.directions), self.is_main[parts]
         )
 
+    def shape(self, parts: Integers | int, directions: Reals) -> Reals | float:
+        """The amplitude that the mainlobe's parts ask for, and 1 in others."""
+        amplitude: Reals | float = 1.0
+        for number, region in self._shaped.items():
+            if np.any(is_inside := parts == number):
+                amplitude = np.where(is_inside, _shape(region, directions), amplitude)
+        return amplitude
+
     def slope(self, parts: Integers | int, directions: Reals) -> Reals | float:
-        """The envelope's amplitude in its parts, and 1 in others. A pattern over this peaks where it is worst."""
+        """All that varies within a part. A pattern over this has its extremes where it is worst."""
+        return self._enveloped(parts, directions) * self.shape(parts, directions)
+
+    def _enveloped(self, parts: Integers | int, directions: Reals) -> Reals | float:
         if self._envelope is None or not (enveloped := self._is_enveloped[parts]).any():
             return 1.0
         return np.where(enveloped, 10 ** (self._envelope.level_db(directions) / 20), 1.0)
+
+    def floor_db(self, directions: Reals) -> Reals:
+        """Towards any directions: the least that the mainlobe has, from `gain_dbi`. NaN outside it."""
+        floor = np.full(len(directions), np.nan)
+        for number in np.flatnonzero(self.is_main).tolist():
+            inside = holds(self.parts[number].region, directions)
+            floor[inside] = np.fmax(floor[inside], self.shape(number, directions[inside]))
+        return np.asarray(20 * np.log10(floor))
 
     def limits_db(self, directions: Reals) -> tuple[Reals, Flags]:
         """Towards any directions: the most that the mask allows, or NaN, and whether each is in the mainlobe."""
@@ -86,12 +110,34 @@ class Mask:
             main |= inside & self.is_main[number]
         return np.where(upper < np.inf, 20 * np.log10(upper), np.nan), main
 
-    def rings(self) -> list[tuple[int, Arc]]:
-        """Circles inside the envelope's area that must be searched as its edges are, with that part's number."""
-        last = len(self.parts) - 1
-        if self._envelope is None or not self._is_enveloped[last] or last not in self.areas:
-            return []
-        return [(last, ring) for ring in self._envelope.rings()]
+    def bends(self) -> list[tuple[int, Arc]]:
+        """Where a shape or an envelope bends, with the part's number. A pattern can be worst there without a peak."""
+        found, last = [], len(self.parts) - 1
+        for number, region in self._shaped.items():
+            if isinstance(region.shape_db, tuple) and not region.is_area:
+                (arc,) = arcs_of(region)
+                turns = arc.start + (np.radians([az for az, _ in region.shape_db]) - arc.start) % (2 * math.pi)
+                found += [(number, Arc(arc.frame, t, t)) for t in turns[turns < arc.stop].tolist()]
+        if self._envelope and last in self.areas:
+            found += [(last, ring) for ring in self._envelope.rings()]
+        return found
+
+
+def _shape(region: Region, directions: Reals) -> Reals:
+    shape, (x, _, z) = region.shape_db, np.moveaxis(directions, -1, 0)
+    if isinstance(shape, Isoflux):  # The field falls with the distance to the ground, which is longest at the limb.
+        orbit_km = EARTH_RADIUS_KM + shape.isoflux_altitude_km
+        z = np.maximum(z, math.sqrt(1 - (EARTH_RADIUS_KM / orbit_km) ** 2))
+        depth_km = np.sqrt(np.maximum(EARTH_RADIUS_KM**2 - orbit_km**2 * (1 - z**2), 0))
+        return np.asarray((orbit_km * z - depth_km) / shape.isoflux_altitude_km)
+    az = np.arctan2(x, z)
+    if shape == "cosecant-squared":
+        least = math.sin(math.radians(min(map(abs, region.span_deg))))
+        return np.asarray(least / np.maximum(np.abs(np.sin(az)), least))
+    az_deg, level_db = np.array(shape if isinstance(shape, tuple) else [(0, shape)], dtype=float).T
+    # Pairs that run on past 180 degrees are of a cut across the seam.
+    az = az % (2 * np.pi) if az_deg[-1] > 180 else az % (-2 * np.pi) if az_deg[0] < -180 else az
+    return np.asarray(10 ** (np.interp(np.degrees(az), az_deg, level_db) / 20))
 
 
 def _amplitude(level_db: float) -> float:

@@ -15,6 +15,7 @@ from beamctl.array.directions import angles_deg, unit_vectors
 from beamctl.array.model import ArrayModel
 from beamctl.mask.charts import STENCIL, interpolate_peaks, newton_step
 from beamctl.mask.samples import MAX_SAMPLES, MIN_EXTENT_WL
+from beamctl.models.region import separation_deg
 from beamctl_solvers.arrays import Complexes, Flags, Integers, Reals
 
 SAMPLES_PER_LOBE = 5
@@ -49,9 +50,22 @@ class Readouts(NamedTuple):
     beamwidths_deg: tuple[float | None, float | None]
     highest_sidelobe: Lobe | None
     grating_lobe: Lobe | None
+    squint_deg: float | None = None
+
+    def worst_of(self, others: list["Readouts"]) -> "Readouts":
+        """With the highest lobes that any of them has."""
+
+        def highest(lobes: list[Lobe | None]) -> Lobe | None:
+            return max(filter(None, lobes), key=lambda lobe: lobe.level_db, default=None)
+
+        return self._replace(
+            highest_sidelobe=highest([each.highest_sidelobe for each in (self, *others)]),
+            grating_lobe=highest([each.grating_lobe for each in (self, *others)]),
+        )
 
     def metrics(self) -> dict[str, float | None]:
         return {
+            "squint_deg": self.squint_deg,
             "peak_az": self.peak.az_deg,
             "peak_el": self.peak.el_deg,
             "beamwidth_az_deg": self.beamwidths_deg[0],
@@ -80,6 +94,14 @@ def peak_deg(model: ArrayModel, weights: Complexes) -> tuple[float, float]:
     """Of equal peaks, the nearest to boresight. Boresight too for an array that is too large to search."""
     found = read_out(model, weights, unit_vectors(0, 0))
     return (found.peak.az_deg, found.peak.el_deg) if found else (0.0, 0.0)
+
+
+def squint_deg(found: list[Readouts], ratios: list[float], centre_deg: tuple[float, float] | None) -> float:
+    """The furthest that the first peak moves. A wide beam's hops from ripple to ripple, so its centre is followed."""
+    if centre_deg is None:
+        return max(separation_deg(found[0].peak[:2], other.peak[:2]) for other in found[1:])
+    sine = math.sin(math.radians(separation_deg(centre_deg, (0, 0))))
+    return max(abs(math.degrees(math.asin(min(sine / ratio, 1)) - math.asin(sine))) for ratio in ratios)
 
 
 def read_out(model: ArrayModel, weights: Complexes, main: Reals) -> Readouts | None:

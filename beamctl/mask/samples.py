@@ -19,6 +19,8 @@ class Samples(NamedTuple):
     directions: Reals
     #: The part of the mask that each is in.
     parts: Integers
+    #: The place of each one's frequency in the band. None if all are at the first.
+    frequencies: Integers | None = None
 
     @classmethod
     def none(cls) -> "Samples":
@@ -30,10 +32,24 @@ class Samples(NamedTuple):
 
     @classmethod
     def joined(cls, *others: "Samples") -> "Samples":
-        return cls(*map(np.concatenate, zip(*others, strict=True)))
+        directions, parts = (
+            np.concatenate([it.directions for it in others]),
+            np.concatenate([it.parts for it in others]),
+        )
+        if all(it.frequencies is None for it in others):
+            return cls(directions, parts)
+        return cls(directions, parts, np.concatenate([it.frequency_numbers for it in others]))
+
+    @property
+    def frequency_numbers(self) -> Integers:
+        return np.zeros(self.size, np.int64) if self.frequencies is None else self.frequencies
+
+    def at(self, frequency: int) -> "Samples":
+        return self._replace(frequencies=np.full(self.size, frequency) if frequency else None)
 
     def picked(self, which: Flags | Integers) -> "Samples":
-        return Samples(self.directions[which], self.parts[which])
+        frequencies = None if self.frequencies is None else self.frequencies[which]
+        return Samples(self.directions[which], self.parts[which], frequencies)
 
 
 class Probe:

@@ -30,7 +30,7 @@ class Metrics(Output):
     sidelobe_margin_db: float | None = None
     #: With a tolerance: the share of simulated arrays on which the whole mask holds.
     mask_probability: float | None = None
-    #: With a band: the furthest that the peak moves from where it is in the middle of the band.
+    #: With a band: the furthest that the peak moves from where it is at the carrier.
     squint_deg: float | None = None
     #: Where the pattern really peaks. None, with the three below, if the array is too large to search.
     peak_az: float | None = None

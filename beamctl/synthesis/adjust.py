@@ -8,9 +8,9 @@ import numpy as np
 
 from beamctl.array.phased_array import PhasedArray
 from beamctl.errors import InvalidRequestError
-from beamctl.mask.check import Verdict
 from beamctl.mask.mask import TOLERANCE_DB
 from beamctl.mask.shift import shifted
+from beamctl.mask.verdict import Verdict
 from beamctl.models.adjustment import AdjustmentJob, is_same_direction
 from beamctl.models.beam import Beam
 from beamctl.models.region import Level, Sidelobe
@@ -66,7 +66,8 @@ def adjust(job: AdjustmentJob, array: PhasedArray, task_for: Callable[[Beam], Ta
     parts = task.check.mask.parts
     parts[:] = [part._replace(name=part.name.replace("sidelobes", "nulls")) for part in parts]
     whole = _whole_mask(beam)
-    against_whole = (task_for(whole).check if whole.envelope else original)(found.verdict.weights)
+    check = task_for(whole).check if whole.envelope or whole.band else original
+    against_whole = check.reviewed(check(found.verdict.weights, found.codes), found.codes)
     return Adjusted(task, found._replace(solver=NAME), _figures(job, whole, before, found.verdict, against_whole))
 
 
@@ -78,7 +79,13 @@ def _asked(job: AdjustmentJob, beam: Beam) -> Beam:
                 "or send a beam that leaves it out"
             )
     nulls = tuple(Sidelobe(az=it.az, el=it.el, level_db=it.level_db) for it in job.adjustment.nulls)
-    return Beam(main=beam.main, sidelobes=nulls, levels=job.adjustment.levels, max_drr=beam.max_drr)
+    return Beam(
+        main=beam.main,
+        sidelobes=nulls,
+        levels=job.adjustment.levels,
+        max_drr=beam.max_drr,
+        objective="eirp" if beam.objective == "eirp" else None,
+    )
 
 
 def _plain(beam: Beam) -> Beam:
@@ -89,7 +96,7 @@ def _whole_mask(beam: Beam) -> Beam:
     """With the envelope too, unless steering has broadened the mainlobe into it."""
     outside = beam.enveloped
     fits = outside is not None and not any(main.overlaps(outside) for main in beam.main)
-    return _plain(beam).model_copy(update={"envelope": beam.envelope if fits else None})
+    return _plain(beam).model_copy(update={"envelope": beam.envelope if fits else None, "band": beam.band})
 
 
 def _least_change(task: Task, verdict: Verdict) -> Complexes:

@@ -6,9 +6,9 @@ import numpy as np
 
 from beamctl.array.model import ArrayModel
 from beamctl.errors import TooLargeError
-from beamctl.mask.check import Verdict
 from beamctl.mask.mask import TOLERANCE_DB
 from beamctl.mask.samples import Samples
+from beamctl.mask.verdict import Verdict
 from beamctl.models.config import Config
 from beamctl.models.result import INFEASIBLE_DBI
 from beamctl.synthesis.task import Task
@@ -42,7 +42,7 @@ def upper_bound_dbi(task: Task, verdict: Verdict, config: Config) -> float | Non
     lower, upper, main = task.check.mask.bounds(samples)
     slack = 10 ** (TOLERANCE_DB / 20)
     bounds = Bounds(np.where(main, lower, lower / slack), upper * slack, main)
-    fields = FieldMap(model.responses(samples.directions), model.power_matrix)
+    fields = FieldMap(task.check.rows(samples) / task.check.scales[0], model.power_matrix)
     problem = Problem(fields, bounds, _drr(task, verdict, config), deadline=task.deadline)
     bound = dual.upper_bound_dbi(problem, first, INFEASIBLE_DBI)
     return bound if bound is None or bound == INFEASIBLE_DBI else bound + MARGIN_DB
@@ -57,8 +57,10 @@ def _drr(task: Task, verdict: Verdict, config: Config) -> float:
 
 def _directions(task: Task, verdict: Verdict) -> tuple[Samples, Integers]:
     """The beam's extremes, then the dense check's grid; and which of them to begin with, tightest first."""
-    check, extremes = task.check, verdict.extremes
-    room_db = np.where(check.mask.is_main[extremes.parts], 0, -verdict.excesses_db)
+    # The mask at one frequency, with no room for errors, asks no more than the whole request.
+    check, is_first = task.check, verdict.extremes.frequency_numbers == 0
+    extremes = verdict.extremes.picked(is_first).at(0)
+    room_db = np.where(check.mask.is_main[extremes.parts], 0, -verdict.excesses_db[is_first])
     extremes = extremes.picked(np.argsort(room_db, kind="stable")[: dual.MAX_ROWS])
     first = np.arange(extremes.size)
     if task.deadline.passed:

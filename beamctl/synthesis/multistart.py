@@ -105,9 +105,10 @@ def starts(check: DenseCheck, random: np.random.Generator) -> Iterator[Complexes
     centre. Each start is the matched filter to a field that mixes the two, so it serves any geometry and element.
     """
     model = check.model
-    samples = check.coarse_samples(SAMPLES_PER_LOBE, None, AREA_STRIDE)
+    samples = check.scan(0).coarse_samples(SAMPLES_PER_LOBE, None, AREA_STRIDE)
     main = samples.picked(check.mask.is_main[samples.parts])
     matched = model.responses(main.directions).conj()
+    shape = check.mask.shape(main.parts, main.directions)
     lobes = [(main.parts == number) for number in np.unique(main.parts)]
     while True:
         chirp = random.uniform(0, 1.1)
@@ -118,7 +119,7 @@ def starts(check: DenseCheck, random: np.random.Generator) -> Iterator[Complexes
             sign = random.choice([-1, 1])
             turns[lobe] += _path(main.directions[lobe], model.extent_wl, sign * chirp, offset) + random.random()
             offset = -offset
-        weights = phasors(turns) @ matched
+        weights = (shape * phasors(turns)) @ matched
         weights /= max(np.sqrt(np.mean(np.abs(weights) ** 2)), 1e-150)
         yield weights + noise * (random.normal(size=weights.size) + 1j * random.normal(size=weights.size)) / 2**0.5
 

@@ -1,43 +1,85 @@
-"""What a solve maximises: the lowest directivity over the mainlobe, as every stage needs to see it."""
+"""What a solve maximises, as each stage needs to see it: the mainlobe's lowest directivity, its lowest EIRP, or the
+least room under the sidelobe limits.
+"""
 
 import numpy as np
 
 from beamctl.array.elements import AlikeElements
 from beamctl.array.model import ArrayModel
-from beamctl.mask.check import DenseCheck, Verdict
+from beamctl.mask.check import DenseCheck
 from beamctl.mask.mask import TOLERANCE_DB
+from beamctl.mask.verdict import Verdict
+from beamctl.models.beam import ObjectiveName
 from beamctl_solvers.arrays import Complexes
 from beamctl_solvers.landscape import Power
+from beamctl_solvers.problem import Goal
 
 MIN_SUPERDIRECTIVITY_LIMIT = 2.5
 #: Widely spaced elements cancel somewhat whatever the weights, so the limit is this far above a plain pencil's.
 HEADROOM = 1.5
+#: Under the other objectives a little directivity still counts, which settles what they leave free.
+GOALS = {
+    "directivity": Goal(),
+    "eirp": Goal(power_share=0.002, peak_share=1.0),
+    "sidelobes": Goal(power_share=0.02, lowers_limits=True),
+}
+#: Solvers aim this far above a floor under the gain.
+FLOOR_MARGIN_DB = 0.004
 
 
 class Objective:
     """Weights that mostly cancel are barred: the hardware's errors do not cancel, so they would swamp the beam."""
 
-    def __init__(self, check: DenseCheck, error_variance: float) -> None:
+    def __init__(self, check: DenseCheck, error_variance: float, name: ObjectiveName | None = None) -> None:
         self._model, main = check.model, check.main_directions
+        self.name: ObjectiveName = name or check.mask.beam.objective or "directivity"
+        self._floor_dbi = check.mask.beam.min_gain_dbi
         #: The variance of the weights' relative errors, those of quantisation included.
         self.error_variance = error_variance
         pencils = check.model.responses(main[[0, len(main) // 2, -1]]).conj()
         self.max_superdirectivity = max(MIN_SUPERDIRECTIVITY_LIMIT, HEADROOM * max(map(self.superdirectivity, pencils)))
 
+    def goal(self, unseen_loss_db: float = 0.0) -> Goal:
+        """For a descent, whose samples show a gain that is higher than the true one by `unseen_loss_db`."""
+        if self._floor_dbi is None or self.name == "directivity":
+            return GOALS[self.name]
+        return GOALS[self.name]._replace(max_power=10 ** (-(self._floor_dbi + unseen_loss_db + FLOOR_MARGIN_DB) / 10))
+
     def value_db(self, verdict: Verdict) -> float:
-        return verdict.gain_dbi
+        if self.name == "sidelobes":
+            return verdict.sidelobe_margin_db
+        return verdict.eirp_db if self.name == "eirp" else verdict.gain_dbi
+
+    def excess_db(self, verdict: Verdict) -> float:
+        """Over the limits that the value is not made of. A dB under the gain's floor counts as ten."""
+        excess_db = verdict.firm_excess_db if self.name == "sidelobes" else verdict.excess_db
+        return excess_db if self.name == "directivity" else max(excess_db, 10 * verdict.shortfall_db)
 
     def rank(self, verdict: Verdict) -> tuple[bool, float]:
         """Higher is better: a met mask first, then the value, of which 10 dB are worth 1 dB of excess."""
-        return verdict.mask_met, self.value_db(verdict) - 10 * max(0.0, verdict.excess_db - TOLERANCE_DB / 4)
+        is_met = verdict.excess_db <= TOLERANCE_DB if self.name == "directivity" else verdict.mask_met
+        return is_met, self.value_db(verdict) - 10 * max(0.0, self.excess_db(verdict) - TOLERANCE_DB / 4)
+
+    def balance(self, check: DenseCheck, verdict: Verdict) -> float:
+        """Sets how solvers weigh the band's frequencies, from weights near the answer. Gives the largest change in dB."""
+        seen = np.flatnonzero(np.isfinite(verdict.lowest_db))
+        power_db = verdict.lowest_db[seen] - verdict.gains_dbi[seen]
+        scales_db = np.zeros(seen.size) if self.name == "eirp" else power_db[0] - power_db
+        lowest_db = verdict.lowest_db[seen] + scales_db
+        headrooms_db = lowest_db - lowest_db.min()
+        changes_db = np.abs(
+            [scales_db - 20 * np.log10(check.scales[seen]), headrooms_db - 20 * np.log10(check.headrooms[seen])]
+        )
+        check.scales[seen], check.headrooms[seen] = 10 ** (scales_db / 20), 10 ** (headrooms_db / 20)
+        return float(changes_db[:, np.isin(seen, check.watched)].max())
 
     def superdirectivity(self, weights: Complexes) -> float:
         """The power that the elements would radiate each alone, over what they radiate together."""
         alone = self._model.element_power * float(np.vdot(weights, weights).real)
         return alone / max(self._model.mean_power(weights), 1e-300)
 
-    def cost_for_codes(self, ideal: Verdict) -> Power:
-        """What the search over codes minimises, over the mainlobe's level, laid out for changes to one code."""
+    def power_for_codes(self, ideal: Verdict) -> Power:
+        """The mean power, laid out for changes to one code."""
         limit = self.max_superdirectivity
         # Where the limit held the design back, errors are charged dearly, so that the walk does not drift past it.
         variance = max(self.error_variance, 0.25 / limit if self.superdirectivity(ideal.weights) > 0.9 * limit else 0)

@@ -6,17 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamctl.mask.check import DenseCheck, Verdict
 from beamctl.mask.mask import TOLERANCE_DB
-from beamctl.mask.samples import Samples
+from beamctl.mask.verdict import Verdict
 from beamctl.synthesis.given import no_states_within
 from beamctl.synthesis.task import Found, Task
+from beamctl.synthesis.watched import ALLOWANCE_DB, WatchedLimits
 from beamctl_solvers.annealing import Stage, Walk, anneal
-from beamctl_solvers.arrays import Complexes
 from beamctl_solvers.channels import Channels, Codes
-from beamctl_solvers.landscape import Landscape
 from beamctl_solvers.moves import Moves
-from beamctl_solvers.problem import Deadline, StopReason
+from beamctl_solvers.problem import Goal, StopReason
 from beamctl_solvers.states import States, Window
 
 #: Codes this close to the mask are compared by gain alone.
@@ -25,19 +23,11 @@ AIM_DB = 0.8 * TOLERANCE_DB
 MIN_PROGRESS_DB = 0.003
 #: When the continuous design misses the mask by more than this, one round is all that it gets.
 HOPELESS_DB = 1.0
-ROUNDINGS = 12
+ROUNDINGS, BAND_TRIES = 12, 4
+#: When sidelobes are lowered, the walk aims this far under the best so far, and gain counts for little.
+LOWERING_STEP_DB, LOWERING_GAIN_WEIGHT = 0.7, 0.3
 #: Steps of this many turns spread the common phases evenly, over the circle and over any one phase step.
 GOLDEN_TURN = (math.sqrt(5) - 1) / 2
-#: The excess allowed at watched directions. A peak between them may rise further.
-ALLOWANCE_DB = 0.4 * TOLERANCE_DB
-LINE_SAMPLES_PER_LOBE = 8
-AREA_STRIDE = 2
-#: The most entries, directions by channels, that are watched: 32 MiB.
-MAX_ENTRIES = 1 << 22
-BLOCK_ENTRIES = 1 << 19
-#: Roughly what an entry costs to set up and to anneal over once. A near deadline has fewer directions watched.
-ENTRY_S = 2e-7
-MIN_HURRIED = 512
 
 
 class Cooling(NamedTuple):
@@ -72,64 +62,17 @@ BUDGETS = {"fast": Budget(4, 1, 2, 0.1), "normal": Budget(10, 2, 6, 0.025), "tho
 
 
 def quantise(task: Task, channels: Channels, ideal: Found) -> Found:
-    """The codes of highest gain that meet the mask or, failing that, those that exceed it least."""
+    """The best codes that meet the mask or, failing that, those that exceed it least."""
     states = States(channels)
     search = _Search(task, states, ideal.verdict)
     reason = search.run()
+    for _ in range(BAND_TRIES - 1):
+        if not search.finds_worse_frequencies():
+            break
+        reason = search.run()
     if ideal.stop_reason is StopReason.DEADLINE:
         reason = StopReason.DEADLINE
     return Found(search.verdict, reason, states.codes(search.best.ranks), ideal.verdict.weights, ideal.solver)
-
-
-class WatchedLimits:
-    """The directions that the search watches: those near their limit, and those that the dense check adds."""
-
-    def __init__(self, check: DenseCheck, ideal: Verdict, deadline: Deadline) -> None:
-        self._check = check
-        self._capacity = max(MAX_ENTRIES // ideal.weights.size, 2048)
-        samples = Samples.joined(ideal.extremes, check.coarse_samples(LINE_SAMPLES_PER_LOBE, None, AREA_STRIDE))
-        watched = min(self._capacity, samples.size)
-        while watched > MIN_HURRIED and deadline.comes_within(watched * ideal.weights.size * ENTRY_S):
-            watched = self._capacity = watched // 2
-        self.land = self._landscape(self._most_urgent(samples, ideal.weights))
-
-    def add(self, verdict: Verdict) -> None:
-        """Watches the extremes that are worse than anything seen at the directions watched so far."""
-        level, levels = self.land.levels(verdict.weights)
-        seen_db = np.sign(self.land.slope) * 10 * np.log10(np.maximum(levels, 1e-30) / self.land.limit)
-        true_level = self._check.model.mean_power(verdict.weights) * 10 ** (verdict.gain_dbi / 10)
-        dip_db = 10 * math.log10(level / max(true_level, 1e-30))
-        dips = self._check.mask.is_main[verdict.extremes.parts] & (verdict.levels_db < dip_db - 0.005)
-        index = np.flatnonzero(dips | (verdict.excesses_db > seen_db.max(initial=ALLOWANCE_DB) + 0.005))
-        urgency = np.where(dips, np.inf, verdict.excesses_db)[index]
-        if index.size:
-            missed = verdict.extremes.picked(index[np.argsort(-urgency)[: self._capacity // 4]])
-            self.land = self.land.joined(self._landscape(missed))
-
-    def soften(self) -> None:
-        """Forgets most of what an earlier walk learnt about which limits are hard."""
-        self.land = self.land.softened(0.3)
-
-    def around(self, weights: Complexes) -> Landscape:
-        """The landscape, with the limits that these weights come nearest to first."""
-        self.land = self.land.by_urgency(weights, self._capacity)
-        return self.land
-
-    def _most_urgent(self, samples: Samples, weights: Complexes) -> Samples:
-        if samples.size <= self._capacity:
-            return samples
-        bounds = self._check.mask.bounds(samples)
-        amplitude = np.abs(self._check.model.field(samples.directions, weights))
-        amplitude /= max(amplitude[bounds.main].min(), 1e-150)
-        room = np.minimum(bounds.upper - amplitude, np.where(bounds.lower > 0, amplitude - bounds.lower, np.inf))
-        room[np.where(bounds.main, amplitude, np.inf).argmin()] = -np.inf
-        return samples.picked(np.argsort(room)[: self._capacity])
-
-    def _landscape(self, samples: Samples) -> Landscape:
-        model, mask, count = self._check.model, self._check.mask, samples.size
-        blocks = np.array_split(np.arange(count), math.ceil(count * len(model.positions_wl) / BLOCK_ENTRIES))
-        parts = (samples.picked(block) for block in blocks)
-        return Landscape.joined(*(Landscape.of(model.responses(p.directions), mask.bounds(p)) for p in parts))
 
 
 class _Choice(NamedTuple):
@@ -145,15 +88,30 @@ class _Search:
         self._max_superdirectivity = 1.25 * max(
             objective.max_superdirectivity, objective.superdirectivity(ideal.weights)
         )
-        self._power = objective.cost_for_codes(ideal)
-        self._roundings = self._rounded()
+        self._power = objective.power_for_codes(ideal)
+        self._unranked = self._rounded()
+        self._roundings = self._unranked if task.deadline.passed else sorted(self._unranked, key=self._cost)
         self.best = self._roundings[0]
-        self.verdict = task.check(states.ranked.weights(self.best.ranks))
+        self.verdict = self._checked(self.best)
 
     @cached_property
     def _watched(self) -> WatchedLimits:
         """Built on first use: there may be no time for more than rounding."""
-        return WatchedLimits(self._task.check, self._ideal, self._task.deadline)
+        ranks = self._unranked[0].ranks
+        start = self._states.ranked.weights(ranks), self._states.codes(ranks)
+        watched = WatchedLimits(self._task.check, self._ideal, self._task.deadline, *start)
+        if self._task.objective.name == "sidelobes":
+            watched.lower_to(self._ideal.sidelobe_margin_db)
+        return watched
+
+    def finds_worse_frequencies(self) -> bool:
+        """Reviews the best codes over the whole band, and says whether the search should go on."""
+        check, watched = self._task.check, len(self._task.check.watched)
+        self.verdict = check.reviewed(self.verdict, self._states.codes(self.best.ranks))
+        if len(check.watched) == watched or self._task.objective.excess_db(self.verdict) <= AIM_DB:
+            return False
+        del self._watched
+        return True
 
     def run(self) -> StopReason:
         if not self._task.check.weights_matter:
@@ -167,19 +125,21 @@ class _Search:
             # Rounds take turns to begin afresh and to go on from the best.
             fresh = self._roundings[number // 2 % len(self._roundings)]
             start = self.best if number % 2 or rounds_met == 1 else fresh
-            cooling = firm if number and not self.verdict.mask_met else GENTLE
+            cooling = firm if number and not self._is_met(self.verdict) else GENTLE
             reason = self._round(start, cooling, round(self._budget.stages * growth**number))
-            if number == 0 and self._states.has_gap and self._ideal.excess_db <= HOPELESS_DB:
+            if number == 0 and self._states.has_gap and self._task.objective.excess_db(self._ideal) <= HOPELESS_DB:
                 reason = reason or self._try_other_roundings()
             if reason:
                 return reason
-            rounds_met += self.verdict.mask_met
+            rounds_met += self._is_met(self.verdict)
             if self._is_within(4 * self._budget.close_db) or rounds_met == self._budget.rounds_if_met:
                 return StopReason.CONVERGED
-            if self._ideal.excess_db > (TOLERANCE_DB if number + 1 >= self._budget.rounds_if_met else HOPELESS_DB):
+            if self._task.objective.excess_db(self._ideal) > (
+                TOLERANCE_DB if number + 1 >= self._budget.rounds_if_met else HOPELESS_DB
+            ):
                 break
             # A round seldom does more than halve the excess.
-            if self.verdict.excess_db > TOLERANCE_DB * 2 ** (self._budget.rounds - number):
+            if self._task.objective.excess_db(self.verdict) > TOLERANCE_DB * 2 ** (self._budget.rounds - number):
                 break
         return StopReason.MAX_ITERATIONS
 
@@ -197,45 +157,76 @@ class _Search:
         """One cooling. Gives a reason if the whole search is to stop."""
         task, ranked = self._task, self._states.ranked
         moves = Moves.around(self._states, start.ranks, start.window, task.random)
-        walk = Walk.starting(start.ranks)
-        gain = 10 ** (self.verdict.gain_dbi / 10)
-        sweeps = math.ceil(160 / math.sqrt(ranked.table.size))
+        lowers = task.objective.name == "sidelobes"
+        walk = Walk.starting(start.ranks, LOWERING_GAIN_WEIGHT) if lowers else Walk.starting(start.ranks)
+        sweeps, allowance = math.ceil(160 / math.sqrt(ranked.table.size)), 10 ** (ALLOWANCE_DB / 10)
         self._watched.soften()
         for acceptance in np.geomspace(cooling.hot, cooling.cold, stages):
             if task.deadline.passed:
                 return StopReason.DEADLINE
+            if lowers:
+                self._watched.lower_to(self.verdict.sidelobe_margin_db + LOWERING_STEP_DB)
             land = self._watched.around(ranked.weights(walk.ranks))
-            seed = int(task.random.integers(1 << 62))
-            walk.record[:] = self._record()
-            stage = Stage(sweeps, acceptance, cooling.stiffening, gain, 10 ** (ALLOWANCE_DB / 10), seed)
+            goal, cost = self._goal()
+            walk.record[:] = self._ratio_to_beat(), cost * 10 ** (-MIN_PROGRESS_DB / 10)
+            firm = 10 ** (max(ALLOWANCE_DB, self.verdict.firm_excess_db - MIN_PROGRESS_DB) / 10)
+            stage = Stage(
+                sweeps,
+                acceptance,
+                cooling.stiffening,
+                1 / cost,
+                allowance,
+                int(task.random.integers(1 << 62)),
+                goal,
+                firm,
+            )
             if anneal(land, self._power, moves, stage, walk):
                 self._judge(_Choice(walk.best.copy(), start.window))
             if self._is_within(self._budget.close_db):
                 return StopReason.CONVERGED
         return None
 
+    def _checked(self, choice: _Choice) -> Verdict:
+        return self._task.check(self._states.ranked.weights(choice.ranks), self._states.codes(choice.ranks))
+
     def _judge(self, choice: _Choice) -> None:
-        verdict = self._task.check(self._states.ranked.weights(choice.ranks))
+        verdict = self._checked(choice)
         self._watched.add(verdict)
         is_robust = self._task.objective.superdirectivity(verdict.weights) <= self._max_superdirectivity
         if is_robust and self._standing(verdict) < self._standing(self.verdict):
             self.best, self.verdict = choice, verdict
 
-    def _record(self) -> tuple[float, float]:
-        """What a walk has to beat, in its own terms."""
-        weights, excess_db = self.verdict.weights, self.verdict.excess_db
-        loaded = 1 + self._power.loading * np.vdot(weights, weights).real / self._task.check.model.mean_power(weights)
-        return (
-            10 ** ((ALLOWANCE_DB if excess_db <= AIM_DB else excess_db - MIN_PROGRESS_DB) / 10),
-            float(loaded) * 10 ** (-(self.verdict.gain_dbi + MIN_PROGRESS_DB) / 10),
+    def _goal(self) -> tuple[Goal, float]:
+        """The objective in a walk's own terms, and the cost of the best codes so far. A walk's power includes errors'."""
+        check, verdict, objective = self._task.check, self.verdict, self._task.objective
+        level = max(float(check.amplitudes(verdict)[check.mask.is_main[verdict.extremes.parts]].min()) ** 2, 1e-30)
+        power = (
+            check.model.mean_power(verdict.weights)
+            + self._power.loading * np.vdot(verdict.weights, verdict.weights).real
         )
+        goal = Goal(0.0, 1.0) if objective.name == "eirp" else Goal(lowers_limits=objective.name == "sidelobes")
+        if (max_power := objective.goal().max_power) < math.inf:
+            goal = goal._replace(max_power=float(max_power * power / level * 10 ** (verdict.gain_dbi / 10)))
+        return goal, float(goal.power_share * power + goal.peak_share) / level
+
+    def _ratio_to_beat(self) -> float:
+        """Of the worst level to its limit."""
+        objective = self._task.objective
+        excess_db = objective.excess_db(self.verdict)
+        if objective.name == "sidelobes":  # Codes that keep the other limits beat any that do not.
+            return float(10 ** ((LOWERING_STEP_DB - MIN_PROGRESS_DB + (0 if excess_db <= AIM_DB else 10)) / 10))
+        return float(10 ** ((ALLOWANCE_DB if excess_db <= AIM_DB else min(excess_db, 100) - MIN_PROGRESS_DB) / 10))
+
+    def _is_met(self, verdict: Verdict) -> bool:
+        return self._task.objective.excess_db(verdict) <= TOLERANCE_DB
 
     def _is_within(self, loss_db: float) -> bool:
-        value_db = self._task.objective.value_db
-        return self.verdict.excess_db <= AIM_DB and value_db(self.verdict) >= value_db(self._ideal) - loss_db
+        objective = self._task.objective
+        is_near = objective.value_db(self.verdict) >= objective.value_db(self._ideal) - loss_db
+        return is_near and objective.excess_db(self.verdict) <= AIM_DB
 
     def _rounded(self) -> list[_Choice]:
-        """Roundings at several common phases and gains, the most promising first."""
+        """Roundings at several common phases and gains."""
         states, task = self._states, self._task
         weights = self._ideal.weights / max(np.abs(self._ideal.weights).max(), 1e-300)
         found: list[_Choice] = []
@@ -251,14 +242,19 @@ class _Search:
                 found.append(_Choice(ranks, window))
         if not found:
             raise no_states_within(max_drr)
-        return found if task.deadline.passed else sorted(found, key=self._cost)
+        return found
 
     def _cost(self, choice: _Choice) -> float:
         weights, land = self._states.ranked.weights(choice.ranks), self._watched.land
         level, levels = land.levels(weights)
-        loss = self._task.check.model.mean_power(weights) / level * 10 ** (self._ideal.gain_dbi / 10)
+        if self._task.objective.name == "eirp":
+            loss = 10 ** (self._ideal.eirp_db / 10) * float(self._states.full.max()) ** 2 / level
+        else:
+            loss = self._task.check.model.mean_power(weights) / level * 10 ** (self._ideal.gain_dbi / 10)
         return loss + float(np.maximum(land.slope * (levels - land.limit), 0).sum())
 
     def _standing(self, verdict: Verdict) -> tuple[float, float]:
-        """Lower is better."""
-        return max(verdict.excess_db, AIM_DB), -self._task.objective.value_db(verdict)
+        """Lower is better. For EIRP the field itself counts: loss in the strongest channel's state is loss too."""
+        objective = self._task.objective
+        value_db = float(verdict.lowest_db.min()) if objective.name == "eirp" else objective.value_db(verdict)
+        return max(objective.excess_db(verdict), AIM_DB), -value_db

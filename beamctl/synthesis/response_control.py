@@ -12,7 +12,8 @@ import numpy as np
 from beamctl.array.directions import phasors, tangents, unit_vectors
 from beamctl.array.model import ArrayModel
 from beamctl.errors import InvalidRequestError
-from beamctl.mask.check import DenseCheck, Verdict
+from beamctl.mask.check import DenseCheck
+from beamctl.mask.verdict import Verdict
 from beamctl.models.region import Level, Sidelobe
 from beamctl.synthesis.multistart import starts
 from beamctl.synthesis.search import plain_pencil, polish

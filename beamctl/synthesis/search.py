@@ -1,19 +1,21 @@
 """The search for continuous weights: race from several starts, then finish the most promising."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from beamctl.array.directions import phasors
 from beamctl.errors import InvalidRequestError, TooLargeError
-from beamctl.mask.check import Verdict
 from beamctl.mask.samples import MAX_MATRIX_ENTRIES
+from beamctl.mask.verdict import Verdict
 from beamctl.models.beam import Beam
 from beamctl.models.region import unit_vector
 from beamctl.synthesis.multistart import Budget, Method, Multistart
 from beamctl.synthesis.task import Found, Task, coarse_problem, rows_for
 from beamctl_solvers import admm, penalty, phase_only, sca_drr
-from beamctl_solvers.arrays import Complexes
+from beamctl_solvers.arrays import Complexes, Reals
+from beamctl_solvers.fields import radiate
 from beamctl_solvers.lagrangian import WARM_STIFFNESS, Run
 from beamctl_solvers.problem import StopReason
 
@@ -41,7 +43,7 @@ METHODS: dict[str, Method] = {
     "phase-only": phase_only.solve,
     "sca-drr": sca_drr.solve,
 }
-MAX_ROUNDS = 40
+MAX_ROUNDS, MAX_BAND_PASSES = 40, 6
 #: A wide beam's optimum lies along a long, flat valley. A pencil's does not.
 ITERATIONS, PENCIL_ITERATIONS = 150, 60
 TOLERANCE, PENCIL_TOLERANCE = 1e-5, 2e-4
@@ -60,6 +62,12 @@ def refuse_what_the_solver_cannot_take(beam: Beam) -> None:
         raise InvalidRequestError(
             f'levels: solver "{beam.solver}" cannot hold exact levels; use solver = "auto", or give them as sidelobes'
         )
+    if beam.objective not in (None, "directivity") and beam.solver not in ("auto", "lagrangian"):
+        raise InvalidRequestError(f'objective: solver "{beam.solver}" seeks only directivity; use solver = "auto"')
+    shape = next((region.shape_db for region in beam.main if region.shape_db is not None), None)
+    for key, value in ("band", beam.band), ("tolerance", beam.tolerance), ("shape_db", shape):
+        if value is not None and beam.solver == "response-control":
+            raise InvalidRequestError(f'{key}: solver "{beam.solver}" cannot design for it; use solver = "auto"')
     if beam.max_drr is not None and beam.solver in ("admm", "penalty", "response-control"):
         raise InvalidRequestError(
             f'max_drr: solver "{beam.solver}" cannot limit the amplitudes; '
@@ -74,6 +82,7 @@ def design(task: Task) -> Found:
     name = task.beam.solver if method else "lagrangian"
     if not task.check.weights_matter:
         return plain_pencil(task)._replace(solver=name)
+    _weigh_the_band(task)
     problem = coarse_problem(task, dense=method is not None)
     ends: list[Found] = []
     rank = task.objective.rank
@@ -84,7 +93,37 @@ def design(task: Task) -> Found:
         best = max(ends, key=lambda end: rank(end.verdict))
         if task.deadline.passed or not _is_hard(task, best.verdict, finalists[0]):
             break
-    return best._replace(solver=name)
+    return _across_the_band(task, best)._replace(solver=name)
+
+
+def _weigh_the_band(task: Task) -> None:
+    """Before there is a design, a pencil shows how the radiated power changes with frequency."""
+    check = task.check
+    if len(check.frequencies) > 1:
+        pencil = check.model.responses(check.main_directions[[len(check.main_directions) // 2]])[0].conj()
+        task.objective.balance(check, check(pencil))
+        check.headrooms[:] = 1
+
+
+def _across_the_band(task: Task, found: Found) -> Found:
+    """Polishes until no frequency is worse than those watched, and the descent weighs each rightly."""
+    check, objective, ends = task.check, task.objective, []
+    if len(check.frequencies) == 1:
+        return found
+    for number in range(MAX_BAND_PASSES):
+        watched = len(check.watched)
+        ends.append(found._replace(verdict=check.reviewed(found.verdict)))
+        change_db = objective.balance(check, ends[-1].verdict)
+        gained_db = objective.rank(ends[-1].verdict)[1] - objective.rank(ends[-2].verdict)[1] if number else math.inf
+        is_settled = (
+            len(check.watched) == watched
+            and (change_db < SETTLED_DB or gained_db < SETTLED_DB)
+            and (ends[-1].verdict.mask_met or abs(gained_db) < 1)
+        )
+        if is_settled or task.deadline.passed or number == MAX_BAND_PASSES - 1:
+            break
+        found = finish(task, Run(coarse_problem(task), found.verdict.weights, WARM_STIFFNESS))
+    return max(ends, key=lambda end: objective.rank(end.verdict))
 
 
 def plain_pencil(task: Task) -> Found:
@@ -110,7 +149,7 @@ def _is_hard(task: Task, verdict: Verdict, run: Run) -> bool:
 
 def polish(task: Task, weights: Complexes) -> Found:
     """The nearest optimum to weights that are already close to one."""
-    return finish(task, Run(coarse_problem(task), weights, WARM_STIFFNESS))
+    return _across_the_band(task, finish(task, Run(coarse_problem(task), weights, WARM_STIFFNESS)))
 
 
 def finish(task: Task, run: Run, to_beat_db: float = -math.inf) -> Found:
@@ -118,37 +157,59 @@ def finish(task: Task, run: Run, to_beat_db: float = -math.inf) -> Found:
 
     Gives the best weights seen on the way. It gives up once it promises less than `to_beat_db`.
     """
+    objective = task.objective
     best = verdict = task.check(run.weights)
-    seen_gain_dbi, _ = run.problem.score(verdict.weights)
-    pace = (PENCIL_ITERATIONS, PENCIL_TOLERANCE) if task.check.mask.is_pencil else (ITERATIONS, TOLERANCE)
+    unseen_db, _ = _unseen_db(task, run, verdict)
+    pace = (
+        (PENCIL_ITERATIONS, PENCIL_TOLERANCE)
+        if task.check.mask.is_pencil and objective.name == "directivity"
+        else (ITERATIONS, TOLERANCE)
+    )
     for _ in range(MAX_ROUNDS):
         if task.deadline.passed:
             return Found(best, StopReason.DEADLINE)
         if run.promise_db < to_beat_db - SETTLED_DB and run.promise_db > -math.inf:
             break
-        _add_unseen(task, run, verdict, seen_gain_dbi)
-        previous_dbi = verdict.gain_dbi
+        _add_unseen(task, run, verdict, unseen_db)
+        previous_db = objective.value_db(verdict)
         run.advance(*pace)
         verdict = task.check(run.weights)
-        best = max(best, verdict, key=task.objective.rank)
-        seen_gain_dbi, _ = run.problem.score(verdict.weights)
-        gaps_db = (
-            seen_gain_dbi - verdict.gain_dbi,
-            abs(verdict.gain_dbi - previous_dbi),
-            verdict.excess_db - run.stretch_db,
-        )
-        if max(gaps_db) < SETTLED_DB and not (SETTLED_DB < run.stretch_db < INSIST_WITHIN_DB and run.insist()):
+        best = max(best, verdict, key=objective.rank)
+        unseen_db, miss_db = _unseen_db(task, run, verdict)
+        shortfall_db = 0 if objective.name == "directivity" else 10 * verdict.shortfall_db
+        is_settled = max(miss_db, shortfall_db, abs(objective.value_db(verdict) - previous_db)) < SETTLED_DB
+        if is_settled and not (SETTLED_DB < run.stretch_db < INSIST_WITHIN_DB and run.insist()):
             return Found(best, StopReason.CONVERGED)
     return Found(best, StopReason.MAX_ITERATIONS)
 
 
-def _add_unseen(task: Task, run: Run, verdict: Verdict, seen_gain_dbi: float) -> None:
-    levels_db = verdict.levels_db - (seen_gain_dbi - verdict.gain_dbi)
-    bounds = task.check.mask.bounds(verdict.extremes)
-    over_db = levels_db - 20 * np.log10(bounds.upper) - run.stretch_db
-    unseen_db = np.where(bounds.main, np.maximum(over_db, -levels_db), np.where(bounds.lower > 0, -math.inf, over_db))
+def _unseen_db(task: Task, run: Run, verdict: Verdict) -> tuple[Reals, float]:
+    """How much worse each extreme is than the descent believes any to be, and the most that it is wrong by."""
+    check, problem = task.check, run.problem
+    fields, power = radiate(problem.fields, verdict.weights)
+    seen = max(float(np.abs(fields[problem.bounds.main]).min()), 1e-150)
+    if problem.goal.max_power < math.inf:
+        loss_db = 10 * math.log10(seen**2 / max(power, 1e-300)) - verdict.gain_dbi
+        run.problem = replace(problem, goal=task.objective.goal(loss_db))
+    bounds, noise = check.bounds(verdict.extremes), check.noise(verdict.extremes)
+    amplitudes = np.maximum(check.amplitudes(verdict) / seen, 1e-150)
+    heights = amplitudes if noise is None else amplitudes + noise * np.linalg.norm(verdict.weights) / seen
+    over_db, under_db = (
+        20 * np.log10(heights / run.upper(bounds)),
+        20 * np.log10(np.maximum(bounds.lower, 1e-150) / amplitudes),
+    )
+    is_exact, dip_db = (bounds.lower > 0) & ~bounds.main, float(under_db[bounds.main].max())
+    miss_db = max(
+        dip_db, float(over_db.max()) + dip_db, float(under_db[is_exact].max(initial=0)) - max(run.stretch_db, 0)
+    )
+    return np.where(is_exact, -math.inf, np.maximum(over_db, under_db)), miss_db
+
+
+def _add_unseen(task: Task, run: Run, verdict: Verdict, unseen_db: Reals) -> None:
     room = (MAX_MATRIX_ENTRIES - run.problem.fields.rows.size) // verdict.weights.size
     worst = np.argsort(-unseen_db)[: max(0, min(MAX_ADDED, room))]
     added = verdict.extremes.picked(worst[unseen_db[worst] > UNSEEN_DB])
     if added.size:
-        run.extend(run.problem.with_rows(rows_for(task.check, added), task.check.mask.bounds(added)))
+        run.extend(
+            run.problem.with_rows(rows_for(task.check, added), task.check.bounds(added), task.check.noise(added))
+        )

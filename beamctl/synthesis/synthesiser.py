@@ -1,8 +1,9 @@
 """One way through: a request becomes weights, then codes, and the dense check's figures for them."""
 
+import math
 import time
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,17 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from beamctl.array.phased_array import PhasedArray
+from beamctl.mask.band import Tuned
 from beamctl.mask.check import DenseCheck
 from beamctl.mask.readouts import peak_deg
 from beamctl.mask.shift import narrowed
+from beamctl.mask.verdict import FLOOR_TOLERANCE_DB, Verdict
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.region import Region
 from beamctl.models.result import BeamResult
-from beamctl.synthesis import bound, given, response_control, search, tapers
+from beamctl.synthesis import bound, given, response_control, search, tapers, tolerate
 from beamctl.synthesis.adjust import adjust
 from beamctl.synthesis.design import Design
 from beamctl.synthesis.objective import Objective
@@ -37,6 +40,8 @@ DESIGN_SHARE_OF_TIME = 0.55
 #: The share of a gap that is given up for a lobe in it, and the share more for each dB by which that lobe is too high.
 GAP_STEP, GAP_STEP_PER_DB, GAP_TRIES = 0.1, 0.009, 6
 MAX_RESULTS = 128
+#: The array is kept at so many frequencies: all of a band's, as a rule.
+MAX_TUNINGS = 24
 MAX_CACHED_WEIGHTS = 1 << 16
 
 
@@ -45,6 +50,7 @@ class Synthesiser:
 
     def __init__(self, array: PhasedArray) -> None:
         self.array, self._model = array, replace(array.model, plane_waves=plane_waves)
+        self._tuned = lru_cache(MAX_TUNINGS)(self._tune)
         self._threads = ThreadpoolController()
         self._results: LRUCache[str, BeamResult] = LRUCache(
             min(MAX_RESULTS, MAX_CACHED_WEIGHTS // array.ports.channel_count)
@@ -85,9 +91,9 @@ class Synthesiser:
         began_s = time.perf_counter()
         if beam is None:
             az, el = peak_deg(self._model, weights)
-            beam = Beam(main=(Region(az=min(max(az, -90), 90), el=el),))
-        check = DenseCheck(self._model, on_its_lobes(beam, self._model))
-        found = Found(check(weights), StopReason.CONVERGED, codes, solver="given", warnings=tuple(warnings))
+            beam = Beam(main=(Region(az=az, el=el),))
+        check = self._check(beam)
+        found = Found(check(weights, codes), StopReason.CONVERGED, codes, solver="given", warnings=tuple(warnings))
         return Design(self.array, beam, self._result(beam, check, found, began_s))
 
     def _solved(self, beam: Beam) -> BeamResult:
@@ -114,12 +120,14 @@ class Synthesiser:
         for _ in range(GAP_TRIES):
             trial = task
             if share:
-                check = DenseCheck(self._model, beam := narrowed(task.beam, share))
+                check = self._check(beam := narrowed(task.beam, share))
                 trial = replace(task, beam=beam, check=check)
-            found = self._designed(trial, start)
+            found = self._tolerant(trial, start)
             if start is not None and not (found.verdict.mask_met or task.check.mask.is_pencil):
-                found = self._designed(trial)  # A wide beam may have another optimum that fits.
-            verdict = task.check.completed(task.check(found.verdict.weights) if share else found.verdict)
+                found = self._tolerant(trial)  # A wide beam may have another optimum that fits.
+            verdict = task.check.completed(
+                task.check(found.verdict.weights, found.codes) if share else found.verdict, found.codes
+            )
             tries.append(found._replace(verdict=verdict))
             if verdict.mask_met or task.deadline.passed or not (share or found.verdict.mask_met):
                 break
@@ -132,40 +140,87 @@ class Synthesiser:
             share = min(too_wide + GAP_STEP + GAP_STEP_PER_DB * verdict.excess_db, (too_wide + too_narrow) / 2)
         return max(tries, key=lambda found: task.objective.rank(found.verdict))
 
+    def _tolerant(self, task: Task, start: Complexes | None = None) -> Found:
+        if task.beam.tolerance is None:
+            return self._designed(task, start)
+        errors = tolerate.errors_of(task.beam.tolerance, self.array.calibration)
+        return tolerate.design(
+            task, errors, lambda each, nearer: self._designed(each, start if nearer is None else nearer)
+        )
+
     def _designed(self, task: Task, start: Complexes | None = None) -> Found:
         """`start` has weights that are near the answer already."""
         design = response_control.design if task.beam.solver == response_control.NAME else search.design
         if start is not None and task.beam.solver in ("auto", "lagrangian"):
             design = partial(search.polish, weights=start)
         if self.array.config.hardware is None:
-            return design(task)
-        ideal = design(replace(task, deadline=task.deadline.share(DESIGN_SHARE_OF_TIME)))
-        return quantise(task, self.array.port_channels, ideal)
+            found = design(task)
+        else:
+            ideal = design(replace(task, deadline=task.deadline.share(DESIGN_SHARE_OF_TIME)))
+            found = quantise(task, self.array.port_channels, ideal)
+        if found.verdict.shortfall_db > FLOOR_TOLERANCE_DB and task.objective.name != "directivity":
+            # The highest gain that meets the mask either reaches the floor, or shows how far out of reach it is.
+            return self._designed(
+                replace(task, objective=Objective(task.check, task.objective.error_variance, "directivity"))
+            )
+        return found
+
+    def _tune(self, frequency_ratio: float) -> Tuned:
+        if frequency_ratio == 1:
+            return Tuned(self._model)
+        array = self.array.at(frequency_ratio)
+        has_own_states = self.array.config.hardware is not None and array.channels is not self.array.channels
+        return Tuned(replace(array.model, plane_waves=plane_waves), array.port_channels if has_own_states else None)
+
+    def _check(self, beam: Beam) -> DenseCheck:
+        return DenseCheck(self._model, on_its_lobes(beam, self._model), self._tuned)
 
     def _task(self, beam: Beam, *, phase_only: bool = False) -> Task:
         deadline, limits = Deadline.after_ms(beam.deadline_ms), self.array.limits
         max_drr = 1.0 if phase_only else limits.design_drr(beam.max_drr)
-        check = DenseCheck(self._model, on_its_lobes(beam, self._model))
+        check = self._check(beam)
         objective, code_drr = Objective(check, limits.error_variance), limits.code_drr(beam.max_drr, max_drr)
         return Task(beam, check, objective, max_drr, deadline, np.random.default_rng(0), code_drr)
 
     def _result(self, beam: Beam, check: DenseCheck, found: Found, began_s: float) -> BeamResult:
-        verdict, codes = check.completed(found.verdict), found.codes and self.array.all_codes(found.codes)
-        metrics = verdict.metrics().model_copy(
-            update={"null_depth_db": tapers.null_depth_db(beam, self._model, verdict)}
-        )
+        verdict, codes = check.completed(found.verdict, found.codes), found.codes and self.array.all_codes(found.codes)
+        violations, warnings = verdict.violations(), [*found.warnings, *verdict.warnings()]
+        figures = {
+            "null_depth_db": tapers.null_depth_db(beam, self._model, verdict),
+            "eirp_dbw": self._eirp_dbw(verdict, found),
+        }
+        if beam.band:
+            warnings += self.array.band_warnings(beam.band)
+        if beam.tolerance:
+            errors = tolerate.errors_of(beam.tolerance, self.array.calibration)
+            odds = tolerate.odds(check, verdict, found.codes, errors, beam.tolerance.confidence)
+            figures["mask_probability"] = odds.probability
+            violations += [odds.violation] if odds.violation else []
+            warnings += odds.warnings
         return BeamResult(
             weights=self._pairs(verdict.weights),
             phase_codes=codes.phase.tolist() if codes else None,
             attenuator_codes=codes.attenuator.tolist() if codes else None,
-            mask_met=verdict.mask_met,
-            metrics=metrics,
-            violations=verdict.violations(check.mask),
+            mask_met=not violations,
+            metrics=verdict.metrics().model_copy(update=figures),
+            violations=violations,
             solver=found.solver,
             stop_reason=found.stop_reason.value,
             solve_ms=1000 * (time.perf_counter() - began_s),
-            warnings=[*found.warnings, *verdict.warnings()],
+            warnings=warnings,
         )
+
+    def _eirp_dbw(self, verdict: Verdict, found: Found) -> float | None:
+        hardware, model = self.array.config.hardware, self._model
+        if hardware is None or hardware.channel_power_dbw is None:
+            return None
+        field_db = verdict.eirp_db
+        if found.codes is not None:  # They may not use a channel's full power.
+            phase, attenuator, _ = self.array.port_channels
+            field_db = float(verdict.lowest_db.min()) - 20 * math.log10(np.abs(phase).max() * np.abs(attenuator).max())
+        # An ideal pattern peaks at 1. Its gain is what makes a lossless port radiate all that it is given.
+        lossless = 1.0 if model.elements.is_realised else model.element_power / np.mean(np.abs(model.ports.gains) ** 2)
+        return hardware.channel_power_dbw + field_db - 10 * math.log10(lossless)
 
     def _pairs(self, port_weights: Complexes) -> list[tuple[float, float]]:
         weights = self.array.ports.by_channel(port_weights)

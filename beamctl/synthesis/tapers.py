@@ -11,8 +11,9 @@ from beamctl.array.directions import phasors, unit_vectors
 from beamctl.array.model import ArrayModel
 from beamctl.array.phased_array import PhasedArray
 from beamctl.errors import InvalidRequestError
-from beamctl.mask.check import MIN_POWER, Verdict
+from beamctl.mask.check import MIN_POWER
 from beamctl.mask.mask import TOLERANCE_DB
+from beamctl.mask.verdict import Verdict
 from beamctl.models.beam import Beam
 from beamctl.models.region import Sidelobe
 from beamctl.synthesis.given import clipping, misfit, no_states_within

@@ -1,7 +1,7 @@
 """Simulated annealing over codes. A move changes one channel, which is a rank-one update of pattern and power.
 
-The cost is P / L, the inverse of the gain, plus each limit's slope times its excess. The Metropolis threshold is drawn
-first, so most moves are refused after the first few directions. Nothing is tuned to a scale: the temperature follows
+The cost is P / L, the inverse of the gain, or for EIRP 1 / L, plus each limit's slope times its excess.
+The Metropolis threshold is drawn first, so most moves are refused after the first few directions. Nothing is tuned to a scale: the temperature follows
 a wanted share of accepted moves, and the slopes, like Lagrange multipliers, rise where the mask stays broken.
 """
 
@@ -16,6 +16,7 @@ from beamctl_solvers.channels import Codes
 from beamctl_solvers.jit import kernel, power_of
 from beamctl_solvers.landscape import Landscape, Power, Singles
 from beamctl_solvers.moves import Moves
+from beamctl_solvers.problem import Goal
 
 #: A sweep is this many moves for each channel. Temperature and slopes change between sweeps.
 SWEEP = 8
@@ -38,27 +39,32 @@ class Stage(NamedTuple):
     #: Limits count as met while |F|^2 is within this factor of them.
     allowance: float
     seed: int
+    #: The cost is (power_share P + peak_share) / L, and P / L may be `max_power` at most.
+    goal: Goal
+    #: If the goal lowers the one-sided limits, the record is of those alone. The others must be within this factor.
+    firm_allowance: float
 
 
 class Walk(NamedTuple):
     """Changed in place."""
 
     ranks: Codes
-    #: The temperature, and the weight of the gain in the cost.
+    #: The temperature, the weight of the gain in the cost, and that of a gain under its floor.
     controls: Reals
     best: Codes
-    #: Of the best: its worst ratio to a limit, or the allowance if that is more, and then P / L.
+    #: Of the best: its worst ratio to a limit, or the allowance if that is more, and then its cost.
     record: Reals
 
     @classmethod
-    def starting(cls, ranks: Codes) -> "Walk":
-        return cls(ranks.copy(), np.array([0.1 / ranks.phase.size, 8.0]), ranks.copy(), np.full(2, np.inf))
+    def starting(cls, ranks: Codes, gain_weight: float = 8.0) -> "Walk":
+        return cls(ranks.copy(), np.array([0.1 / ranks.phase.size, gain_weight, 8.0]), ranks.copy(), np.full(2, np.inf))
 
 
 @kernel
 def anneal(land: Landscape, power: Power, moves: Moves, stage: Stage, walk: Walk) -> bool:
     """Walks on for one stage, and says whether it passed a state that beats the record."""
-    main, limited, limit, slope = land
+    main, limited, limit, slope, _ = land
+    goal = stage.goal
     (phase, attenuator, table), (low, high), strong, (phase_steps, attenuator_steps) = moves
     phase_ranks, attenuator_ranks = walk.ranks
     count, phases = table.size, phase.shape[1]
@@ -77,12 +83,13 @@ def anneal(land: Landscape, power: Power, moves: Moves, stage: Stage, walk: Walk
         strong_count += power_of(weight) >= strong**2
     level = _level(main_field, main, count - 1, 0j, scratch, bits)
     temperature, gain_weight = walk.controls[0], walk.controls[1] * stage.gain
+    floor_weight = walk.controls[2] / goal.max_power
     improved = False
     random = np.uint64(stage.seed)
 
     for _ in range(stage.sweeps):
         penalty = _penalty(field, limited, limit, slope, count - 1, 0j, level, math.inf)
-        cost = (gain_weight * mean_power + penalty) / level
+        cost = (_price(goal, gain_weight, floor_weight, mean_power, level) + penalty) / level
         tried, accepted = 0, 0
         for _ in range(SWEEP * count):
             # One step of a 64-bit congruential generator gives the channel, the change and the threshold.
@@ -103,7 +110,8 @@ def anneal(land: Landscape, power: Power, moves: Moves, stage: Stage, walk: Walk
             new_power = mean_power + _power_change(power, pull, weights, n, change)
             new_level = _level(main_field, main, n, change, scratch, bits)
             threshold = cost - temperature * math.log(np.float32(((draw & 0x3FFFF) + 1) / 0x40000))
-            budget = threshold * new_level - gain_weight * new_power
+            price = _price(goal, gain_weight, floor_weight, new_power, new_level)
+            budget = threshold * new_level - price
             penalty = _penalty(field, limited, limit, slope, n, change, new_level, budget)
             if not penalty <= budget:
                 continue
@@ -114,25 +122,39 @@ def anneal(land: Landscape, power: Power, moves: Moves, stage: Stage, walk: Walk
             _add_pull(pull, power, n, change)
             phase_ranks[n], attenuator_ranks[n], weights[n] = p, a, weight
             mean_power, level, strong_count = new_power, new_level, new_strong_count
-            cost = (gain_weight * mean_power + penalty) / level
-            may_beat = walk.record[0] > stage.allowance or mean_power / level < walk.record[1]
-            if may_beat and _broken(field, limit, slope, level, walk.record[0]) == 0:
+            cost, value = (price + penalty) / level, (goal.power_share * mean_power + goal.peak_share) / level
+            may_beat = (
+                walk.record[0] > stage.allowance or value < walk.record[1]
+            ) and mean_power <= goal.max_power * level
+            firm = stage.firm_allowance if goal.lowers_limits else walk.record[0]
+            if may_beat and _broken(field, land, level, walk.record[0], firm) == 0:
                 improved = True
-                walk.record[0] = max(_worst(field, limit, slope, level), stage.allowance)
-                walk.record[1] = mean_power / level
+                walk.record[0] = max(_worst(field, land, level, goal.lowers_limits), stage.allowance)
+                walk.record[1] = value
                 for m in range(count):
                     walk.best.phase[m], walk.best.attenuator[m] = phase_ranks[m], attenuator_ranks[m]
 
         wanted = stage.acceptance * tried
         temperature = max(temperature * math.exp(0.25 * max((wanted - accepted) / max(wanted, 4.0), -2.0)), 1e-12)
-        met = _broken(field, limit, slope, level, stage.allowance) == 0
+        met = _broken(field, land, level, stage.allowance, stage.allowance) == 0
+        floor_weight *= stage.stiffening**2 if mean_power > goal.max_power * level else GAIN_FALL
+        floor_weight = min(floor_weight, MAX_STIFFNESS / goal.max_power)
         gain_weight = min(gain_weight * (GAIN_RISE if met else GAIN_FALL), MAX_GAIN_WEIGHT * stage.gain)
         for i in range(limit.size):
             broken = slope[i] * (field[0, i] ** 2 + field[1, i] ** 2 - limit[i] * level) > 0
             if broken and 4 * slope[i] ** 2 * limit[i] < MAX_STIFFNESS**2:
                 slope[i] *= stage.stiffening
     walk.controls[0], walk.controls[1] = temperature, gain_weight / stage.gain
+    if goal.max_power < math.inf:
+        walk.controls[2] = floor_weight * goal.max_power
     return improved
+
+
+@kernel
+def _price(goal: Goal, gain_weight: float, floor_weight: float, power: float, level: float) -> float:
+    """L times the part of the cost that is not the mask's."""
+    over = max(power - goal.max_power * level, 0.0)
+    return gain_weight * (goal.power_share * power + goal.peak_share) + floor_weight * over
 
 
 @kernel
@@ -199,20 +221,21 @@ def _penalty(
 
 
 @kernel
-def _broken(field: Singles, limit: Singles, slope: Singles, level: float, ratio: float) -> int:
-    """How many limits are passed by more than a ratio."""
-    above, below = np.float32(level * ratio), np.float32(level / ratio)
-    count = 0
+def _broken(field: Singles, land: Landscape, level: float, ratio: float, firm_ratio: float) -> int:
+    """How many limits are passed by more than a ratio: the first if they are one-sided, or else the second."""
+    side, above, below = np.float32(level * ratio), np.float32(level * firm_ratio), np.float32(level / firm_ratio)
+    limit, slope, is_one_sided, count = land.limit, land.slope, land.is_one_sided, 0
     for i in range(limit.size):
-        bound = limit[i] * (above if slope[i] > 0 else below)
+        bound = limit[i] * (side if is_one_sided[i] else above if slope[i] > 0 else below)
         count += slope[i] * (field[0, i] ** 2 + field[1, i] ** 2 - bound) > 0
     return count
 
 
 @kernel
-def _worst(field: Singles, limit: Singles, slope: Singles, level: float) -> float:
+def _worst(field: Singles, land: Landscape, level: float, one_sided_only: bool) -> float:
     worst = 0.0
-    for i in range(limit.size):
-        ratio = (field[0, i] ** 2 + field[1, i] ** 2) / (limit[i] * level)
-        worst = max(worst, ratio if slope[i] > 0 else 1 / ratio)
+    for i in range(land.limit.size):
+        if land.is_one_sided[i] or not one_sided_only:
+            ratio = (field[0, i] ** 2 + field[1, i] ** 2) / (land.limit[i] * level)
+            worst = max(worst, ratio if land.slope[i] > 0 else 1 / ratio)
     return worst

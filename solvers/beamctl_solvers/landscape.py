@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from beamctl_solvers.arrays import Bounds, Complexes, Integers, Reals
+from beamctl_solvers.arrays import Bounds, Complexes, Flags, Integers, Reals
 
 Singles = NDArray[np.float32]
 
@@ -51,6 +51,8 @@ class Landscape(NamedTuple):
     limited: Singles
     limit: Singles
     slope: Singles
+    #: Whether each has no lower limit beside it, as a sidelobe's has not.
+    is_one_sided: Flags
 
     @classmethod
     def of(cls, rows: Complexes, bounds: Bounds) -> "Landscape":
@@ -64,12 +66,18 @@ class Landscape(NamedTuple):
             _split(rows[np.concatenate([upper, lower])]),
             (amplitude**2).astype(np.float32),
             slope.astype(np.float32),
+            np.concatenate([bounds.lower[upper] == 0, np.zeros(lower.size, np.bool_)]),
         )
 
     def softened(self, kept: float) -> "Landscape":
         """With only this share, in logarithm, of what the slopes have risen since the start."""
         risen = 2 * np.abs(self.slope) * np.sqrt(self.limit)
         return self._replace(slope=(self.slope * risen ** (kept - 1)).astype(np.float32))
+
+    def lowered(self, by_db: float) -> "Landscape":
+        """With the one-sided limits lower, and as stiff as they were."""
+        ratio = np.where(self.is_one_sided, np.float32(10 ** (-by_db / 10)), np.float32(1))
+        return self._replace(limit=self.limit * ratio, slope=self.slope / np.sqrt(ratio))
 
     def joined(self, *others: "Landscape") -> "Landscape":
         return Landscape(*(np.concatenate(parts, axis=-1) for parts in zip(self, *others, strict=True)))
@@ -86,7 +94,7 @@ class Landscape(NamedTuple):
         """The `count` limits nearest to breaking, nearest first, so that a bad move shows in the first block."""
         room = np.sign(self.slope) * (np.sqrt(self.limit) - np.sqrt(self.levels(weights)[1]))
         order = np.argsort(room)[:count]
-        return Landscape(self.main, self.limited.take(order, axis=2), self.limit[order], self.slope[order])
+        return Landscape(self.main, self.limited.take(order, axis=2), *(each[order] for each in self[2:]))
 
 
 def _split(rows: Complexes) -> Singles:

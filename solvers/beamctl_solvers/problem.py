@@ -5,6 +5,7 @@ With F_i the field towards direction i and P the mean power over the sphere:
     minimise P   subject to   lower_i <= |F_i| <= upper_i   and   max |w| <= max_drr min |w|
 
 Mainlobe directions have lower = 1, so the gain is 1 / P and every other bound is a level relative to the mainlobe.
+The method of multipliers also takes another `Goal` than the least P, and room for errors under each upper bound.
 """
 
 import enum
@@ -15,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamctl_solvers.arrays import Bounds, Complexes
+from beamctl_solvers.arrays import Bounds, Complexes, Reals
 from beamctl_solvers.fields import FieldMap, radiate
 
 
@@ -60,6 +61,17 @@ class Deadline:
         return is_near
 
 
+class Goal(NamedTuple):
+    """What is minimised. The shares are of each quantity's relative change."""
+
+    power_share: float = 1.0
+    #: Of the square of the largest amplitude.
+    peak_share: float = 0.0
+    #: Whether the upper bounds that have no lower one go down together, as far as they can.
+    lowers_limits: bool = False
+    max_power: float = math.inf
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     fields: FieldMap
@@ -72,6 +84,9 @@ class Problem:
     deadline: Deadline = field(default_factory=Deadline)
     #: The most that element_power |w|^2 / P may be.
     max_superdirectivity: float = 8.0
+    goal: Goal = field(default_factory=Goal)
+    #: For each direction, the room to leave under its upper bound, over the weights' norm. None for no room.
+    noise: Reals | None = None
 
     @property
     def loading(self) -> float:
@@ -88,10 +103,11 @@ class Problem:
         fields = self.fields
         return 1e-9 * (fields.rows.size + fields.power.size + 30 * fields.spectrum.power_density.size)
 
-    def with_rows(self, rows: Complexes, bounds: Bounds) -> "Problem":
+    def with_rows(self, rows: Complexes, bounds: Bounds, noise: Reals | None = None) -> "Problem":
         """The same problem with more directions, placed last."""
         fields = self.fields._replace(rows=np.concatenate([self.fields.rows, rows]))
-        return replace(self, fields=fields, bounds=self.bounds.joined(bounds))
+        noise = None if self.noise is None or noise is None else np.concatenate([self.noise, noise])
+        return replace(self, fields=fields, bounds=self.bounds.joined(bounds), noise=noise)
 
     def score(self, weights: Complexes) -> tuple[float, float]:
         """The gain in dBi and the excess over the mask in dB, at this problem's directions only."""

@@ -8,6 +8,7 @@ from beamctl_solvers.arrays import Bounds
 from beamctl_solvers.channels import Channels, Codes
 from beamctl_solvers.landscape import Landscape, Power
 from beamctl_solvers.moves import Moves
+from beamctl_solvers.problem import Goal
 from beamctl_solvers.states import States
 
 
@@ -27,7 +28,7 @@ def walked(states, land, power, random, stages=8, max_drr=np.inf):
     moves = Moves.around(states, ranks, window, random)
     walk = Walk.starting(ranks)
     for seed in range(stages):
-        anneal(land, power, moves, Stage(40, 0.3, 1.02, 1.0, 1.0, seed), walk)
+        anneal(land, power, moves, Stage(40, 0.3, 1.02, 1.0, 1.0, seed, Goal(), 1.0), walk)
     return walk
 
 

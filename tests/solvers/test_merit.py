@@ -7,7 +7,7 @@ from beamctl.models.array import ArrayConfig
 from beamctl.models.beam import Beam
 from beamctl.synthesis.task import as_matrix, as_spectrum
 from beamctl_solvers.fields import radiate
-from beamctl_solvers.merit import Merit, Terms, evaluate
+from beamctl_solvers.merit import Limits, Merit, Terms, evaluate
 from beamctl_solvers.waves import plane_waves
 from cases import line, panel, sector, spot
 
@@ -17,7 +17,8 @@ REQUESTS = [(line(9), sector([5, 25], -10, 40, -20, ripple_db=1)), (panel(10), s
 def sampled(array, beam):
     model = ArrayModel.of(ArrayConfig.model_validate(array))
     check = DenseCheck(model, Beam.model_validate(beam))
-    return model, *(as_spectrum(check, model.lattice) if model.lattice else as_matrix(check))
+    fields, samples = as_spectrum(check) if model.lattice else as_matrix(check)
+    return model, fields, check.bounds(samples)
 
 
 @pytest.mark.parametrize("max_drr", [1.0, 3.0, np.inf])
@@ -25,9 +26,12 @@ def sampled(array, beam):
 def test_the_gradient_matches_finite_differences(array, beam, max_drr):
     model, fields, (lower, upper, _) = sampled(array, beam)
     random, count = np.random.default_rng(1), model.ports.size
-    size = lower.size + count
+    size = lower.size + count + 1
     weighing = random.uniform(1, 2, size), random.normal(size=size) / 10, np.zeros(size), np.zeros(1)
-    merit = Merit(fields, lower, upper, Terms(max_drr, 30.0, 0.01, 20.0), *weighing, max_drr == 1, 0.1, 2.0)
+    limits = Limits(
+        lower, np.where(lower > 0, upper, 0), np.where(lower > 0, 0, upper), random.uniform(0, 0.1, lower.size)
+    )
+    merit = Merit(fields, limits, Terms(max_drr, 30.0, 0.01, 20.0, 0.5, 1e-3), *weighing, max_drr == 1, 0.1, 2.0, 3.0)
     x = np.append(random.normal(size=count if max_drr == 1 else 2 * count), count**0.5)
     gradient, step = np.empty(x.size), 1e-6 * random.normal(size=x.size)
     ahead, behind, _ = (evaluate(merit, x + sign * step, gradient) for sign in (1, -1, 0))

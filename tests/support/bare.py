@@ -18,7 +18,10 @@ from beamctl_solvers.problem import Problem
 def posed(array, beam):
     """The problem, and its starts."""
     check = DenseCheck(ArrayModel.of(ArrayConfig.model_validate(array)), Beam.model_validate(beam))
-    return Problem(*as_matrix(check), beam.get("max_drr", math.inf)), starts(check, np.random.default_rng(0))
+    fields, samples = as_matrix(check)
+    return Problem(fields, check.bounds(samples), beam.get("max_drr", math.inf)), starts(
+        check, np.random.default_rng(0)
+    )
 
 
 def best(solve, array, beam, count=3):

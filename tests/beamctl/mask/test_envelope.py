@@ -32,7 +32,7 @@ def test_the_excess_over_any_envelope_is_that_found_by_brute_force(array, seed):
     check = DenseCheck(ArrayModel.of(validate(Config, {"array": array}).array), beam)
     verdict = check(weights)
     assert verdict.excess_db == pytest.approx(envelope_excess_db(array, weights, axis, rows, per_lobe=40), abs=0.04)
-    assert [fault.region for fault in verdict.violations(check.mask)] == ["envelope"]
+    assert [fault.region for fault in verdict.violations()] == ["envelope"]
 
 
 @pytest.mark.parametrize(
