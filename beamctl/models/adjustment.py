@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from beamctl.models.beam import Beam
-from beamctl.models.region import Angle, Level, LevelDb, Sidelobe, separation_deg
+from beamctl.models.region import Angle, Azimuth, Level, LevelDb, Sidelobe, separation_deg
 from beamctl.models.rules import given, stating
 from beamctl.models.validation import Model, PastLimitError
 
@@ -70,7 +70,7 @@ class AdjustmentJob(Model):
     attenuator_codes: tuple[int, ...]
     #: The request behind the beam, None for a plain pencil, and where its centre is now.
     beam: Beam | None = None
-    az: Angle
+    az: Azimuth
     el: Angle
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, StringConstraints, model_validator
 
-from beamctl.models.region import Angle
+from beamctl.models.region import Angle, Azimuth
 from beamctl.models.validation import Count, Model, Number
 
 ReadingsPerElement = Annotated[Count, Field(ge=6, le=1024)]
@@ -23,7 +23,7 @@ class MeterConfig(Model):
     model_config = ConfigDict(extra="allow")
 
     kind: Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True)] = "driver"
-    source_az_deg: Angle = 0.0
+    source_az_deg: Azimuth = 0.0
     source_el_deg: Angle = 0.0
     readings_per_element: ReadingsPerElement = 8
     settle_s: Annotated[Number, Field(ge=0, le=60)] = 0.0
@@ -43,7 +43,7 @@ class Calibration(Model):
     array_id: str
     frequency_hz: Number | None
     driver: str
-    source_az_deg: Angle
+    source_az_deg: Azimuth
     source_el_deg: Angle
     #: [re, im] for each element, with an rms of 1 over those that work. Dead and failed ones have 0.
     gains: list[tuple[_Part, _Part]]

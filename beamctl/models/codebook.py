@@ -8,7 +8,7 @@ from pydantic import Field, StringConstraints, field_validator, model_validator
 from beamctl.errors import TooLargeError
 from beamctl.models.beam import Beam
 from beamctl.models.hardware import MAX_BITS
-from beamctl.models.region import Angle
+from beamctl.models.region import Angle, Azimuth
 from beamctl.models.result import Metrics, Output, Violation
 from beamctl.models.validation import Count, Flag, Model, Number, PastLimitError
 
@@ -45,7 +45,7 @@ class Slot(Model):
     """A place in the grid, and the request for it."""
 
     index: Index
-    az: Angle
+    az: Azimuth
     el: Angle
     width: Width
     beam: Beam

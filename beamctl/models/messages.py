@@ -18,7 +18,7 @@ from beamctl.models.calibration import Calibration, ReadingsPerElement
 from beamctl.models.codebook import EntrySummary, Index, Width
 from beamctl.models.config import Config
 from beamctl.models.pose import Pose
-from beamctl.models.region import Angle
+from beamctl.models.region import Angle, Azimuth
 from beamctl.models.result import BeamResult, Metrics, Output
 from beamctl.models.rules import any_given, given, stating, together
 from beamctl.models.target import TargetConfig
@@ -46,7 +46,7 @@ class Request(Model):
 
 
 class DirectionRequest(Request):
-    az: Angle
+    az: Azimuth
     el: Angle = 0.0
 
 
@@ -58,7 +58,7 @@ class SelectRequest(Request):
     )
 
     index: Index | None = None
-    az: Angle | None = None
+    az: Azimuth | None = None
     el: Angle | None = None
     width: Width | None = None
     best_effort: Flag = False
@@ -131,7 +131,7 @@ class SetRequest(Request):
     #: Divide the weights by the calibration's gains first.
     correct: Flag = False
     #: The centre, which `steer` moves. By default the pattern's peak, and for one element boresight.
-    az: Angle | None = None
+    az: Azimuth | None = None
     el: Angle | None = None
 
     @model_validator(mode="after")
@@ -149,7 +149,7 @@ class SetRequest(Request):
 class CalibrateRequest(Request):
     """Where the source is, and how many readings to take. Each defaults to the `[meter]` table's."""
 
-    az: Angle | None = None
+    az: Azimuth | None = None
     el: Angle | None = None
     readings_per_element: ReadingsPerElement | None = None
 

@@ -12,6 +12,7 @@ from beamctl.models.shape import Shape
 from beamctl.models.validation import Flag, Model, Number
 
 Angle = Annotated[Number, Field(ge=-90, le=90)]
+Azimuth = Annotated[Number, Field(ge=-180, le=180)]
 LevelDb = Annotated[Number, Field(ge=-150, le=30)]
 _HalfAxis = Annotated[Number, Field(ge=1e-6, le=100)]
 #: Points on a cone's edge, when it is held against an ellipse.
@@ -45,7 +46,7 @@ class Region(Model):
         {"if": given("turn_deg"), "then": given("beyond_uv")},
     )
 
-    az: Angle | tuple[Angle, Angle]
+    az: Azimuth | tuple[Azimuth, Azimuth]
     el: Angle = 0.0
     radius: Annotated[Number, Field(gt=0, le=90)] | None = None
     beyond: Annotated[Number, Field(gt=0, lt=180)] | None = None
@@ -61,7 +62,7 @@ class Region(Model):
         try:
             az = handler(value)
         except ValueError:
-            raise ValueError("should be an angle from -90 to 90 degrees, or a pair [from, to] of them") from None
+            raise ValueError("should be an angle from -180 to 180 degrees, or a pair [from, to] of them") from None
         if isinstance(az, tuple) and az[0] > az[1]:
             raise ValueError(f"is reversed; write [{az[1]:g}, {az[0]:g}]")
         return az
@@ -173,7 +174,7 @@ class Sidelobe(Region):
 class Level(Model):
     """A direction to hold at exactly a level, in dB from the mainlobe's lowest point."""
 
-    az: Angle
+    az: Azimuth
     el: Angle = 0.0
     level_db: LevelDb
 

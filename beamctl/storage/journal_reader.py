@@ -12,7 +12,7 @@ from pydantic import ConfigDict, Field
 from beamctl.errors import InvalidRequestError
 from beamctl.files.syntax import parse
 from beamctl.models.config import Config
-from beamctl.models.region import Angle
+from beamctl.models.region import Angle, Azimuth
 from beamctl.models.validation import Count, Flag, Model, Number, validate
 from beamctl.storage.codes import check_codes
 from beamctl.storage.journal import FORMAT, JOURNAL_FOLDER, MAX_FILE_BYTES, numbered_files
@@ -37,7 +37,7 @@ class Record(Model):
     muted: Flag | None
     phase_codes: list[Count] | None
     attenuator_codes: list[Count] | None
-    az: Angle | None
+    az: Azimuth | None
     el: Angle | None
     beam: dict[str, Any] | None = None
     adjustment: dict[str, Any] | None = None

@@ -10,7 +10,7 @@ from beamctl.errors import InvalidRequestError
 from beamctl.models.adjustment import Adjustment
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
-from beamctl.models.region import Angle
+from beamctl.models.region import Angle, Azimuth
 from beamctl.models.validation import Count, Model, Number
 from beamctl.storage.atomic import staged, sync_folder
 from beamctl.storage.codes import check_codes
@@ -25,7 +25,7 @@ class Pointed(Model):
 
     phase_codes: list[Count]
     attenuator_codes: list[Count]
-    az: Angle
+    az: Azimuth
     el: Angle
 
 
