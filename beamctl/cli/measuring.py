@@ -112,9 +112,9 @@ def sweep(
 
 
 def _directions(start_deg: float, end_deg: float, step_deg: float, el_deg: float) -> list[tuple[float, float]]:
-    for flag, angle_deg in ("--from", start_deg), ("--to", end_deg), ("--el", el_deg):
-        if not abs(angle_deg) <= 90:
-            raise InvalidRequestError(f"{flag}: should be from -90 to 90 degrees, not {angle_deg:g}")
+    for flag, angle_deg, most_deg in ("--from", start_deg, 180), ("--to", end_deg, 180), ("--el", el_deg, 90):
+        if not abs(angle_deg) <= most_deg:
+            raise InvalidRequestError(f"{flag}: should be from -{most_deg} to {most_deg} degrees, not {angle_deg:g}")
     if not 0 < step_deg < math.inf:
         raise InvalidRequestError(f"--step: should be above 0, not {step_deg:g}")
     steps = abs(end_deg - start_deg) / step_deg + 1e-9

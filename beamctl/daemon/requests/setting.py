@@ -37,7 +37,7 @@ def set_own(services: Services, request: SetRequest, call: Call) -> None:
 
     def apply(codes: Codes, peak: Direction | None, warnings: Sequence[str], **result: Any) -> None:
         check()
-        centre = asked_centre or (peak if peak and abs(peak[0]) <= 90 else None)
+        centre = asked_centre or peak
         az, el = centre or BORESIGHT
         result |= {"az": az, "el": el, "warnings": [*warnings, *([] if centre else [NO_CENTRE])]}
         aim = Aim.solved(controller.steering, Beam(main=(Region(az=az, el=el),)), codes)
