@@ -29,7 +29,7 @@ def channel_tables(config: Config) -> Channels:
     return Channels.of(
         measured_gains(hardware.phase_states) if hardware.phase_states else phase[None],
         measured_gains(hardware.attenuator_states) if hardware.attenuator_states else attenuator[None],
-        config.array.count,
+        config.array.channel_count,
     )
 
 

@@ -12,6 +12,8 @@ from beamctl_drivers.contract import ArrayDescription, PatternTable, Radiator
 def describe(config: Config) -> ArrayDescription:
     hardware, positions = required_hardware(config), positions_wl(config.array)
     coupling = coupling_matrix(config.array, positions)
+    subarrays = _subarrays(config.array)
+    idle = [channel for channel, elements in enumerate(subarrays) if not elements]
     return ArrayDescription(
         positions_wl=positions.tolist(),
         phase_bits=hardware.phase_bits,
@@ -22,8 +24,18 @@ def describe(config: Config) -> ArrayDescription:
         radiators=_radiators(config.array),
         patterns=_patterns(config.array),
         coupling=None if coupling is None else coupling.tolist(),
-        failed=sorted(set(config.array.failed)),
+        failed=idle if subarrays else sorted(set(config.array.failed)),
+        subarrays=subarrays,
     )
+
+
+def _subarrays(array: ArrayConfig) -> tuple[list[int], ...]:
+    if not array.subarrays:
+        return ()
+    driven: tuple[list[int], ...] = tuple([] for _ in range(array.channel_count))
+    for element in sorted(set(range(array.count)).difference(array.failed)):
+        driven[array.subarrays[element]].append(element)
+    return driven
 
 
 def _patterns(array: ArrayConfig) -> PatternTable | None:

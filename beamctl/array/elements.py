@@ -1,5 +1,6 @@
 """How single elements radiate. A pattern leaves out the phase that an element's position gives it."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
@@ -23,6 +24,10 @@ class Elements(ABC):
     @abstractmethod
     def pattern(self, directions: Reals) -> Reals | Complexes:
         """The field towards each direction: shape (directions, elements), or (directions, 1) if all are alike."""
+
+    def at(self, frequency_ratio: float) -> "Elements":
+        """At a multiple of the carrier, as far as their size tells."""
+        return self
 
 
 class AlikeElements(Elements):
@@ -78,6 +83,12 @@ class Oriented(Elements):
         self._wires, self._lengths_wl = wires[self._dipoles], lengths_wl[self._dipoles]
         self.edges = np.unique(self._faces[self._faces[:, 2] < 1], axis=0)
         self.shifts_phase = bool(np.any(self._lengths_wl > 1))
+
+    def at(self, frequency_ratio: float) -> "Oriented":
+        other = copy.copy(self)
+        other._lengths_wl = self._lengths_wl * frequency_ratio
+        other.shifts_phase = bool(np.any(other._lengths_wl > 1))
+        return other
 
     def pattern(self, directions: Reals) -> Reals:
         fields = np.ones((len(directions), self._count))

@@ -52,7 +52,8 @@ class ArrayModel:
 
     @cached_property
     def port_positions_wl(self) -> Reals:
-        return self.positions_wl[self.ports.working]
+        """A subarray's is the middle of its working elements."""
+        return self.ports.means(self.positions_wl)
 
     @cached_property
     def extent_wl(self) -> Reals:
@@ -153,7 +154,9 @@ class ArrayModel:
 
     def incident_power(self, weights: Complexes) -> float | None:
         """What `mean_power` would be if all that reaches the elements' ports were radiated. None if not known."""
-        return float(np.sum(np.abs(weights * self.ports.gains) ** 2)) if self.elements.is_realised else None
+        if not self.elements.is_realised:
+            return None
+        return float(self.ports.element_counts @ np.abs(weights * self.ports.gains) ** 2)
 
     def power_density(self, size_x: int, size_y: int) -> Reals:
         """The power matrix of a lattice, made diagonal by an FFT of at least twice the lattice's size less one."""

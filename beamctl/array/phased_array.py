@@ -1,12 +1,12 @@
 """One array, whole: its model, its channels' tables, what has failed, and its calibration."""
 
-import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from beamctl.array.band import Band
 from beamctl.array.channels import HardwareLimits, channel_tables
 from beamctl.array.model import ArrayModel
 from beamctl.models.calibration import Calibration
@@ -16,6 +16,9 @@ from beamctl_solvers.channels import Channels, Codes
 
 #: A true null is given as this.
 FLOOR_DBI = -200.0
+#: Arrays off the carrier are kept, with their power matrices, while those hold no more entries than this in all.
+MAX_KEPT_ENTRIES = 1 << 21
+MAX_KEPT_FREQUENCIES = 128
 
 
 class PhasedArray:
@@ -49,14 +52,24 @@ class PhasedArray:
         return Codes(np.abs(phase).astype(np.float32).argmin(axis=1)[table], np.abs(attenuator).argmin(axis=1)[table])
 
     def at(self, frequency_ratio: float) -> "PhasedArray":
-        """The same array at a multiple of the carrier."""
-        other = copy.copy(self)
-        other.model = replace(self.model, positions_wl=self.model.positions_wl * frequency_ratio)
-        return other
+        """The same array at a multiple of the carrier, with the same ports and codes."""
+        return self if frequency_ratio == 1 else self._off_carrier(float(frequency_ratio))
 
     def band_warnings(self, band: tuple[float, float]) -> list[str]:
         """What is taken to be the same across a band, as its files say nothing of those frequencies."""
-        return []
+        warnings = self._band.warnings(band)
+        if self.calibration is not None and tuple(band) != (1, 1):
+            warnings.append("the calibration is taken to be the same across the band: it was measured at the carrier")
+        return warnings
+
+    @cached_property
+    def _band(self) -> Band:
+        return Band(self.config, self.model)
+
+    @cached_property
+    def _off_carrier(self) -> Callable[[float], "PhasedArray"]:
+        kept = min(MAX_KEPT_FREQUENCIES, MAX_KEPT_ENTRIES // self.config.array.count**2)
+        return lru_cache(kept)(lambda frequency_ratio: _OffCarrier(self, frequency_ratio))
 
     def all_codes(self, port_codes: Codes) -> Codes:
         """A failed channel rests at phase code 0 and the greatest loss, in case it still passes something."""
@@ -91,3 +104,33 @@ class PhasedArray:
         amplitude = self.amplitude(self.weights_of(phase_codes, attenuator_codes), directions)
         reference_db = self.calibration.reference_db if self.calibration else 0.0
         return np.asarray(reference_db + 20 * np.log10(np.maximum(amplitude, 1e-15)))
+
+
+class _OffCarrier(PhasedArray):
+    """What codes mean and what limits them is settled at the carrier. Only what they make differs."""
+
+    def __init__(self, carrier: PhasedArray, frequency_ratio: float) -> None:
+        self._carrier, self._frequency_ratio = carrier, frequency_ratio
+        self.config, self.calibration, self._band = carrier.config, carrier.calibration, carrier._band
+        self.model = self._band.model_at(frequency_ratio)
+        self.ports = self.model.ports
+
+    @cached_property
+    def channels(self) -> Channels:
+        return self._band.channels_at(self._frequency_ratio, self._carrier.channels)
+
+    @cached_property
+    def port_channels(self) -> Channels:
+        is_flat = self.channels is self._carrier.channels
+        return self._carrier.port_channels if is_flat else self.channels.only(self.ports.working)
+
+    @cached_property
+    def limits(self) -> HardwareLimits:
+        return self._carrier.limits
+
+    @cached_property
+    def quietest_codes(self) -> Codes:
+        return self._carrier.quietest_codes
+
+    def at(self, frequency_ratio: float) -> PhasedArray:
+        return self._carrier.at(frequency_ratio)

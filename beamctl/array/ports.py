@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import lstsq
+from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from beamctl.array.directions import phasors
@@ -24,21 +26,45 @@ class Ports:
     #: Each port's fixed complex gain.
     gains: Complexes
     #: What each element radiates for unit drive at each channel. None if channel n drives element n alone.
-    feed: Complexes | None = None
+    feed: Complexes | csr_array | None = None
+    #: Entry (m, n) is 1 if channel n drives element m, and that element works. None if there are no subarrays.
+    split: csr_array | None = None
 
     @classmethod
     def of(cls, array: ArrayConfig, positions_wl: Reals) -> "Ports":
         working = np.setdiff1d(np.arange(array.count), np.array(array.failed, dtype=np.int64))
-        gains = np.sqrt(array.each(array.efficiencies or 1.0)).astype(np.complex128)
-        feed = coupling_matrix(array, positions_wl)
-        if feed is not None:
-            # An element's loss takes its share of what its neighbours pass to it, too.
-            feed, gains = gains[:, None] * feed, np.ones_like(gains)
-        return cls(array.count, working, gains[working], feed)
+        coupling, split = coupling_matrix(array, positions_wl), None
+        if array.subarrays:
+            channels = np.array(array.subarrays)[working]
+            split = csr_array((np.ones(working.size), (working, channels)), shape=(array.count, array.channel_count))
+            working = np.unique(channels)
+        elif coupling is None:
+            return cls(array.count, working, _element_gains(array)[working])
+        return cls(array.channel_count, working, np.ones(working.size, np.complex128), split=split).fed(array, coupling)
+
+    def fed(self, array: ArrayConfig, coupling: Complexes | None) -> "Ports":
+        """With the path from channels to elements: the subarrays' split, this coupling, and the elements' loss."""
+        gains = _element_gains(array)[:, None]
+        if coupling is None:
+            assert self.split is not None
+            return replace(self, feed=csr_array(self.split * gains))
+        # An element's loss takes its share of what its neighbours pass to it, too.
+        return replace(self, feed=gains * (coupling if self.split is None else coupling @ self.split))
 
     @property
     def size(self) -> int:
         return self.working.size
+
+    @property
+    def element_counts(self) -> Reals:
+        """How many working elements each port drives."""
+        return np.ones(self.size) if self.split is None else np.asarray(self.split.sum(axis=0))[self.working]
+
+    def means(self, by_element: Reals) -> Reals:
+        """Rows by element become rows by port: the mean over each port's working elements."""
+        if self.split is None:
+            return by_element[self.working]
+        return np.asarray(((self.split.T @ by_element)[self.working].T / self.element_counts).T)
 
     def corrected(self, channel_gains: Complexes) -> "Ports":
         """With the gains that a calibration measured. A channel of no gain is dead, and no longer a port."""
@@ -55,7 +81,18 @@ class Ports:
     def to_elements(self, weights: Complexes) -> Complexes:
         """What each element radiates."""
         fed = self.by_channel(weights * self.gains)
-        return fed if self.feed is None else self.feed @ fed
+        return fed if self.feed is None else np.asarray(self.feed @ fed)
+
+    def nearest_to(self, excitations: Complexes) -> Complexes:
+        """The weights that come nearest to making the working elements radiate these, which are one an element."""
+        if self.feed is None:
+            fed = excitations[self.working]
+        elif isinstance(self.feed, csr_array):  # no two channels reach one element
+            fed = (self.feed.conj().T @ excitations)[self.working] / abs(self.feed).power(2).sum(axis=0)[self.working]
+        else:
+            driven = self.working if self.split is None else np.flatnonzero(self.split[:, self.working].sum(axis=1))
+            fed = lstsq(self.feed[np.ix_(driven, self.working)], excitations[driven], lapack_driver="gelsy")[0]
+        return np.asarray(fed / self.gains)
 
     def from_elements(self, by_element: Complexes) -> Complexes:
         """Columns by element become columns by port."""
@@ -65,8 +102,15 @@ class Ports:
         return np.ascontiguousarray(by_channel if (self.gains == 1).all() else by_channel * self.gains)
 
 
-def coupling_matrix(array: ArrayConfig, positions_wl: Reals) -> Complexes | None:
-    """Entry (m, n) is what reaches element m for unit drive at channel n. None if the elements do not couple."""
+def _element_gains(array: ArrayConfig) -> Complexes:
+    return np.asarray(np.sqrt(array.each(array.efficiencies or 1.0)), np.complex128)
+
+
+def coupling_matrix(array: ArrayConfig, positions_wl: Reals, frequency_ratio: float = 1.0) -> Complexes | None:
+    """Entry (m, n) is what reaches element m for unit drive at element n. None if the elements do not couple.
+
+    The positions are those at the carrier. Off it, the path between neighbours turns the phase of `coupling_db`.
+    """
     if array.coupling is not None:
         return np.asarray(np.array(array.coupling) @ [1, 1j])
     if array.coupling_db is None:
@@ -75,4 +119,5 @@ def coupling_matrix(array: ArrayConfig, positions_wl: Reals) -> Complexes | None
     to_others = distances_wl + np.diag(np.full(array.count, np.inf))
     near = to_others < NEIGHBOUR_TOLERANCE * to_others.min(axis=0)
     turns = -distances_wl if array.coupling_phase_deg is None else np.array([array.coupling_phase_deg / 360])
+    turns = turns - distances_wl * (frequency_ratio - 1)
     return np.asarray(np.eye(array.count) + (near | near.T) * 10 ** (array.coupling_db / 20) * phasors(turns))

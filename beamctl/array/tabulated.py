@@ -5,6 +5,7 @@ from scipy.interpolate import NdBSpline, make_interp_spline
 
 from beamctl.array.directions import phasors
 from beamctl.array.elements import Elements
+from beamctl.files.sweeps import turns_rad
 from beamctl.models.element_patterns import Polarisation
 from beamctl_solvers.arrays import Complexes, Reals
 
@@ -24,9 +25,9 @@ class Tabulated(Elements):
     ) -> None:
         theta, phi = np.radians(theta_deg), np.radians(phi_deg)
         co, cross = co_and_cross(fields[..., 0], fields[..., 1], phi[:, None], polarisation)
-        self._co, self._cross = _SphereSpline(theta, phi, co), _SphereSpline(theta, phi, cross)
+        self._co, self.cross = _SphereSpline(theta, phi, co), _SphereSpline(theta, phi, cross)
         self.is_realised = is_realised
-        self.cross_pattern = self._cross
+        self.cross_pattern = self.cross
         area = np.outer(np.sin(theta) * np.gradient(theta), np.diff(phi, append=phi[0] + 2 * np.pi)) / (4 * np.pi)
         area[-1] /= 2
         wanted, other = (np.einsum("tp,tpn->n", area, np.abs(part) ** 2) for part in (co, cross))
@@ -36,6 +37,24 @@ class Tabulated(Elements):
 
     def pattern(self, directions: Reals) -> Complexes:
         return self._co(directions)
+
+
+class Blended(Elements):
+    """Between the tables of two frequencies. Each element's turn of phase is taken out first, or they would cancel."""
+
+    def __init__(self, first: Tabulated, second: Tabulated, share: float) -> None:
+        self._first, self._second, self.is_realised = first, second, first.is_realised
+        probes = grid_directions(np.arange(7.5, 180, 15), np.arange(0.0, 360, 15)).reshape(-1, 3)
+        products = second.pattern(probes) * first.pattern(probes).conj()
+        turn = turns_rad(np.hypot(*probes.T[:2]) @ products)
+        self._shares = (1 - share) * np.exp(1j * share * turn), share * np.exp(1j * (share - 1) * turn)
+        self.cross_pattern = lambda directions: self._blend(first.cross(directions), second.cross(directions))
+
+    def pattern(self, directions: Reals) -> Complexes:
+        return self._blend(self._first.pattern(directions), self._second.pattern(directions))
+
+    def _blend(self, first: Complexes, second: Complexes) -> Complexes:
+        return np.asarray(first * self._shares[0] + second * self._shares[1])
 
 
 class _SphereSpline:

@@ -76,7 +76,9 @@ def check(
             raise
         configuration = Finding(status="invalid", message=str(error))
     else:
-        configuration = Finding(status="ok", message=f"{settings.array.count} elements, {settings.array.geometry}")
+        array = settings.array
+        channels = f" on {array.channel_count} channels" if array.subarrays else ""
+        configuration = Finding(status="ok", message=f"{array.count} elements{channels}, {array.geometry}")
         warnings = file_warnings(settings)
         if probe:
             device = _probe(settings)

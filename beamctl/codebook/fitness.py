@@ -36,8 +36,8 @@ def check_fits(path: Path, codebook: Codebook, config: Config, calibration: Cali
 
 
 def check_array(path: Path, header: Header, config: Config) -> None:
-    if header.elements != config.array.count:
-        reason = f"it has {header.elements} elements, and this one has {config.array.count}"
+    if header.elements != config.array.channel_count:
+        reason = f"it has {header.elements} {config.array.channel_noun}s, and this one has {config.array.channel_count}"
     elif header.array_id != array_identity(config):
         reason = "its positions, frequency, patterns, coupling, failed elements or [hardware] differ"
     else:

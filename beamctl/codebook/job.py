@@ -44,7 +44,7 @@ class Job(Model):
         return self.model_dump_json()
 
     def header(self, slots: Sequence[Slot]) -> Header:
-        elements, hardware, calibration = self.config.array.count, self.config.hardware, self.calibration
+        elements, hardware, calibration = self.config.array.channel_count, self.config.hardware, self.calibration
         check_size(len(slots), elements)
         # Without the configuration's own words, so that a job can go on after its files have moved.
         digest = hashlib.sha256(f"{hardware and hardware.max_drr} {self.model_dump_json(exclude={'config'})}".encode())

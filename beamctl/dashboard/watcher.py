@@ -130,6 +130,7 @@ def _describe(array: Array) -> dict[str, Any]:
         "geometry": config.array.geometry,
         "count": config.array.count,
         "grid": elements if isinstance(elements, tuple) else None,
+        "subarrays": config.array.subarrays,
         "is_planar": _is_planar(config.array),
         "hardware": hardware and {"phase_bits": hardware.phase_bits, "attenuator_bits": hardware.attenuator_bits},
         "beams": [[name, beam_text(beam)] for name, beam in config.beams.items()],

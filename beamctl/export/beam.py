@@ -15,6 +15,8 @@ from beamctl.views.beam import BeamView
 def export_beam(path: Path, view: BeamView) -> list[Path]:
     suffix = format_of(path, FORMATS)
     tables = {"elements": _elements(view.design), "pattern": _pattern(view, as_rows=suffix == "csv")}
+    if subarrays := view.design.array.config.array.subarrays:
+        tables["subarrays"] = _subarrays(view.design, subarrays)
     if suffix == "mat":
         # The toolbox's arrays look along +x. In this order its azimuth and elevation are ours.
         tables["toolbox"] = {"positions_wl_for_toolbox": view.design.array.model.positions_wl.T[[2, 0, 1]]}
@@ -22,7 +24,12 @@ def export_beam(path: Path, view: BeamView) -> list[Path]:
 
 
 def _elements(design: Design) -> dict[str, ArrayLike]:
-    result, weights, (x_wl, y_wl, z_wl) = design.result, design.weights, design.array.model.positions_wl.T
+    """One row for each weight. A subarray stands at the middle of its elements."""
+    result, weights, positions_wl = design.result, design.weights, design.array.model.positions_wl
+    if subarrays := design.array.config.array.subarrays:
+        positions_wl = np.column_stack([np.bincount(subarrays, axis) for axis in positions_wl.T])
+        positions_wl /= np.bincount(subarrays)[:, None]
+    x_wl, y_wl, z_wl = positions_wl.T
     columns: dict[str, ArrayLike | None] = {
         "element": np.arange(weights.size),
         "x_wl": x_wl,
@@ -36,6 +43,19 @@ def _elements(design: Design) -> dict[str, ArrayLike]:
         "continuous_weights": design.continuous_weights,
     }
     return {name: values for name, values in columns.items() if values is not None}
+
+
+def _subarrays(design: Design, subarrays: tuple[int, ...]) -> dict[str, ArrayLike]:
+    """One row for each element."""
+    array, (x_wl, y_wl, z_wl) = design.array.config.array, design.array.model.positions_wl.T
+    works = ~np.isin(np.arange(array.count), array.failed)
+    return {
+        "subarray_of_element": np.array(subarrays),
+        "element_works": works,
+        "element_x_wl": x_wl,
+        "element_y_wl": y_wl,
+        "element_z_wl": z_wl,
+    }
 
 
 def _pattern(view: BeamView, *, as_rows: bool) -> dict[str, ArrayLike]:

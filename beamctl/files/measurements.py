@@ -1,7 +1,7 @@
 """Puts what a configuration's files of positions, coupling and states hold into the configuration itself.
 
 Each is read once. The daemon, its solver, its clients and its journal then share the same numbers, whatever becomes
-of the files.
+of the files. Only a band goes back to them, for their other frequencies.
 """
 
 import hashlib
@@ -16,12 +16,12 @@ from pydantic import BeforeValidator, Field
 from beamctl.errors import InvalidRequestError, TooLargeError
 from beamctl.files.columns import MAX_NAMED, Warn
 from beamctl.files.positions import read_positions
-from beamctl.files.state_files import names_state_files, read_state_files
-from beamctl.files.states import has_reversed_bits, read_states
+from beamctl.files.state_files import names_state_files, read_state_files, read_state_files_sweep
+from beamctl.files.states import has_reversed_bits, read_states, read_states_sweep
+from beamctl.files.sweeps import Complexes, Sweep
 from beamctl.files.touchstone import read_scattering
-from beamctl.models.array import MAX_COUPLED_ELEMENTS, MAX_ELEMENTS, ArrayConfig
+from beamctl.models.array import MAX_COUPLED_ELEMENTS, MAX_ELEMENTS, ArrayConfig, CouplingSource
 from beamctl.models.config import Config
-from beamctl.models.element import Positive
 from beamctl.models.hardware import MAX_TABLES
 from beamctl.models.paths import FilePath
 from beamctl.models.validation import Model, validate
@@ -45,12 +45,6 @@ class _Positions(Model):
     positions_unit: Literal["m", "cm", "mm", "in", "wl"] | None = None
 
 
-class _Coupling(Model):
-    coupling_file: FilePath
-    coupling_model: Literal["current", "voltage"] = "current"
-    coupling_reference_ohm: Positive = 50.0
-
-
 class _States(Model):
     phase_states_file: Paths | None = None
     attenuator_states_file: Paths | None = None
@@ -60,11 +54,12 @@ def read_measurements(array: dict[str, Any], hardware: dict[str, Any]) -> None:
     """Replace the keys that name files, in the two tables as parsed."""
     if array.get("positions_file") is not None:
         _positions(array, validate(_Positions, _take(array, _Positions), within="array"))
-    coupling = _take(array, _Coupling) if array.get("coupling_file") is not None else None
+    coupling = _take(array, CouplingSource) if array.get("coupling_file") is not None else None
     described = validate(ArrayConfig, array, within="array")
     if coupling:
         _refuse_both(array, "coupling_file", "coupling", "coupling_db")
-        array["coupling"] = _coupling(described, validate(_Coupling, coupling, within="array"))
+        source = validate(CouplingSource, coupling, within="array")
+        array["coupling"], array["coupling_source"] = _coupling(described, source), source.model_dump()
     files = validate(_States, _take(hardware, _States), within="hardware")
     for part, paths in ("phase", files.phase_states_file), ("attenuator", files.attenuator_states_file):
         if paths:
@@ -73,6 +68,25 @@ def read_measurements(array: dict[str, Any], hardware: dict[str, Any]) -> None:
             with _named(key := f"hardware.{part}_states_file"):
                 tables = [table for path in paths for table in _states(path, part, described, doubts.append)]
             hardware[f"{part}_states"] = _noted(key, tables, doubts)
+            hardware[f"{part}_states_source"] = paths
+
+
+def states_sweep(paths: tuple[str, ...], part: str, carrier_hz: float) -> Sweep:
+    """Complex gain by frequency, table and code."""
+    sweeps = [
+        read_state_files_sweep(path, carrier_hz)
+        if names_state_files(path)
+        else read_states_sweep(path, part, carrier_hz)
+        for path in paths
+    ]
+    if len({each.values.shape[2] for each in sweeps}) > 1:
+        raise InvalidRequestError("the files hold different numbers of states")
+    return Sweep.joined(sweeps, carrier_hz)
+
+
+def coupling_of(s: Complexes, source: CouplingSource) -> Complexes:
+    """For incident waves a, the ports' currents go as (I - S) a and their voltages as (I + S) a."""
+    return np.asarray(np.eye(len(s)) + (s if source.coupling_model == "voltage" else -s))
 
 
 def part_warnings(config: Config) -> list[str]:
@@ -113,8 +127,7 @@ def _positions(array: dict[str, Any], keys: _Positions) -> None:
     array[f"positions_{unit}"] = _noted("array.positions_file", positions.tolist(), doubts)
 
 
-def _coupling(array: ArrayConfig, keys: _Coupling) -> Any:
-    """For incident waves a, the ports' currents go as (I - S) a and their voltages as (I + S) a."""
+def _coupling(array: ArrayConfig, keys: CouplingSource) -> Any:
     doubts: list[str] = []
     with _named("array.coupling_file"):
         if array.count > MAX_COUPLED_ELEMENTS:
@@ -128,7 +141,7 @@ def _coupling(array: ArrayConfig, keys: _Coupling) -> Any:
                 f"{path}: has an S parameter of magnitude {np.abs(s).max():.3g}, but antennas are passive; "
                 "check that its # line has the right one of DB, MA and RI"
             )
-    matrix = np.eye(array.count) + (s if keys.coupling_model == "voltage" else -s)
+    matrix = coupling_of(s, keys)
     return _noted("array.coupling_file", np.stack([matrix.real, matrix.imag], axis=-1).tolist(), doubts)
 
 

@@ -19,6 +19,7 @@ from beamctl.files.columns import (
     words_of,
 )
 from beamctl.files.state_columns import Reals, row_states
+from beamctl.files.sweeps import Sweep
 from beamctl.files.tables import Table, read_table
 from beamctl.files.touchstone import FREQUENCY_TOLERANCE
 from beamctl.models.hardware import GAINS_DB
@@ -60,6 +61,30 @@ def read_states(path: str, part: str, frequency_hz: float | None, warn: Warn) ->
         advice = "" if codes else "; codes follow the rows' order, unless a column is named code"
         warn(not_read(table, unread, read) + advice)
     return states[order]
+
+
+def read_states_sweep(path: str, part: str, carrier_hz: float) -> Sweep:
+    """Complex gain by frequency, table and code. A frequency that lacks one of the carrier's states is left out."""
+    table = read_table(path)
+    states, _ = row_states(table, part, lambda _: None)
+    (_, elements), (column, wanted) = _elements(table), _rows_at(table, carrier_hz)
+    _, codes = _codes(table, part, [row for row in wanted if elements[row] == elements[wanted[0]]], lambda _: None)
+    rows_hz = np.full(len(states), carrier_hz)
+    if column is not None:
+        rows_hz = table.numbers(column) * _HERTZ[table.headings[column].unit or ""]
+        rows_hz[wanted] = carrier_hz
+    groups: dict[float, dict[int, dict[int, int]]] = {}
+    first_hz = -np.inf
+    for row in np.argsort(rows_hz, kind="stable").tolist():
+        if rows_hz[row] > first_hz * (1 + FREQUENCY_TOLERANCE):
+            first_hz = rows_hz[row]
+        known = groups.setdefault(first_hz, {}).setdefault(elements[row], {})
+        known[codes[row] if codes else len(known)] = row
+    held = {hz: {element: set(known) for element, known in rows.items()} for hz, rows in groups.items()}
+    at_carrier = held[min(held, key=lambda hz: abs(hz - carrier_hz))]
+    whole_hz = [hz for hz in groups if held[hz] == at_carrier]
+    gain_db, phase_deg = np.moveaxis(states[np.array([_complete(table, groups[hz]) for hz in whole_hz])], -1, 0)
+    return Sweep(np.array(whole_hz), 10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg)), shares_delay=True)
 
 
 def has_reversed_bits(states: Reals, part: str) -> bool:

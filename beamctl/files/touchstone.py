@@ -1,4 +1,4 @@
-"""S parameters at one frequency, from a Touchstone file of version 1 or 2."""
+"""S parameters, from a Touchstone file of version 1 or 2."""
 
 import io
 import math
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from beamctl.errors import InvalidRequestError
 from beamctl.extras import require
 from beamctl.files.columns import Warn
+from beamctl.files.sweeps import Sweep, neighbours
 from beamctl.files.touchstone_comments import data_comments, doubts
 from beamctl.text import MEBIBYTE, read_text
 
@@ -33,14 +34,9 @@ def read_scattering(
     """Entry (m, n) is the wave out of port m + 1 for one into port n + 1, at the file's own reference unless told."""
     data = _parse(path, ports, warn)
     low, high, share = _neighbours(path, data.f, frequency_hz)
-    s, z0 = data.s[[low, high]], np.asarray(data.z0[[low, high]], np.complex128)
-    if reference_ohm is not None and not np.allclose(z0, reference_ohm):
-        if not (z0.real > 0).all():
-            raise InvalidRequestError(f"{path}: a port's reference has no resistance; export it renormalised to 50 ohm")
-        s = _renormalised(s, z0, reference_ohm, data.s_def or "power")
+    s = _records(path, data, [low, high], reference_ohm)
     if not np.isfinite(s).all():
         raise InvalidRequestError(f"{path}: its values near {frequency_hz:g} Hz are too large to be S parameters")
-    # In magnitude and angle, since a straight line between two turned values would cut the corner.
     turn = np.angle(s[1] * s[0].conj())
     is_strong_path = (np.abs(s).min(axis=0) > 0.1) & ~np.eye(ports, dtype=bool)
     if 0.01 < share < 0.99 and (np.abs(turn[is_strong_path]) > np.pi / 2).any():
@@ -48,8 +44,25 @@ def read_scattering(
             f"{path}: the phase turns over 90 degrees from {data.f[low] / 1e9:g} to {data.f[high] / 1e9:g} GHz, "
             "so what lies between is a guess; measure at frequency_hz"
         )
-    angle = np.angle(s[0]) + share * turn
-    return np.asarray(((1 - share) * np.abs(s[0]) + share * np.abs(s[1])) * np.exp(1j * angle))
+    return Sweep(np.array([0.0, 1.0]), s).at(share)
+
+
+def read_scattering_sweep(path: str, *, ports: int, reference_ohm: float | None = None) -> Sweep:
+    """The same, at each of the file's frequencies that has finite values."""
+    data = _parse(path, ports, lambda _: None)
+    s = _records(path, data, list(range(len(data.f))), reference_ohm)
+    if not (finite := np.isfinite(s).all(axis=(1, 2))).any():
+        raise InvalidRequestError(f"{path}: its values are too large to be S parameters")
+    return Sweep(data.f[finite], s[finite])
+
+
+def _records(path: str, data: Any, records: list[int], reference_ohm: float | None) -> Any:
+    s, z0 = data.s[records], np.asarray(data.z0[records], np.complex128)
+    if reference_ohm is None or np.allclose(z0, reference_ohm):
+        return s
+    if not (z0.real > 0).all():
+        raise InvalidRequestError(f"{path}: a port's reference has no resistance; export it renormalised to 50 ohm")
+    return _renormalised(s, z0, reference_ohm, data.s_def or "power")
 
 
 def _renormalised(s: Any, z0: Any, reference_ohm: float, definition: str) -> Any:
@@ -173,5 +186,4 @@ def _neighbours(path: str, frequencies_hz: NDArray[np.float64], wanted_hz: float
         raise InvalidRequestError(
             f"{path}: covers {first / 1e9:g} to {last / 1e9:g} GHz, but frequency_hz is {wanted_hz / 1e9:g} GHz"
         )
-    place = float(np.interp(wanted_hz, frequencies_hz, np.arange(frequencies_hz.size)))
-    return math.floor(place), math.ceil(place), place % 1
+    return neighbours(frequencies_hz, wanted_hz)

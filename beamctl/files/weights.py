@@ -194,7 +194,7 @@ class _Contents:
 
     def _order(self) -> Values:
         if "element" not in self._columns:
-            return np.arange(self._array.count)
+            return np.arange(self._array.channel_count)
         if not is_numbering((numbers := self._values("element")).tolist()):
             raise self._error(f"{self._name('element')} should number each element once, from 0 or from 1")
         return numbers.argsort()
@@ -209,7 +209,11 @@ class _Contents:
         values, name = self._columns[role].read(), self._name(role)
         if values.dtype.kind not in ("biuf" if real else "biufc") or not np.isfinite(values).all():
             raise self._error(f"{name} should hold only finite{', real' if real else ''} numbers")
-        values, count, panel = values.squeeze().astype(float if real else complex), self._array.count, self._panel
+        values, count, panel = (
+            values.squeeze().astype(float if real else complex),
+            self._array.channel_count,
+            self._panel,
+        )
         if values.ndim <= 1 and values.size == count:
             return values.ravel()
         if panel and values.shape == panel[::-1]:
@@ -228,7 +232,7 @@ class _Contents:
 
     @property
     def _panel(self) -> tuple[int, int] | None:
-        return self._array.elements if isinstance(self._array.elements, tuple) else None
+        return self._array.elements if isinstance(self._array.elements, tuple) and not self._array.subarrays else None
 
     def _name(self, role: str) -> str:
         heading = self._columns[role].heading

@@ -8,7 +8,8 @@ from pydantic import BeforeValidator, Field, TypeAdapter, WrapValidator, field_v
 
 from beamctl.models.element import Lengths, Orientation, Pattern, PatternKind, Positive
 from beamctl.models.element_patterns import ElementPatterns, with_index_positions
-from beamctl.models.validation import Count, Number, PastLimitError
+from beamctl.models.paths import FilePath
+from beamctl.models.validation import Count, Model, Number, PastLimitError
 
 MAX_ELEMENTS = 4096
 #: Coupling is held as a full matrix.
@@ -57,6 +58,14 @@ Share = Annotated[
 ]
 
 
+class CouplingSource(Model):
+    """A Touchstone file, and how it is read."""
+
+    coupling_file: FilePath
+    coupling_model: Literal["current", "voltage"] = "current"
+    coupling_reference_ohm: Positive = 50.0
+
+
 class ArrayConfig(Lengths):
     geometry: Literal["linear", "rectangular", "triangular", "circular", "arc", "custom"]
     elements: Elements | tuple[Elements, Elements] | None = None
@@ -84,7 +93,12 @@ class ArrayConfig(Lengths):
     coupling_reference_ohm: Positive | None = None
     coupling_db: Annotated[Number, Field(ge=-200, lt=0)] | None = None
     coupling_phase_deg: Annotated[Number, Field(ge=-360, le=360)] | None = None
+    #: Where `load_config` found `coupling`. A band reads its other frequencies there.
+    coupling_source: CouplingSource | None = None
+    #: Elements, with subarrays too.
     failed: tuple[Annotated[Count, Field(ge=0)], ...] = ()
+    #: Entry n is the channel that drives element n.
+    subarrays: tuple[Annotated[Count, Field(ge=0, lt=MAX_ELEMENTS)], ...] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -105,6 +119,7 @@ class ArrayConfig(Lengths):
         self._check_count()
         self._check_sizes()
         self._check_elements()
+        self._check_subarrays()
         self._check_coupling()
         return self
 
@@ -113,6 +128,16 @@ class ArrayConfig(Lengths):
         if self.geometry == "custom":
             return len(self.positions_wl or self.positions_m or self.positions_mm or ())
         return math.prod(self.elements) if isinstance(self.elements, tuple) else self.elements or 0
+
+    @property
+    def channel_count(self) -> int:
+        """How many weights or codes a beam has."""
+        return max(self.subarrays) + 1 if self.subarrays else self.count
+
+    @property
+    def channel_noun(self) -> str:
+        """What a weight drives, as messages and tables name it."""
+        return "channel" if self.subarrays else "element"
 
     @property
     def patterns(self) -> tuple[Pattern, ...]:
@@ -195,6 +220,19 @@ class ArrayConfig(Lengths):
             raise ValueError(f"failed names element {max(self.failed)}; the elements are 0 to {self.count - 1}")
         if len(set(self.failed)) == self.count:
             raise ValueError("failed names every element; at least one must work")
+
+    def _check_subarrays(self) -> None:
+        if self.subarrays is None:
+            return
+        if len(self.subarrays) != self.count:
+            raise ValueError(
+                f"subarrays lists {len(self.subarrays)} but there are {self.count} elements; "
+                "give each element's channel, as in [0, 0, 1, 1]"
+            )
+        if unused := set(range(self.channel_count)).difference(self.subarrays):
+            raise ValueError(
+                f"subarrays gives channel {min(unused)} no element; number the channels from 0, with no gaps"
+            )
 
     def _check_coupling(self) -> None:
         if self.coupling_phase_deg is not None and self.coupling_db is None:

@@ -49,7 +49,7 @@ class Config(Model):
     @model_validator(mode="after")
     def _parts_fit_the_array(self) -> Self:
         if self.hardware:
-            self.hardware.check_fits(self.array.count)
+            self.hardware.check_fits(self.array.channel_count, self.array.channel_noun)
         return self
 
     def named_beam(self, name: str) -> Beam:

@@ -49,12 +49,15 @@ class HardwareConfig(Model):
     max_drr: Annotated[Number, Field(ge=1)] | None = None
     #: What one channel gives its elements at its least loss. With it, results state their EIRP in dBW.
     channel_power_dbw: Annotated[Number, Field(ge=-200, le=200)] | None = None
-    #: One table for all elements, or one for each. A state's place in its table is its code.
+    #: One table for all channels, or one for each. A state's place in its table is its code.
     phase_states: States | None = None
     attenuator_states: States | None = None
     #: `load_config` puts what these hold into the two keys above.
     phase_states_file: FilePath | tuple[FilePath, ...] | None = None
     attenuator_states_file: FilePath | tuple[FilePath, ...] | None = None
+    #: Where `load_config` found the states. A band reads their other frequencies there.
+    phase_states_source: Annotated[tuple[FilePath, ...], Field(max_length=MAX_TABLES)] | None = None
+    attenuator_states_source: Annotated[tuple[FilePath, ...], Field(max_length=MAX_TABLES)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -90,10 +93,10 @@ class HardwareConfig(Model):
     def attenuator_code_count(self) -> int:
         return len(self.attenuator_states[0]) if self.attenuator_states else 1 << self.attenuator_bits
 
-    def check_fits(self, elements: int) -> None:
+    def check_fits(self, elements: int, noun: str = "element") -> None:
         for name, tables in ("phase", self.phase_states), ("attenuator", self.attenuator_states):
             if tables and len(tables) not in (1, elements):
                 raise ValueError(
-                    f"hardware has {name} states for {len(tables)} elements, but the array has {elements}; "
+                    f"hardware has {name} states for {len(tables)} {noun}s, but the array has {elements}; "
                     "give one table for each, or one for all"
                 )

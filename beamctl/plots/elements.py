@@ -39,13 +39,14 @@ def _hide_each_other(positions_wl: Reals) -> bool:
 
 
 def _polar(weights: Complexes, design: Design) -> tuple[Reals, Reals]:
-    """Of the working elements, in dB from the strongest realised weight and in degrees."""
+    """Of the working channels, in dB from the strongest realised weight and in degrees."""
     relative = weights[design.array.ports.working] / np.abs(design.weights).max()
     return 20 * np.log10(np.maximum(np.abs(relative), 10 ** (-MAX_DEPTH_DB / 20))), np.degrees(np.angle(relative))
 
 
 def _by_number(amplitude: Axes, phase: Axes, design: Design) -> None:
     working, count = design.array.ports.working, design.weights.size
+    noun = design.array.config.array.channel_noun.capitalize()
     size = float(np.clip(32 / np.sqrt(count), 1.5, 4))
     if design.continuous_weights is not None:
         ring: dict[str, Any] = {"markersize": 1.6 * size, "markerfacecolor": "none", "markeredgewidth": size / 4}
@@ -54,10 +55,10 @@ def _by_number(amplitude: Axes, phase: Axes, design: Design) -> None:
     for axes, values in zip((amplitude, phase), _polar(design.weights, design), strict=True):
         axes.plot(working, values, "o", color=BLUE, markersize=size, markeredgewidth=0)
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 4, 5, 10]))
-        axes.set(xlabel="Element", xlim=(-0.5 - count / 100, count - 0.5 + count / 100))
+        axes.set(xlabel=noun, xlim=(-0.5 - count / 100, count - 0.5 + count / 100))
         if (failed := np.setdiff1d(np.arange(count), working)).size:
             axes.plot(failed, np.full(failed.size, 0.05), "x", color=RED, transform=axes.get_xaxis_transform())
-            axes.set_xlabel("Element (a cross has failed)")
+            axes.set_xlabel(f"{noun} (a cross has failed)")
     low, high = amplitude.get_ylim()
     amplitude.set(ylabel=AMPLITUDE, ylim=(min(low, -MIN_DEPTH_DB), max(high, 0.3)))
     phase.set(ylabel=PHASE, ylim=(-200, 200), yticks=PHASE_TICKS)
@@ -68,19 +69,23 @@ def _by_place(amplitude: Axes, phase: Axes, design: Design) -> None:
     places = model.positions_wl[:, :2]
     pitch = float(np.median(_pitch(places)))
     level_db, phase_deg = _polar(design.weights, design)
+    driven = model.ports.working
+    if model.ports.split is not None:  # each element shows its channel's weight
+        driven, ports = model.ports.split[:, driven].nonzero()
+        level_db, phase_deg = level_db[ports], phase_deg[ports]
     for axes, values, label, colours, span, ticks in (
         (amplitude, level_db, AMPLITUDE, "cividis", (min(level_db.min(), -MIN_DEPTH_DB), 0.0), None),
         (phase, phase_deg, PHASE, "twilight_shifted", (-180.0, 180.0), PHASE_TICKS),
     ):
         where: dict[str, Any] = {
             "units": "xy",
-            "offsets": places[model.ports.working],
+            "offsets": places[driven],
             "offset_transform": axes.transData,
         }
         discs = EllipseCollection(0.96 * pitch, 0.96 * pitch, 0, array=values, cmap=colours, clim=span, **where)
         discs.set(edgecolor="#999999", linewidth=0.3 if len(places) <= 512 else 0)
         axes.add_collection(discs)
-        axes.plot(*np.delete(places, model.ports.working, axis=0).T, "x", color=RED, markersize=4)
+        axes.plot(*np.delete(places, driven, axis=0).T, "x", color=RED, markersize=4)
         low, high = places.min(axis=0) - pitch, places.max(axis=0) + pitch
         # A long, thin array is given room enough for its colour bar.
         spare = (np.max(high - low) / 2 - (high - low)).clip(0) / 2

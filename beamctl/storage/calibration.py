@@ -18,8 +18,8 @@ FORMAT = Format("beamctl-calibration", 2, sealed_from=2)
 def load_calibration(path: Path, config: Config) -> Calibration:
     """Raises InvalidRequestError if it is damaged, or is another array's."""
     saved, array = FORMAT.read(path, Calibration, _check_version_1), config.array
-    if len(saved.gains) != array.count:
-        reason = f"it has {len(saved.gains)} elements, and this one has {array.count}"
+    if len(saved.gains) != array.channel_count:
+        reason = f"it has {len(saved.gains)} {array.channel_noun}s, and this one has {array.channel_count}"
     elif round(saved.frequency_hz or 0) != round(array.frequency_hz or 0):
         reason = f"its frequency is {_frequency(saved.frequency_hz)}, not {_frequency(array.frequency_hz)}"
     elif saved.array_id != array_identity(config):

@@ -8,7 +8,7 @@ from beamctl.models.config import Config
 
 
 def check_codes(config: Config, phase_codes: Sequence[int], attenuator_codes: Sequence[int]) -> None:
-    hardware, count = required_hardware(config), config.array.count
+    hardware, count = required_hardware(config), config.array.channel_count
     for name, codes, states in (
         ("phase_codes", phase_codes, hardware.phase_code_count),
         ("attenuator_codes", attenuator_codes, hardware.attenuator_code_count),

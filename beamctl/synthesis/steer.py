@@ -22,7 +22,7 @@ class Steering:
         self._lookup = self.channels.phase_lookup(SECTORS).astype(np.int16).ravel()
         self._table_starts = self.channels.table * SECTORS if len(self.channels.phase) > 1 else None
         # A failed channel has no slope, so its code stays put.
-        self._slopes = np.zeros_like(self.model.positions_wl)
+        self._slopes = np.zeros((self.model.ports.channel_count, 3))
         self._slopes[self.model.ports.working] = self.model.port_positions_wl * SECTORS
         self._positions_suffice = not self.model.elements.shifts_phase and self.model.ports.feed is None
 

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import lstsq
 
 from beamctl.array.directions import phasors, unit_vectors
 from beamctl.array.model import ArrayModel
@@ -46,10 +45,10 @@ def design(task: Task, array: PhasedArray, task_for: Callable[[Beam], Task]) -> 
     beam, model = task.beam, task.check.model
     assert beam.taper
     aperture = Aperture.of(beam.taper, model.positions_wl)
-    amplitudes = aperture.amplitudes[model.ports.working]
+    amplitudes = model.ports.means(aperture.amplitudes)
     if beam.taper.null_plane and not amplitudes.min() < 0 < amplitudes.max():
         raise InvalidRequestError("taper.difference: needs a working element on each side of the array's middle")
-    wanted = _steered(model, amplitudes, beam)
+    wanted = _steered(model, aperture.amplitudes, beam)
     ideal = _clipped(wanted, task.max_drr)
     null_row = model.responses(unit_vectors(*beam.centre_deg))[0] if beam.taper.null_plane else None
     if null_row is not None:
@@ -59,7 +58,12 @@ def design(task: Task, array: PhasedArray, task_for: Callable[[Beam], Task]) -> 
         codes, found = _quantised(task, array.port_channels, found.verdict, null_row, task_for)
 
     warnings = clipping(array, wanted, beam.max_drr, f"{beam.taper.kind} taper")
-    if not aperture.is_filled or model.ports.size < model.ports.channel_count:
+    if model.ports.element_counts.max() > 1:
+        warnings.append(
+            "a subarray's elements share one weight, so the taper goes in steps, which raise its sidelobes; "
+            "without a taper, the solver designs for the subarrays"
+        )
+    if not aperture.is_filled or model.ports.element_counts.sum() < len(model.positions_wl):
         warnings.append(
             "the taper is for a full grid, and elements that are missing or have failed raise its sidelobes; "
             "without a taper, the solver designs around them"
@@ -81,14 +85,10 @@ def design(task: Task, array: PhasedArray, task_for: Callable[[Beam], Task]) -> 
 
 def _steered(model: ArrayModel, amplitudes: Reals, beam: Beam) -> Complexes:
     """The weights that make the elements radiate these amplitudes, in phase towards the beam's centre."""
-    centre, ports = unit_vectors(*beam.centre_deg), model.ports
-    own_phase = np.angle(np.broadcast_to(model.elements.pattern(centre)[0], ports.channel_count))[ports.working]
+    centre = unit_vectors(*beam.centre_deg)
     # A zero would have no phase to keep when it is clipped.
-    fed = np.where(amplitudes == 0, 1e-15, amplitudes) * np.exp(-1j * own_phase)
-    fed *= phasors(-model.port_positions_wl @ centre[0])
-    if ports.feed is not None:
-        fed = lstsq(ports.feed[np.ix_(ports.working, ports.working)], fed, lapack_driver="gelsy")[0]
-    return np.asarray(fed / ports.gains)
+    wanted = np.where(amplitudes == 0, 1e-15, amplitudes) * np.exp(-1j * np.angle(model.elements.pattern(centre)[0]))
+    return model.ports.nearest_to(wanted * phasors(-model.positions_wl @ centre[0]))
 
 
 def _clipped(weights: Complexes, max_drr: float) -> Complexes:

@@ -70,17 +70,20 @@ class ArrayDescription:
     radiators: Sequence[Radiator] = ()
     #: If given, they take the place of `radiators`.
     patterns: PatternTable | None = None
-    #: Entry [m][n] is what reaches element m for unit drive at channel n.
+    #: Entry [m][n] is what reaches element m for unit drive at element n.
     coupling: Sequence[Sequence[complex]] | None = None
-    #: Elements whose channels pass nothing. Every state still has codes for them.
+    #: Channels that pass nothing. Every state still has codes for them.
     failed: Sequence[int] = ()
-    #: A measured part's complex gain by code: one row for all elements, or one for each. None for an ideal part.
+    #: A measured part's complex gain by code: one row for all channels, or one for each. None for an ideal part.
     phase_states: Sequence[Sequence[complex]] | None = None
     attenuator_states: Sequence[Sequence[complex]] | None = None
+    #: For each channel, the working elements that it drives. Empty if channel n drives element n alone.
+    subarrays: Sequence[Sequence[int]] = ()
 
     @property
     def elements(self) -> int:
-        return len(self.positions_wl)
+        """How many codes of each kind a state has. To a driver, a subarray is one element."""
+        return len(self.subarrays or self.positions_wl)
 
     @property
     def phase_code_count(self) -> int:

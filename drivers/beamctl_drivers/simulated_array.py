@@ -43,9 +43,9 @@ class SimulatedArray:
     """Assign to `codes`, then `measure`. It starts muted."""
 
     def __init__(self, array: ArrayDescription, options: SimOptions) -> None:
-        count = array.elements
-        if max(options.dead_elements, default=0) >= count:
-            raise ValueError(f"dead_elements: there is no element {max(options.dead_elements)}; use 0 to {count - 1}")
+        count, last = array.elements, len(array.positions_wl) - 1
+        if max(options.dead_elements, default=0) > last:
+            raise ValueError(f"dead_elements: there is no element {max(options.dead_elements)}; use 0 to {last}")
         self._radiators = (
             SimulatedTables(array.patterns) if array.patterns else SimulatedRadiators(array.radiators or [Radiator()])
         )
@@ -56,9 +56,13 @@ class SimulatedArray:
         self._positions_wl = np.array([(*position, 0.0)[:3] for position in array.positions_wl], dtype=float)
 
         # A stream for each fault, so that turning one on leaves the others as they were.
-        per_element, per_state, self._noise = np.random.default_rng(options.seed).spawn(3)
-        self._element_gains = _random_gains(per_element, count, options.gain_error_db, options.phase_error_deg)
-        self._element_gains[[*options.dead_elements, *array.failed]] = 0
+        per_channel, per_state, self._noise = np.random.default_rng(options.seed).spawn(3)
+        self._channel_gains = _random_gains(per_channel, count, options.gain_error_db, options.phase_error_deg)
+        self._channel_gains[list(array.failed)] = 0
+        self._channel_of, self._is_driven = np.zeros(last + 1, int), np.zeros(last + 1, bool)
+        for channel, elements in enumerate(array.subarrays or [[element] for element in range(count)]):
+            self._channel_of[list(elements)], self._is_driven[list(elements)] = channel, True
+        self._is_driven[list(options.dead_elements)] = False
         states = array.phase_code_count
         ideal = np.exp(2j * np.pi * np.arange(states) / states)[None]
         shifter = np.array(array.phase_states) if array.phase_states else ideal
@@ -82,7 +86,7 @@ class SimulatedArray:
         return complex(np.sum(self._excitations() * self._radiators.fields(direction) * leads))
 
     def _excitations(self) -> NDArray[np.complex128]:
-        fed = self._element_gains * _selected(self._shifter_gains, self.codes.phase)
+        fed = self._channel_gains * _selected(self._shifter_gains, self.codes.phase)
         if self._attenuator_gains is not None:
             passed = _selected(self._attenuator_gains, self.codes.attenuator)
             loss_db = 20 * np.log10(np.abs(self._attenuator_gains).max(axis=1) / np.abs(passed))
@@ -90,6 +94,7 @@ class SimulatedArray:
         elif self._array.attenuator_bits:
             loss_db = self._array.attenuator_step_db * np.asarray(self.codes.attenuator, dtype=float)
             fed *= _gains(-loss_db, self._options.attenuator_phase_deg_per_db * loss_db)
+        fed = fed[self._channel_of] * self._is_driven
         if self._known_coupling is not None:
             fed = self._known_coupling @ fed
         return fed if self._coupling is None else self._coupling.spread(fed)
@@ -116,7 +121,7 @@ class _Coupling:
 
 
 def _selected(tables: NDArray[np.complex128], codes: Sequence[int]) -> NDArray[np.complex128]:
-    """Each element's gain, from its own table or from the only one."""
+    """Each channel's gain, from its own table or from the only one."""
     return np.asarray(tables[np.arange(len(codes)) % len(tables), np.asarray(codes)])
 
 

@@ -8,32 +8,33 @@ export function drawCodes(array, state) {
   const codes = state?.phase_codes ? state : {};
   const absence = array && !array.hardware ? "none: there is no hardware" : "unknown";
   write(byId("codes-caption"), codes.phase_codes ? `sequence ${state.sequence}${muted ? ", muted" : ""}` : absence);
-  draw(byId("phase-codes"), "Phase", codes.phase_codes, array?.hardware?.phase_bits, array?.grid, muted);
-  draw(byId("attenuator-codes"), "Attenuator", codes.attenuator_codes, array?.hardware?.attenuator_bits, array?.grid, muted);
+  draw(byId("phase-codes"), "Phase", codes.phase_codes, array?.hardware?.phase_bits, array, muted);
+  draw(byId("attenuator-codes"), "Attenuator", codes.attenuator_codes, array?.hardware?.attenuator_bits, array, muted);
   if (byId("code-list").open) {
     const [phase, attenuator] = [codes.phase_codes, codes.attenuator_codes].map((it) => it?.join(" ") ?? absence);
     write(byId("code-numbers"), `Phase: ${phase}\nAttenuator: ${attenuator}`);
   }
 }
 
-function draw(canvas, name, codes, bits, grid, muted) {
+function draw(canvas, name, codes, bits, array, muted) {
   const { pen, width, height } = surface(canvas);
   label(pen, `${name}${bits ? `, ${bits} bits` : bits === 0 ? ": none" : ""}`, 30, 8, "left");
   if (!codes || !bits) return;
   pen.globalAlpha = muted ? 0.35 : 1;
   const box = { left: 30, right: width - 8, top: 22, bottom: height - 18 };
-  if (grid?.[1] > 1) drawCells(pen, box, codes, 2 ** bits - 1, grid);
-  else drawBars(pen, box, codes, 2 ** bits - 1, muted ? colours.quiet : colours.live);
+  const { grid, subarrays } = array;
+  if (grid?.[1] > 1) drawCells(pen, box, subarrays?.map((channel) => codes[channel]) ?? codes, 2 ** bits - 1, grid);
+  else drawBars(pen, box, codes, 2 ** bits - 1, muted ? colours.quiet : colours.live, subarrays ? "channel" : "element");
 }
 
-function drawBars(pen, box, codes, most, colour) {
+function drawBars(pen, box, codes, most, colour, noun) {
   const x = scale([0, codes.length], [box.left, box.right]);
   const y = scale([0, most], [box.bottom, box.top]);
   for (const code of [0, most]) {
     line(pen, [[box.left, y(code)], [box.right, y(code)]], colours.rule);
     label(pen, code, box.left - 4, y(code), "right");
   }
-  label(pen, "element 0", box.left, box.bottom + 11, "left");
+  label(pen, `${noun} 0`, box.left, box.bottom + 11, "left");
   label(pen, codes.length - 1, box.right, box.bottom + 11, "right");
   pen.fillStyle = colour;
   const pitch = x(1) - x(0);

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,7 +45,11 @@ class PatternSet:
         return int(self.fields.shape[2])
 
 
-def read_patterns(table: ElementPatterns, frequency_hz: float | None) -> PatternSet:
+def read_patterns(
+    table: ElementPatterns,
+    frequency_hz: float | None,
+    read: Callable[[Path, tuple[float, ...]], list[FarField]] = far_fields,
+) -> PatternSet:
     grids: list[Grid] = []
     used: list[FarField] = []
     held_hz: list[tuple[float, ...]] = []
@@ -53,7 +57,7 @@ def read_patterns(table: ElementPatterns, frequency_hz: float | None) -> Pattern
     powers_w, paths = [], table.paths
     for path in paths:
         try:
-            found = far_fields(path, table.cut_frequencies_hz or ())
+            found = read(path, table.cut_frequencies_hz or ())
             held_hz.append(frequencies_hz(found))
             for far in _at_frequency(found, frequency_hz):
                 grids.append(_gridded(far))
