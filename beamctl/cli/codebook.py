@@ -43,6 +43,7 @@ class Grid:
     def slots(self, array: ArrayConfig, overrides: dict[str, Any], taper: TaperFlags | None = None) -> list[Slot]:
         """Azimuth changes fastest, then elevation, then width."""
         widths, els, azs = angles_deg("--width", self.width), angles_deg("--el", self.el), angles_deg("--az", self.az)
+        azs = sorted({180.0 if az == -180 else az for az in azs})  # They are one direction.
         check_size(len(widths) * len(els) * len(azs), array.count)
         slots: list[Slot] = []
         for width, el, az in itertools.product(widths, els, azs):

@@ -102,13 +102,14 @@ def status(state: State) -> str:
 
 
 def describe(region: Region) -> str:
-    low, high = region.span_deg
+    low, high = region.az if isinstance(region.az, tuple) else region.span_deg
     az = f"az {low:g}" if low == high else f"az {low:g} to {high:g}"
     if region.beyond_uv:
         return "all outside an ellipse in u and v, of half-axes {:.3f} and {:.3f}".format(*region.beyond_uv)
     if region.cone_deg is None:
         return f"{az}, el {region.el:g}" if region.el else az
-    return f"all {'within' if region.radius else 'beyond'} {region.cone_deg:g} deg of {az}, el {region.el:g}"
+    behind = ", behind too" if region.reaches_behind else ""
+    return f"all {'within' if region.radius else 'beyond'} {region.cone_deg:g} deg of {az}, el {region.el:g}{behind}"
 
 
 def _listed(phrases: Iterable[str]) -> str:

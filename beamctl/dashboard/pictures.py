@@ -67,7 +67,7 @@ def _map(view: Map, peak_dbi: float) -> dict[str, Any]:
     share = np.clip(1 + (view.pattern_dbi - top_dbi) / MAP_RANGE_DB, 0, 1)
     cells = np.nan_to_num(1 + np.rint(share * (TOP_SHADE - 1))).astype(np.uint8)
     cells[view.pattern_dbi > view.limit_dbi + TOLERANCE_DB] |= TOP_SHADE + 1
-    outlines = [(part.role, outline) for part in view.design.mask.parts for outline in part.outlines()]
+    outlines = [(part.role, outline) for part in view.design.mask.parts for outline in view.outlines(part)]
     return {
         "columns": len(view.u),
         "rows": len(view.v),

@@ -23,19 +23,23 @@ MAX_MEMBERS = 4_000_000
 
 
 class Areas:
-    """One grid over the front hemisphere, and finer ones where peaks could hide between its samples."""
+    """One grid over each hemisphere that has an area, and finer ones where peaks could hide between its samples."""
 
     def __init__(self, model: ArrayModel, mask: Mask) -> None:
         self._areas = mask.areas
         whole = charts.hemisphere(model)
-        coarse = whole.directions_at(np.stack(np.meshgrid(*2 * [np.linspace(-1, 1, 33)]), axis=-1))
-        share = sum(float(area.holds(coarse).mean()) for area in self._areas.values())
+        behind: dict[int, Area] = {n: it for n, it in self._areas.items() if isinstance(it, Cap) and it.whole_sphere}
+        sides = [(self._areas, whole), (behind, whole.mirrored())] if behind else [(self._areas, whole)]
         #: About how many samples `thinned(1)` has.
-        self.size = share * whole.ticks[0].size * whole.ticks[1].size
+        self.size = sum(_share(areas, chart) for areas, chart in sides) * whole.ticks[0].size * whole.ticks[1].size
         refuse_past(self.size, MAX_MEMBERS, "directions")
-        self._surveys = [_Survey(model, mask, self._areas, whole)]
+        self._hemispheres = [_Survey(model, mask, areas, chart) for areas, chart in sides]
+        self._surveys = list(self._hemispheres)
         if model.is_flat:
-            self._surveys.append(_Survey(model, mask, self._areas, charts.rim(whole.step.min())))
+            rim = charts.rim(whole.step.min())
+            self._surveys += [
+                _Survey(model, mask, areas, rim if it.side > 0 else rim.mirrored()) for areas, it in sides
+            ]
         for number, cap in self._areas.items():
             if not isinstance(cap, Cap) or mask.is_main[number]:
                 continue
@@ -43,8 +47,8 @@ class Areas:
                 self._surveys.append(_Survey(model, mask, {number: cap}, charts.cone(cap.axis, radius_rad)))
 
     def thinned(self, stride: int) -> Samples:
-        """Every `stride`-th sample of the hemisphere each way."""
-        return self.members(self._surveys[0].directions[::stride, ::stride].reshape(-1, 3))[0]
+        """Every `stride`-th sample of each hemisphere, each way."""
+        return self.members(np.vstack([survey.thinned(stride) for survey in self._hemispheres]))[0]
 
     def members(self, directions: Reals) -> tuple[Samples, Integers]:
         """Those of the directions that lie in each area, and where in the list they were."""
@@ -60,6 +64,12 @@ class Areas:
         return samples, np.concatenate([np.zeros(0), *(power for _, power in found)])
 
 
+def _share(areas: dict[int, Area], chart: charts.Chart) -> float:
+    """About how much of a hemisphere's chart the areas take, added up."""
+    coarse = chart.directions_at(np.stack(np.meshgrid(*2 * [np.linspace(-1, 1, 33)]), axis=-1))
+    return sum(float(np.mean(area.holds(coarse) & (chart.side * coarse[..., 2] >= 0))) for area in areas.values())
+
+
 class _Survey:
     """Some of the areas, on one chart."""
 
@@ -67,13 +77,15 @@ class _Survey:
         self._model, self._mask, self._areas, self._chart = model, mask, areas, chart
         self._points, self._step = chart.points, chart.step
         self.directions = chart.directions_at(self._points)
-        inside = {number: area.holds(self.directions) for number, area in areas.items()}
-        self._used = maximum_filter(np.logical_or.reduce(list(inside.values())), size=3) & (
-            self.directions[..., 2] >= 0
-        )
+        self._on_chart = chart.side * self.directions[..., 2] >= 0
+        inside = {number: area.holds(self.directions) & self._on_chart for number, area in areas.items()}
+        self._used = maximum_filter(np.logical_or.reduce(list(inside.values())), size=3) & self._on_chart
         self._inside = {number: where for number, where in inside.items() if where.any()}
         self._slope = {number: mask.slope(number, self.directions) for number in self._inside}
         self._probe = Probe(model, self.directions[self._used])
+
+    def thinned(self, stride: int) -> Reals:
+        return np.asarray(self.directions[::stride, ::stride][self._on_chart[::stride, ::stride]])
 
     def extremes(self, weights: Complexes, main_power: float) -> list[tuple[Samples, Reals]]:
         amplitude = np.full(self._used.shape, np.nan)

@@ -19,12 +19,19 @@ RIM_STEPS, RIM_ROWS = 3, 9
 MIN_CONE_STEPS = 9
 #: The centre, then its eight neighbours.
 STENCIL = np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)], dtype=float)
+MIRROR = np.array([1.0, 1.0, -1.0])
 
 
 class Chart(NamedTuple):
     ticks: tuple[Reals, Reals]
-    #: From coordinates, shape (..., 2), to unit vectors. What lies off the chart maps behind the array.
+    #: From coordinates, shape (..., 2), to unit vectors. What lies off the chart maps to the other side of the array.
     directions_at: Callable[[Reals], Reals]
+    #: The sign of z on the chart, or 0 if it takes no notice of the horizon.
+    side: int = 1
+
+    def mirrored(self) -> "Chart":
+        """The same, on the other side of the array."""
+        return Chart(self.ticks, lambda points: self.directions_at(points) * MIRROR, -self.side)
 
     @property
     def step(self) -> Reals:
@@ -52,7 +59,7 @@ def rim(step: float) -> Chart:
 
 def cone(axis: Reals, radius_rad: float) -> Chart:
     ticks: Reals = np.arange(-MIN_CONE_STEPS - 2, MIN_CONE_STEPS + 3.0) * (math.tan(radius_rad) / MIN_CONE_STEPS)
-    return Chart((ticks, ticks), partial(_by_tangents, axis, np.array(tangents(axis))))
+    return Chart((ticks, ticks), partial(_by_tangents, axis, np.array(tangents(axis))), side=0)
 
 
 def _by_cosines(points: Reals) -> Reals:

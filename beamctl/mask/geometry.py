@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamctl.array.directions import tangents, unit_vectors
+from beamctl.array.directions import tangents
 from beamctl.models.envelope import Rows
-from beamctl.models.region import Region, unit_vector
+from beamctl.models.region import Region, cuts_between, unit_vector
 from beamctl_solvers.arrays import Flags, Reals
 
 BORESIGHT = np.array([0.0, 0.0, 1.0])
@@ -46,18 +46,23 @@ class Arc:
 
 
 class Cap(NamedTuple):
-    """A cone, or the outside of one: the directions in front where direction . axis >= min_cosine."""
+    """A cone, or the outside of one: the directions where direction . axis >= min_cosine."""
 
     axis: Reals
     min_cosine: float
+    #: Otherwise it ends at the horizon.
+    whole_sphere: bool = False
 
     def holds(self, directions: Reals, margin: float = 0.0) -> Flags:
-        return np.asarray((directions @ self.axis >= self.min_cosine - margin) & (directions[..., 2] >= 0))
+        # Cosines past the horizon are no direction. They come with a negative z, and are too long.
+        is_seen = np.sum(directions**2, axis=-1) <= 1 + EDGE if self.whole_sphere else directions[..., 2] >= 0
+        return np.asarray((directions @ self.axis >= self.min_cosine - margin) & is_seen)
 
     def edges(self) -> list[Arc]:
-        """Its own, and its stretch of the horizon."""
-        edges = circle(*self).within(BORESIGHT, 0), circle(BORESIGHT, 0).within(*self)
-        return [edge for edge in edges if edge is not None]
+        """Its own, and its stretch of the horizon: each hemisphere is searched alone, and ends there."""
+        own = circle(self.axis, self.min_cosine)
+        horizon = circle(BORESIGHT, 0).within(self.axis, self.min_cosine)
+        return [edge for edge in (own if self.whole_sphere else own.within(BORESIGHT, 0), horizon) if edge is not None]
 
 
 class OutsideEllipse(NamedTuple):
@@ -104,20 +109,24 @@ def area_of(region: Region) -> Area | None:
     if region.cone_deg is None:
         return None
     sign = 1 if region.beyond is None else -1
-    return Cap(sign * np.array(unit_vector(*region.centre_deg)), sign * math.cos(math.radians(region.cone_deg)))
+    axis, cosine = np.array(unit_vector(*region.centre_deg)), math.cos(math.radians(region.cone_deg))
+    return Cap(sign * axis, sign * cosine, region.reaches_behind)
 
 
 def holds(region: Region, directions: Reals) -> Flags:
     """Whether each direction is in a region, its edge included."""
     if area := area_of(region):
         return area.holds(directions, EDGE**1.5)
-    low, high = unit_vectors(region.span_deg, region.el)
-    u, v = directions[:, 0], directions[:, 1]
-    return np.asarray((np.abs(v - low[1]) <= EDGE) & (u >= low[0] - EDGE) & (u <= high[0] + EDGE))
+    (low, high), el = map(math.radians, region.span_deg), math.radians(region.el)
+    u, v, depth = directions.T
+    from_middle = np.abs((np.arctan2(u, depth) - (low + high) / 2 + math.pi) % math.tau - math.pi)
+    # A depth that was worked out from u and v is good only to the root of their rounding.
+    is_between = (from_middle - (high - low) / 2) * math.cos(el) <= 100 * EDGE
+    return np.asarray((np.abs(v - math.sin(el)) <= EDGE) & is_between)
 
 
 def arcs_of(region: Region) -> list[Arc]:
-    """The whole of a point or a cut; of an area, its edge in the front hemisphere and its stretch of the horizon."""
+    """The whole of a point or a cut; of an area, its own edge and its stretch of the horizon."""
     if area := area_of(region):
         return area.edges()
     el = math.radians(region.el)
@@ -152,7 +161,8 @@ class EnvelopeShape:
         """The circles on which the envelope bends upwards. A pattern can come nearest to it there without a peak."""
         slopes = np.append(np.diff(self._levels_db) / np.diff(self._angles_deg), 0)
         bends_rad = np.radians(self._angles_deg[1:][np.diff(slopes) > 0])
-        return [arc for angle in bends_rad if (arc := circle(self._axis, math.cos(angle)).within(BORESIGHT, 0))]
+        rings = [circle(self._axis, math.cos(angle)) for angle in bends_rad]
+        return rings if abs(self._centre_deg[0]) > 90 else [arc for it in rings if (arc := it.within(BORESIGHT, 0))]
 
     def cuts(self) -> list[Region]:
         """For a line of elements: the cut through the centre, on both sides, in one piece for each row."""
@@ -160,6 +170,6 @@ class EnvelopeShape:
         sines = np.sin(np.radians(self._angles_deg) / 2) / math.cos(math.radians(el))
         offsets_deg = [*np.degrees(2 * np.arcsin(sines[sines < 1])).tolist(), 180.0]
         spans = [sorted((az + side * near, az + side * far)) for side in (-1, 1) for near, far in pairwise(offsets_deg)]
-        return [
-            Region(az=(max(low, -90.0), min(high, 90.0)), el=el) for low, high in spans if low <= 90 and high >= -90
-        ]
+        middle = math.copysign(180, az) if abs(az) > 90 else 0.0  # Of the half that the beam is in.
+        clipped = [(max(low, middle - 90), min(high, middle + 90)) for low, high in spans]
+        return [Region(az=cut, el=el) for low, high in clipped if low <= high for cut in cuts_between(low, high)]

@@ -1,35 +1,44 @@
 """A beam's regions, moved: with the beam as it is steered, or nearer to its mainlobe."""
 
 import math
+from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from beamctl.models.beam import Beam
-from beamctl.models.region import Level, Region, Sidelobe, separation_deg, unit_vector
+from beamctl.models.region import Level, Region, Sidelobe, cuts_between, unit_vector, wrapped_deg
+from beamctl.models.shape import MAX_POINTS, Isoflux
 
 R = TypeVar("R", bound=Region)
+#: A shape is carried at this many even steps along its cut, besides its own corners.
+SHAPE_POINTS = 129
+EARTH_RADIUS_KM = 6371.0
 
 
 def shifted(beam: Beam | None, az_deg: float, el_deg: float) -> Beam:
     """A beam's mask, carried to where `steer` has put it: a phase slope shifts a pattern in direction cosines.
 
     Points, cuts and ellipses move exactly. A cone keeps its shape, and what leaves the front hemisphere is dropped.
+    A beam that reaches behind, or is steered there, is taken for that of a ring or an arc: its mask turns instead.
     """
     centre = Region(az=az_deg, el=el_deg)
     if beam is None:
         return Beam(main=(centre,))
     if beam.centre_deg == (az_deg, el_deg):
         return beam
-    shift = _Shift(beam.centre_deg, (az_deg, el_deg))
-    main = tuple(it for region in beam.main if (it := shift.region(region))) or (centre,)
+    turns = beam.reaches_behind or abs(az_deg) > 90
+    move = (_Turn if turns else _Shift)(beam.centre_deg, (az_deg, el_deg))
+    main = tuple(it for region in beam.main for it in move.regions(region)) or (centre,)
 
-    def clear_of_main(region: R | None) -> R | None:
-        return None if region is None or any(it.overlaps(region) for it in main) else region
+    def clear_of_main(region: R) -> list[R]:
+        return [moved for moved in move.regions(region) if not any(it.overlaps(moved) for it in main)]
 
-    sidelobes = [it for side in beam.sidelobes if (it := clear_of_main(shift.region(side)))]
+    sidelobes = [it for side in beam.sidelobes for it in clear_of_main(side)]
     levels = [
         Level(az=it.span_deg[0], el=it.el, level_db=level.level_db)
         for level in beam.levels
-        if (it := clear_of_main(shift.region(level.region)))
+        for it in clear_of_main(level.region)
     ]
     return beam.model_copy(update={"main": main, "sidelobes": tuple(sidelobes), "levels": tuple(levels)})
 
@@ -40,14 +49,24 @@ class _Shift:
         self._du, self._dv = new[0] - old[0], new[1] - old[1]
         self._broadening = old[2] / max(new[2], 1e-9)
 
-    def region(self, region: R) -> R | None:
+    def regions(self, region: R) -> list[R]:
         v = math.sin(math.radians(region.el)) + self._dv
         if abs(v) >= 1:
-            return None
-        low, high = ((unit_vector(az, region.el)[0] + self._du) / math.sqrt(1 - v * v) for az in region.span_deg)
-        if low > 1 or high < -1:
-            return None
-        ends = [math.degrees(math.asin(min(max(sine, -1), 1))) for sine in (low, high)]
+            return []
+
+        def sine_of(az_deg: float) -> float:
+            return (unit_vector(az_deg, region.el)[0] + self._du) / math.sqrt(1 - v * v)
+
+        def moved_deg(az_deg: float) -> float:
+            return math.degrees(math.asin(min(max(sine_of(az_deg), -1), 1)))
+
+        def origin_deg(az_deg: float) -> float:
+            u = math.sin(math.radians(az_deg)) * math.sqrt(1 - v * v) - self._du
+            return math.degrees(math.asin(min(max(u / math.cos(math.radians(region.el)), -1), 1)))
+
+        if sine_of(region.span_deg[0]) > 1 or sine_of(region.span_deg[1]) < -1:
+            return []
+        ends = list(map(moved_deg, region.span_deg))
         fields: dict[str, Any] = {"az": ends[0], "el": math.degrees(math.asin(v))}
         if isinstance(region.az, tuple):
             # Sidelobes that ran to the horizon still do.
@@ -58,12 +77,72 @@ class _Shift:
         # A shifted cone is an ellipse. The cone kept is the one that asks no more of the beam.
         if region.beyond is not None:
             fields["beyond"] = max(region.beyond, min(region.beyond * self._broadening, 89.0))
-            if fields["beyond"] >= 90 + separation_deg((fields["az"], fields["el"]), (0, 0)):
-                return None
         if region.radius is not None:
             fields["radius"] = max(region.radius * min(self._broadening, 1), 1e-6)
         found = region.model_copy(update=fields)
-        return None if found.beyond_uv and not found.overlaps(Region(az=0, radius=90)) else found
+        if found.is_past_horizon or (found.beyond_uv and not found.overlaps(Region(az=0, radius=90))):
+            return []
+        return [_with_shape(found, region, moved_deg, origin_deg)]
+
+
+class _Turn:
+    def __init__(self, old_deg: tuple[float, float], new_deg: tuple[float, float]) -> None:
+        self._az_deg, self._el_deg = new_deg[0] - old_deg[0], new_deg[1] - old_deg[1]
+
+    def regions(self, region: R) -> list[R]:
+        """A cut that is turned onto the seam may come back as two."""
+        low, high = (az + self._az_deg for az in region.span_deg)
+        fields: dict[str, Any] = {"el": region.el + self._el_deg}
+        if abs(fields["el"]) > 90 or region.beyond_uv:
+            return []
+        if region.cone_deg:
+            fields["whole_sphere"] = region.reaches_behind or None
+        places = cuts_between(low, high) if isinstance(region.az, tuple) else [wrapped_deg(low)]
+        found = [region.model_copy(update=fields | {"az": az}) for az in places]
+        return [self._with_shape(it, region) for it in found if not it.is_past_horizon]
+
+    def _with_shape(self, found: R, region: R) -> R:
+        by_deg = self._az_deg + 360 * round((sum(found.span_deg) / 2 - sum(region.span_deg) / 2 - self._az_deg) / 360)
+        return _with_shape(found, region, lambda az: az + by_deg, lambda az: az - by_deg)
+
+
+def _with_shape(found: R, region: R, moved_deg: Callable[[float], float], origin_deg: Callable[[float], float]) -> R:
+    """`found` is `region`, moved. A law becomes pairs, but on a cone, where it stays about boresight."""
+    shape = region.shape_db
+    if shape is None or isinstance(shape, int | float) or (region.is_area and not isinstance(shape, tuple)):
+        return found
+    low, high = found.span_deg
+    if found.radius:
+        ratio = math.sin(math.radians(found.radius)) / math.cos(math.radians(found.el))
+        reach_deg = math.degrees(math.asin(ratio)) if ratio < 1 else 180
+        most_deg = 360 if found.reaches_behind else 90
+        low, high = max(low - reach_deg, -most_deg), min(high + reach_deg, most_deg)
+    corners = [at for az, _ in shape if low < (at := moved_deg(az)) < high] if isinstance(shape, tuple) else []
+    steps = np.linspace(low, high, max(min(SHAPE_POINTS, MAX_POINTS - len(corners)), 0))
+    azimuths = np.union1d(steps, corners).tolist()
+    levels_db = np.clip(_shape_db(region, list(map(origin_deg, azimuths))), -60, 60).tolist()
+    pairs = tuple(zip(azimuths, levels_db, strict=True))
+    return found.model_copy(update={"shape_db": levels_db[0] if found.is_point else pairs})
+
+
+def _shape_db(region: Region, azimuths_deg: list[float]) -> list[float]:
+    """What a region's pairs or law ask for, at azimuths along it."""
+    shape, (low, high) = region.shape_db, region.span_deg
+    if isinstance(shape, tuple):
+        known_deg, levels_db = np.array(shape).T
+        if np.abs(known_deg).max() <= 180:
+            azimuths_deg = list(map(wrapped_deg, azimuths_deg))
+        return [float(level) for level in np.interp(azimuths_deg, known_deg, levels_db)]
+
+    def field(az_deg: float) -> float:
+        if not isinstance(shape, Isoflux):
+            return 1 / max(abs(math.sin(math.radians(az_deg))), 1e-9)
+        # The slant range, which stops growing at the limb.
+        orbit_km = EARTH_RADIUS_KM + shape.isoflux_altitude_km
+        along_km = max(orbit_km * unit_vector(az_deg, region.el)[2], math.sqrt(orbit_km**2 - EARTH_RADIUS_KM**2))
+        return along_km - math.sqrt(max(along_km**2 - orbit_km**2 + EARTH_RADIUS_KM**2, 0))
+
+    return [20 * math.log10(field(az) / field(min(max(0, low), high))) for az in azimuths_deg]
 
 
 def narrowed(beam: Beam, share: float) -> Beam:
@@ -73,15 +152,26 @@ def narrowed(beam: Beam, share: float) -> Beam:
     def nearer(edge: float, to: float) -> float:
         return edge + share * (to - edge)
 
-    def changes(side: Sidelobe) -> dict[str, Any]:
+    def is_joined(az_deg: float, side: Sidelobe) -> bool:
+        """Whether this end is only where a cut was parted at the seam."""
+        others = (it for it in beam.sidelobes if it is not side and not it.is_area and it.el == side.el)
+        return abs(az_deg) == 180 and any(it.spans(az_deg) for it in others)
+
+    def changes(side: Sidelobe) -> list[dict[str, Any]]:
         if side.beyond_uv:
-            return {"beyond_uv": tuple(map(nearer, side.beyond_uv, side.half_axes_holding(main)))}
+            return [{"beyond_uv": tuple(map(nearer, side.beyond_uv, side.half_axes_holding(main)))}]
         if side.beyond:
-            return {"beyond": nearer(side.beyond, main.farthest_deg(side.centre_deg))}
+            return [{"beyond": nearer(side.beyond, main.farthest_deg(side.centre_deg))}]
         (low, high), (main_low, main_high) = side.span_deg, main.span_deg
         if side.is_area or side.el != main.el:
-            return {}
-        return {"az": (low, nearer(high, main_low)) if high < main_low else (nearer(low, main_high), high)}
+            return [{}]
+        before, after = (
+            share * gap if gap < 180 and not is_joined(end, side) else 0
+            for end, gap in ((low, (low - main_high) % 360), (high, (main_low - high) % 360))
+        )
+        return [{"az": cut} for cut in cuts_between(low - before, high + after)]
 
-    sidelobes = tuple(side.model_copy(update=changes(side)) if side.covers_gap else side for side in beam.sidelobes)
-    return beam.model_copy(update={"sidelobes": sidelobes})
+    sidelobes = [
+        side.model_copy(update=it) for side in beam.sidelobes for it in (changes(side) if side.covers_gap else [{}])
+    ]
+    return beam.model_copy(update={"sidelobes": tuple(sidelobes)})

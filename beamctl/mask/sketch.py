@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from beamctl.errors import InvalidRequestError
 from beamctl.models.array import ArrayConfig
-from beamctl.models.region import Region, separation_deg, unit_vector
+from beamctl.models.region import Region, cuts_between, separation_deg, unit_vector
 
 if TYPE_CHECKING:
     from beamctl_solvers.arrays import Reals
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 GAP_MARGIN = 1.3
 # An array narrower than this along an axis cannot shape its beam along it.
 FLAT_WL = 0.1
+# The gaps that are tried on an array with depth.
+GAPS_DEG = [tenths / 10 for tenths in range(1801)]
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Sketch:
 
     def __post_init__(self) -> None:
         for flag, value, low, high in (
-            ("--az", self.az_deg, -90, 90),
+            ("--az", self.az_deg, -180, 180),
             ("--el", self.el_deg, -90, 90),
             ("--width", self.width_deg, 0, 180),
             ("--sidelobes", self.sidelobes_db, -150, 0),
@@ -41,7 +43,10 @@ class Sketch:
             raise InvalidRequestError("--gap: has no meaning without --sidelobes; add a level, such as --sidelobes -25")
 
     def regions(self, array: ArrayConfig) -> dict[str, Any]:
-        """A beam's `main` and `sidelobes`: cuts in azimuth on a line of elements, areas on any other array."""
+        """A beam's `main` and `sidelobes`: cuts in azimuth for elements at one height, areas on any other array.
+
+        They go all round an array with depth. A flat one is held in front: its back is a mirror image, or nothing.
+        """
         az, el, half_width = self.az_deg or 0.0, self.el_deg or 0.0, (self.width_deg or 0.0) / 2
         if not half_width and self.sidelobes_db is None:
             return {"main": [{"az": az, "el": el}]}
@@ -52,9 +57,16 @@ class Sketch:
         x_wl, y_wl, z_wl = (float(extent) for extent in positions.max(axis=0) - positions.min(axis=0))
         if x_wl < FLAT_WL:
             raise InvalidRequestError("--width and --sidelobes need elements spread along x; write this beam in a file")
-        if y_wl < FLAT_WL:
+        if abs(az) > 90 and z_wl < FLAT_WL and self.sidelobes_db is not None:
+            raise InvalidRequestError(
+                "--sidelobes: behind a flat array is a mirror image of its front, or nothing, and no weights tell the "
+                f"two apart; design this beam in front, at --az {math.copysign(180, az) - az:zg}"
+            )
+        if z_wl >= FLAT_WL or abs(az) > 90:
+            found = (self._cuts_all_round if y_wl < FLAT_WL else self._cones_all_round)(az, el, half_width, positions)
+        elif y_wl < FLAT_WL:
             found = self._cuts(az, el, half_width, x_wl)
-        elif self.sidelobes_db is None or self.gap_deg or z_wl >= FLAT_WL:
+        elif self.sidelobes_db is None or self.gap_deg:
             found = self._cones(az, el, half_width, min(x_wl, y_wl))
         else:
             found = self._ellipse(az, el, half_width, gaps_uv(self.sidelobes_db, positions))
@@ -93,6 +105,53 @@ class Sketch:
             _refuse_no_room(has_room=beyond < 90 + scan)
             sidelobes = [{"az": az, "el": el, "beyond": beyond, "level_db": self.sidelobes_db}]
         return {"main": [{"az": az, "el": el, "radius": radius or None}], "sidelobes": sidelobes}
+
+    def _cuts_all_round(self, az: float, el: float, half_width: float, positions_wl: "Reals") -> dict[str, Any]:
+        from beamctl.array.directions import unit_vectors
+
+        low, high, sidelobes = az - half_width, az + half_width, []
+        if self.sidelobes_db is not None:
+            left, right = (
+                self._gap_along(unit_vectors([edge + way * gap for gap in GAPS_DEG], el), positions_wl)
+                for edge, way in ((low, -1), (high, 1))
+            )
+            start, end = high + right, low - left + 360
+            _refuse_no_room(has_room=start < end)
+            cuts = [[round(edge, 9) for edge in cut] for cut in cuts_between(start, end)]
+            sidelobes = [{"az": cut, "el": el, "level_db": self.sidelobes_db} for cut in cuts]
+        main = [list(cut) for cut in cuts_between(low, high)] if half_width else [az]
+        return {"main": [{"az": each, "el": el} for each in main], "sidelobes": sidelobes}
+
+    def _cones_all_round(self, az: float, el: float, radius: float, positions_wl: "Reals") -> dict[str, Any]:
+        import numpy as np
+
+        from beamctl.array.directions import tangents
+
+        cone, sidelobes = {"az": az, "el": el, "whole_sphere": True}, []
+        if self.sidelobes_db is not None:
+            axis, off_axis = np.array(unit_vector(az, el)), np.radians(np.add(radius, GAPS_DEG))[:, None]
+            across, up = tangents(axis)
+            ways = [across * math.cos(turn) + up * math.sin(turn) for turn in np.radians(range(0, 360, 45))]
+            paths = (axis * np.cos(off_axis) + way * np.sin(off_axis) for way in ways)
+            beyond = radius + max(self._gap_along(path, positions_wl) for path in paths)
+            _refuse_no_room(has_room=beyond < 180)
+            sidelobes = [cone | {"beyond": beyond, "level_db": self.sidelobes_db}]
+        return {"main": [cone | {"radius": radius} if radius else {"az": az, "el": el}], "sidelobes": sidelobes}
+
+    def _gap_along(self, path: "Reals", positions_wl: "Reals") -> float:
+        """The gap on a path from the mainlobe's edge, which has a direction for each of `GAPS_DEG`.
+
+        It ends where the elements' phases have spread as far as those of a line do while it falls to the level.
+        """
+        assert self.sidelobes_db is not None
+        if self.gap_deg:
+            return self.gap_deg
+        needed_turns = _fall_in_sine(self.sidelobes_db, 1.0)
+        for gap_deg, direction in zip(GAPS_DEG, path, strict=True):
+            turns = positions_wl @ (direction - path[0])
+            if turns.max() - turns.min() >= needed_turns:
+                return gap_deg
+        return math.inf
 
 
 def outside_gap(az_deg: float, el_deg: float, radius_deg: float, gap_uv: tuple[float, float]) -> Region | None:

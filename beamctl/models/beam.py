@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from beamctl.models.envelope import Envelope
-from beamctl.models.region import Level, Region, Sidelobe
+from beamctl.models.region import Level, Region, Sidelobe, wrapped_deg
 from beamctl.models.rules import any_given, given, never, stating
 from beamctl.models.taper import NamedTaper
 from beamctl.models.validation import Flag, Model, Number, PastLimitError
@@ -54,7 +54,7 @@ class Tolerance(Model):
 
 
 class Beam(Model):
-    """The best weights for `main`, by `objective`, that meet the mask: `sidelobes`, `levels`, `envelope` and `ripple_db`."""
+    """The best weights for `main`, by `objective`, that meet `sidelobes`, `levels`, `envelope` and `ripple_db`."""
 
     model_config = stating(
         given("main", minItems=1, items=never(any_given("beyond", "beyond_uv"))),
@@ -167,6 +167,12 @@ class Beam(Model):
         )
 
     @property
+    def reaches_behind(self) -> bool:
+        """Whether any region or level does."""
+        regions = (*self.main, *self.sidelobes)
+        return any(it.reaches_behind for it in regions) or any(abs(level.az) > 90 for level in self.levels)
+
+    @property
     def enveloped(self) -> Region | None:
         """All that `envelope` holds down."""
         if self.envelope is None:
@@ -176,8 +182,14 @@ class Beam(Model):
 
     @property
     def centre_deg(self) -> tuple[float, float]:
-        """The (az, el) that `steer` moves: the middle of the mainlobe's extent."""
-        low = min(region.span_deg[0] for region in self.main)
-        high = max(region.span_deg[1] for region in self.main)
+        """The (az, el) that `steer` moves: the middle of the mainlobe's extent, the shortest way round."""
+        spans = sorted(region.span_deg for region in self.main)
+        low, high = spans[0][0], max(end for _, end in spans)
+        # The extent is all but the widest gap. Of equal gaps, that is the one at the seam.
+        widest, reached = low + 360 - high, max(spans[0][1], high - 360)
+        for start, end in spans[1:]:
+            if start - reached > widest:
+                widest, low, high = start - reached, start, reached + 360
+            reached = max(reached, end)
         elevations = [region.el for region in self.main]
-        return (low + high) / 2, (min(elevations) + max(elevations)) / 2
+        return wrapped_deg((low + high) / 2), (min(elevations) + max(elevations)) / 2

@@ -1,4 +1,4 @@
-"""Regions of the front hemisphere, as a request states them."""
+"""Regions of the sphere, as a request states them."""
 
 import cmath
 import math
@@ -29,6 +29,26 @@ def separation_deg(first: tuple[float, float], second: tuple[float, float]) -> f
     return math.degrees(2 * math.asin(min(1.0, math.dist(unit_vector(*first), unit_vector(*second)) / 2)))
 
 
+def wrapped_deg(az_deg: float) -> float:
+    """The same azimuth, from -180 to 180."""
+    return math.remainder(az_deg, 360)
+
+
+def cuts_between(low_deg: float, high_deg: float) -> list[tuple[float, float]]:
+    """The `az` of the one or two cuts that run from one azimuth up to another. Either may lie past 180."""
+    if high_deg - low_deg >= 360:
+        return [(-180.0, 180.0)]
+    low, high = wrapped_deg(low_deg), wrapped_deg(high_deg)
+    if low <= high or _crosses_seam(low, high):
+        return [(low, high)]
+    return [cut for cut in ((low, 180.0), (-180.0, high)) if cut[0] < cut[1]] or [(180.0, 180.0)]
+
+
+def _crosses_seam(start_deg: float, end_deg: float) -> bool:
+    """Only a pair with both ends behind does. Any other that falls is more likely a slip."""
+    return 90 < start_deg < 180 and -180 < end_deg < -90
+
+
 def _uv(az_deg: float, el_deg: float) -> complex:
     return complex(*unit_vector(az_deg, el_deg)[:2])
 
@@ -36,7 +56,8 @@ def _uv(az_deg: float, el_deg: float) -> complex:
 class Region(Model):
     """A point {az, el}, a cut {az = [from, to], el}, a cone {az, el, radius}, or all outside one {az, el, beyond}.
 
-    {az, el, beyond_uv, turn_deg} is all outside an ellipse in direction cosines.
+    {az, el, beyond_uv, turn_deg} is all outside an ellipse in direction cosines. A cut with both ends behind may cross
+    the seam, as [170, -170] does. Areas end at the horizon, but for a cone with its axis behind or with whole_sphere.
     """
 
     model_config = stating(
@@ -44,6 +65,7 @@ class Region(Model):
         never(any_given("radius", "beyond"), given("beyond_uv")),
         never(any_given("radius", "beyond", "beyond_uv"), given("az", type="array")),
         {"if": given("turn_deg"), "then": given("beyond_uv")},
+        {"if": given("whole_sphere", const=True), "then": any_given("radius", "beyond")},
     )
 
     az: Azimuth | tuple[Azimuth, Azimuth]
@@ -55,6 +77,8 @@ class Region(Model):
     turn_deg: Angle | None = None
     #: For a mainlobe. Gain, ripple and levels then refer to the pattern less this.
     shape_db: Shape | None = None
+    #: A cone, or the outside of one, goes on behind the array.
+    whole_sphere: Flag | None = None
 
     @field_validator("az", mode="wrap")
     @classmethod
@@ -63,8 +87,10 @@ class Region(Model):
             az = handler(value)
         except ValueError:
             raise ValueError("should be an angle from -180 to 180 degrees, or a pair [from, to] of them") from None
-        if isinstance(az, tuple) and az[0] > az[1]:
-            raise ValueError(f"is reversed; write [{az[1]:g}, {az[0]:g}]")
+        if isinstance(az, tuple) and az[0] > az[1] and not _crosses_seam(*az):
+            cuts = " and ".join(f"[{low:g}, {high:g}]" for low, high in cuts_between(az[0], az[1] + 360))
+            other_way = f", or {cuts} for the way round the back" if 0 < az[0] - az[1] < 360 else ""
+            raise ValueError(f"is reversed; write [{az[1]:g}, {az[0]:g}]{other_way if max(map(abs, az)) > 90 else ''}")
         return az
 
     @model_validator(mode="after")
@@ -81,9 +107,15 @@ class Region(Model):
             raise ValueError('shape_db: "cosecant-squared" needs a cut on one side of az 0, such as az = [5, 35]')
         if self.turn_deg is not None and not self.beyond_uv:
             raise ValueError("turn_deg turns an ellipse; add beyond_uv, or remove it")
+        if self.whole_sphere and self.cone_deg is None:
+            raise ValueError("whole_sphere is for a cone; add radius or beyond, or remove it")
+        if self.whole_sphere is False and self.cone_deg and self.reaches_behind:
+            raise ValueError("whole_sphere: a cone whose axis is behind always covers the whole sphere; remove it")
+        if self.beyond_uv and self.reaches_behind:
+            raise ValueError("beyond_uv is for the front hemisphere; keep az within 90, or use beyond")
         if self.beyond_uv and not self.overlaps(Region(az=0, radius=90)):
             raise ValueError("nothing in the front hemisphere lies outside this ellipse; make beyond_uv smaller")
-        if self.beyond is not None and self.beyond >= 90 + separation_deg(self.centre_deg, (0, 0)):
+        if self.is_past_horizon:
             raise ValueError("nothing in the front hemisphere lies that far from the axis; make beyond smaller")
         return self
 
@@ -97,13 +129,31 @@ class Region(Model):
         return self.cone_deg is not None or self.beyond_uv is not None
 
     @property
+    def reaches_behind(self) -> bool:
+        """For an area: that it does not end at the horizon."""
+        return bool(self.whole_sphere) or max(map(abs, self.span_deg)) > 90
+
+    @property
+    def is_past_horizon(self) -> bool:
+        """Whether this is the outside of a cone that leaves nothing of the front hemisphere, to which it is held."""
+        if self.beyond is None or self.reaches_behind:
+            return False
+        return self.beyond >= 90 + separation_deg(self.centre_deg, (0, 0))
+
+    @property
     def span_deg(self) -> tuple[float, float]:
-        """The ends of a cut in azimuth; for other shapes, `az` twice."""
-        return self.az if isinstance(self.az, tuple) else (self.az, self.az)
+        """The ends of a cut in azimuth, rising: past 180 if it crosses the seam. For other shapes, `az` twice."""
+        low, high = self.az if isinstance(self.az, tuple) else (self.az, self.az)
+        return low, high if low <= high else high + 360
 
     @property
     def centre_deg(self) -> tuple[float, float]:
-        return sum(self.span_deg) / 2, self.el
+        return wrapped_deg(sum(self.span_deg) / 2), self.el
+
+    def spans(self, az_deg: float) -> bool:
+        """Whether an azimuth is within `span_deg`."""
+        low, high = self.span_deg
+        return (az_deg - low) % 360 <= high - low
 
     @property
     def is_point(self) -> bool:
@@ -111,17 +161,32 @@ class Region(Model):
 
     def overlaps(self, other: "Region") -> bool:
         """Whether the two share a direction, their edges included."""
+        if self.is_area and not self.reaches_behind and other.reaches_behind:
+            return any(map(self._meets, other._in_front()))
+        if other.is_area and not other.reaches_behind and self.reaches_behind:
+            return other.overlaps(self)
+        return self._meets(other)
+
+    def _in_front(self) -> list["Region"]:
+        """A cut's stretches in the front hemisphere. An area counts whole if any of it is there."""
+        if self.is_area:
+            return [self] if self.beyond or self._nearest_deg((0, 0)) <= 90 else []
+        low, high = self.span_deg
+        spans = [(max(low - turn, -90.0), min(high - turn, 90.0)) for turn in (0, 360)]
+        return [self.model_copy(update={"az": span}) for span in spans if span[0] <= span[1]]
+
+    def _meets(self, other: "Region") -> bool:
         if self.beyond_uv:  # An ellipse holds whatever it holds the outline of.
             return bool(other.beyond or other.beyond_uv) or any(map(self._is_outside_ellipse, other._outline_uv()))
         if other.beyond_uv:
-            return other.overlaps(self)
+            return other._meets(self)
         if self.beyond is not None:
             return other.beyond is not None or other.farthest_deg(self.centre_deg) >= self.beyond - 1e-9
         if other.beyond is not None or (self.radius is None and other.radius is not None):
-            return other.overlaps(self)
+            return other._meets(self)
         if self.radius is not None:
             return other._nearest_deg(self.centre_deg) <= self.radius + 1e-9
-        return self.el == other.el and self.span_deg[0] <= other.span_deg[1] and other.span_deg[0] <= self.span_deg[1]
+        return self.el == other.el and (self.spans(other.span_deg[0]) or other.spans(self.span_deg[0]))
 
     def half_axes_holding(self, other: "Region") -> tuple[float, float]:
         """How far another region reaches from this ellipse's centre, along each of its axes."""
@@ -149,11 +214,12 @@ class Region(Model):
             yield point if cosine * depth >= turn.real * abs(centre) else point / max(abs(point), 1e-12)
 
     def _nearest_deg(self, direction: tuple[float, float]) -> float:
-        low, high = self.span_deg
-        return separation_deg(direction, (min(max(direction[0], low), high), self.el)) - (self.radius or 0)
+        azimuths = [direction[0]] if self.spans(direction[0]) else self.span_deg
+        return min(separation_deg(direction, (az, self.el)) for az in azimuths) - (self.radius or 0)
 
     def farthest_deg(self, direction: tuple[float, float]) -> float:
-        return max(separation_deg(direction, (az, self.el)) for az in self.span_deg) + (self.radius or 0)
+        azimuths = [direction[0] + 180] if self.spans(direction[0] + 180) else self.span_deg
+        return max(separation_deg(direction, (az, self.el)) for az in azimuths) + (self.radius or 0)
 
 
 class Sidelobe(Region):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
@@ -78,9 +79,13 @@ class BeamPlot:
             panels[1].set_title("\n" if len(legend.texts) > 6 and self.others else " ", pad=10)
 
     def _map_and_cuts(self, figure: SubFigure) -> None:
-        assert self.view.map is not None
-        axes = figure.subplot_mosaic("MA;ME", width_ratios=(1.1, 1))
-        draw_map(axes["M"], self.view.map)
+        maps = [each for each in (self.view.map, self.view.back_map) if each]
+        highest_dbi = max(float(np.nanmax(each.pattern_dbi)) for each in maps)
+        axes = figure.subplot_mosaic("MA;ME" if len(maps) == 1 else "MA;BE", width_ratios=(1.1, 1))
+        for each in maps:
+            draw_map(panel := axes["B" if each.is_back else "M"], each, highest_dbi)
+            if len(maps) > 1:
+                panel.set_title("Behind" if each.is_back else "In front", size="medium")
         drawn = self._draw_cuts([axes["A"], axes["E"]], [0, 1])
         legend_above(axes["A"], [*drawn, axes["M"]], columns=2)
 

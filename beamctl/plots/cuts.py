@@ -134,7 +134,7 @@ def _draw_violations(axes: Axes, cut: Cut) -> None:
         place = float(x), float(y)
         axes.plot(*place, label="Worst point", zorder=6, **CROSS)
         if rank < MAX_LABELLED_VIOLATIONS:
-            label_excess(axes, place, violation.excess_db, leftwards=angle > 60)
+            label_excess(axes, place, violation.excess_db, leftwards=angle > cut.angles_deg[-1] * 2 / 3)
 
 
 def label_excess(axes: Axes, place: tuple[float, float], excess_db: float, *, leftwards: bool) -> None:

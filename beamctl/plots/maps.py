@@ -1,4 +1,4 @@
-"""A pattern over the front hemisphere, with the mask's regions outlined."""
+"""A pattern over a hemisphere, with the mask's regions outlined."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,8 +16,8 @@ RINGS_DEG = (30, 60)
 TICKS = (-1, -0.5, 0, 0.5, 1)
 
 
-def draw_map(axes: Axes, view: Map) -> None:
-    highest = float(np.nanmax(view.pattern_dbi))
+def draw_map(axes: Axes, view: Map, highest: float) -> None:
+    """`highest` is the top of the scale, in dBi, which the two hemispheres share."""
     lowest, _ = level_range(highest, np.array([view.level_dbi(part) for part in view.design.mask.parts]))
     half_u, half_v = (view.u[1] - view.u[0]) / 2, (view.v[1] - view.v[0]) / 2
     extent = -1 - half_u, 1 + half_u, -1 - half_v, 1 + half_v
@@ -30,7 +30,9 @@ def draw_map(axes: Axes, view: Map) -> None:
         axes.add_patch(Circle((0, 0), radius, fill=False, color="white", alpha=0.45, linewidth=0.6, linestyle=":"))
     _draw_regions(axes, view)
     for rank, violation in enumerate(view.design.result.violations):
-        u, v, _ = unit_vectors(violation.az, violation.el)[0]
+        if not view.shows(direction := unit_vectors(violation.az, violation.el))[0]:
+            continue
+        u, v, _ = direction[0]
         axes.plot(u, v, label="Worst point", zorder=6, **CROSS)
         if rank < MAX_LABELLED_VIOLATIONS:
             label_excess(axes, (u, v), violation.excess_db, leftwards=u > 0.6)
@@ -46,7 +48,7 @@ def draw_map(axes: Axes, view: Map) -> None:
 def _draw_regions(axes: Axes, view: Map) -> None:
     for part in view.design.mask.parts:
         colour, rim = (INK, "white") if part.role == "main" else ("white", INK)
-        for outline in part.outlines():
+        for outline in view.outlines(part):
             if part.region.is_point:
                 axes.plot(*outline.T, POINT_MARKS[part.role][0], color="white", markeredgecolor=INK, markersize=5)
             elif np.hypot(*outline.T).min() < 1 - 1e-9:  # The horizon is drawn already.

@@ -6,7 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from beamctl.array.directions import unit_vectors
-from beamctl.mask.mask import Part
+from beamctl.mask.charts import MIRROR
+from beamctl.mask.geometry import along as along_arc
+from beamctl.mask.geometry import arcs_of
+from beamctl.mask.mask import OUTLINE_POINTS, Part
+from beamctl.models.region import wrapped_deg
 from beamctl.models.result import Violation
 from beamctl.synthesis.design import Design
 from beamctl.views import grids
@@ -52,21 +56,24 @@ class Cut(Trace):
         thin = [(it.region, it) for n, it in enumerate(mask.parts) if n not in mask.areas and it.role != "envelope"]
         if self.along == "az":
             return [(it.span_deg[0], part) for it, part in thin if it.is_point and it.el == self.at_deg]
-        return [(it.el, part) for it, part in thin if it.span_deg[0] <= self.at_deg <= it.span_deg[1]]
+        return [(it.el, part) for it, part in thin if it.spans(self.at_deg)]
 
     def violations(self) -> list[tuple[float, Violation]]:
         """Those that lie on the cut, worst first, each with its angle."""
         found = self.design.result.violations
         placed = [(it.az, it.el, it) if self.along == "az" else (it.el, it.az, it) for it in found]
-        return [(angle, it) for angle, across, it in placed if abs(across - self.at_deg) < ON_CUT_DEG]
+        return [(angle, it) for angle, across, it in placed if abs(wrapped_deg(across - self.at_deg)) < ON_CUT_DEG]
 
     def close_up_deg(self) -> tuple[float, float] | None:
         """The angles about a mainlobe that is too narrow to be seen in the whole cut."""
         if not self.main.any():
             return None
         reach = CLOSE_LOBES / max(float(self.design.array.model.extent_wl.max()), 1.0)
-        sines = np.sin(np.radians(self.angles_deg[self.main][[0, -1]])) + np.array([-reach, reach])
-        low, high = np.degrees(np.arcsin(sines.clip(-1, 1))).tolist()
+        ends_deg, reaches = self.angles_deg[self.main][[0, -1]], np.array([-reach, reach])
+        if self.angles_deg[-1] > 90:
+            low, high = (ends_deg + np.degrees(reaches)).clip(-180, 180).tolist()
+        else:
+            low, high = np.degrees(np.arcsin((np.sin(np.radians(ends_deg)) + reaches).clip(-1, 1))).tolist()
         return (low, high) if high - low < CLOSE_DEG else None
 
     def continuous_dbi(self) -> Reals | None:
@@ -76,10 +83,23 @@ class Cut(Trace):
 
 @dataclass(frozen=True)
 class Map(Trace):
-    """The front hemisphere in u = cos el sin az and v = sin el. Arrays are by [v, u], and NaN past the horizon."""
+    """A hemisphere in u = cos el sin az and v = sin el. Arrays are by [v, u], and NaN past the horizon."""
 
     u: Reals
     v: Reals
+    is_back: bool = False
+
+    def shows(self, directions: Reals) -> Flags:
+        return np.asarray((-1 if self.is_back else 1) * directions[:, 2] >= -1e-9)
+
+    def outlines(self, part: Part) -> list[Reals]:
+        """The stretches of a cut, or of an area's edges, that lie on this side, as rows of (u, v)."""
+        found, count = [], 1 if part.region.is_point else OUTLINE_POINTS
+        for arc in arcs_of(part.region):
+            points = along_arc(arc.frame[None], np.linspace(arc.start, arc.stop, count))
+            runs = np.split(points, np.flatnonzero(np.diff(self.shows(points))) + 1)
+            found += [run[:, :2] for run in runs if self.shows(run)[0] and len(run) >= min(count, 2)]
+        return found
 
 
 def needs_map(design: Design) -> bool:
@@ -109,15 +129,25 @@ class BeamView:
 
     @cached_property
     def map(self) -> Map | None:
-        """None if one cut shows it all."""
+        """The front hemisphere. None if one cut shows it all."""
+        return self._hemisphere(is_back=False) if needs_map(self.design) else None
+
+    @cached_property
+    def back_map(self) -> Map | None:
+        """None too if neither the array nor the mask calls for it."""
+        is_wanted = needs_map(self.design) and grids.is_all_round(self.design.array.model, self.design.beam)
+        return self._hemisphere(is_back=True) if is_wanted else None
+
+    def _hemisphere(self, *, is_back: bool) -> Map:
         array, weights = self.design.array, self.design.weights
-        if not needs_map(self.design):
-            return None
         u, v = grids.map_axes(array.model, self._map_side)
         amplitude, directions = array.model.amplitude_on_grid(u, v, weights[array.ports.working])
+        if is_back:
+            directions, visible = directions * MIRROR, ~np.isnan(amplitude)
+            amplitude[visible] = np.abs(array.model.field(directions[visible], weights[array.ports.working]))
         limit_dbi, main = self._limits(directions.reshape(-1, 3))
-        shape = amplitude.shape
-        return Map(self.design, array.in_dbi(amplitude, weights), limit_dbi.reshape(shape), main.reshape(shape), u, v)
+        limit_dbi, main = limit_dbi.reshape(amplitude.shape), main.reshape(amplitude.shape)
+        return Map(self.design, array.in_dbi(amplitude, weights), limit_dbi, main, u, v, is_back)
 
     def cut(self, along: grids.Along) -> Cut:
         """Through the middle of the first mainlobe. That of several may lie between them, where there is no beam."""

@@ -8,7 +8,9 @@ import numpy as np
 from beamctl.array.directions import unit_vectors
 from beamctl.array.model import ArrayModel
 from beamctl.mask.geometry import Area, area_of
+from beamctl.mask.sketch import FLAT_WL
 from beamctl.models.beam import Beam
+from beamctl.models.region import wrapped_deg
 from beamctl_solvers.arrays import Flags, Reals
 
 Along = Literal["az", "el"]
@@ -24,20 +26,27 @@ MAX_TERMS = 1 << 25
 BESIDE_DEG = 1e-3
 
 
+def is_all_round(model: ArrayModel, beam: Beam) -> bool:
+    """Whether what lies behind is worth showing: the array has depth, or the mask reaches there."""
+    return bool(model.extent_wl[2] >= FLAT_WL) or beam.reaches_behind
+
+
 def cut_angles_deg(model: ArrayModel, beam: Beam, along: Along, at_deg: float) -> Reals:
-    """From -90 to 90, rising, with the places where the mask begins, ends or bends."""
+    """From -90 to 90, or all round in azimuth, rising, with the places where the mask begins, ends or bends."""
+    halves = 2 if along == "az" and is_all_round(model, beam) else 1
+    end_deg = 90 * halves
     most = MAX_CUT_POINTS if model.lattice else min(MAX_CUT_POINTS, MAX_TERMS // len(model.positions_wl))
     aperture_wl = math.hypot(*model.extent_wl)
-    wanted = math.ceil(math.pi * SAMPLES_PER_LOBE * aperture_wl)
-    if wanted <= most or not model.is_flat:
-        angles = np.linspace(-90, 90, min(max(wanted, MIN_CUT_POINTS), most) | 1)
+    wanted = math.ceil(halves * math.pi * SAMPLES_PER_LOBE * aperture_wl)
+    if wanted <= most or not model.is_flat or halves == 2:
+        angles = np.linspace(-end_deg, end_deg, min(max(wanted, halves * (MIN_CUT_POINTS - 1)), most) | 1)
     else:
         # A flat array's lobes are all one width in the sine, so even steps in that go further.
         sines = np.linspace(-1, 1, (most - MIN_CUT_POINTS) | 1)
         angles = np.append(np.degrees(np.arcsin(sines)), np.linspace(-90, 90, MIN_CUT_POINTS))
-    edges = np.array(_edges_deg(beam, along, at_deg))
+    edges = np.array([wrapped_deg(edge) for edge in _edges_deg(beam, along, at_deg)])
     angles = np.concatenate([angles, edges - BESIDE_DEG, edges, edges + BESIDE_DEG])
-    return np.unique(angles[np.abs(angles) <= 90].round(10))
+    return np.unique(angles[np.abs(angles) <= end_deg].round(10))
 
 
 def _edges_deg(beam: Beam, along: Along, at_deg: float) -> list[float]:
@@ -49,7 +58,7 @@ def _edges_deg(beam: Beam, along: Along, at_deg: float) -> list[float]:
         edges += _crossings_deg(axis_deg, radius_deg, along, at_deg)
     for area in filter(None, (area_of(region) for region in regions if region.beyond_uv)):
         edges += _searched_crossings_deg(area, along, at_deg)
-    return edges
+    return [*edges, -90, 90] if any(region.is_area for region in regions) else edges
 
 
 def _searched_crossings_deg(area: Area, along: Along, at_deg: float) -> list[float]:

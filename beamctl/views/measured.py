@@ -87,7 +87,7 @@ def _has_own_meter(config: Config) -> bool:
 
 def _wanted(cut: Cut) -> Integers:
     """Places in the cut: its peak first, and the rest in an order that covers the cut wherever it is stopped."""
-    angles = np.linspace(-90, 90, READINGS_PER_CUT)
+    angles = np.linspace(cut.angles_deg[0], cut.angles_deg[-1], READINGS_PER_CUT)
     if close := cut.close_up_deg():
         angles = np.append(angles, np.linspace(*close, CLOSE_READINGS))
     peak = cut.pattern_dbi.argmax()

@@ -43,7 +43,7 @@ def sweep_view(array: PhasedArray, sweep: Sweep, beam: Beam | None) -> SweepView
     predicted_db, measured_db = np.array(sweep.predicted_db)[order], np.array(sweep.measured_db)[order]
     limit_db, main = np.full(order.size, np.nan), np.zeros(order.size, np.bool_)
     if beam is not None:
-        limit_db, main = _mask(array, beam, unit_vectors(az_deg, el_deg)[order], sweep.source_deg)
+        limit_db, main = _mask(array, beam, np.column_stack([az_deg, el_deg])[order], sweep.source_deg)
     if reference_db(array.config, array.calibration) is None:
         measured_db += predicted_db.max() - measured_db.max()
         scale = "Readings are shifted to match the prediction's peak, as the meter's reference is not known."
@@ -57,14 +57,21 @@ def sweep_view(array: PhasedArray, sweep: Sweep, beam: Beam | None) -> SweepView
     return SweepView(az_deg[order], predicted_db - zero_db, measured_db - zero_db, limit_db, main, datum, scale)
 
 
-def _mask(array: PhasedArray, beam: Beam, steered: Reals, source_deg: tuple[float, float]) -> tuple[Reals, Flags]:
-    """Steering shifts a pattern in direction cosines, so each step puts another part of the mask on the source."""
+def _mask(array: PhasedArray, beam: Beam, steered_deg: Reals, source_deg: tuple[float, float]) -> tuple[Reals, Flags]:
+    """Steering shifts a pattern in direction cosines, so each step puts another part of the mask on the source.
+
+    A mask that reaches behind turns instead, as in `shifted`.
+    """
     mask = Mask(on_its_lobes(beam, array.model), on_line=array.model.is_line)
-    cosines = (unit_vectors(*beam.centre_deg) + unit_vectors(*source_deg) - steered)[:, :2]
-    if array.model.is_line and mask.is_one_cut:
-        cosines[:, 1] = np.sin(np.radians(beam.main[0].el))  # A fan is the same at every v.
-    depth = 1 - (cosines**2).sum(axis=1)
-    seen = np.column_stack([cosines, np.sqrt(np.abs(depth))])
+    if beam.reaches_behind:
+        seen = unit_vectors(*(np.add(beam.centre_deg, source_deg) - steered_deg).T)
+        depth = seen[:, 2] ** 2
+    else:
+        cosines = (unit_vectors(*beam.centre_deg) + unit_vectors(*source_deg) - unit_vectors(*steered_deg.T))[:, :2]
+        if array.model.is_line and mask.is_one_cut:
+            cosines[:, 1] = np.sin(np.radians(beam.main[0].el))  # A fan is the same at every v.
+        depth = 1 - (cosines**2).sum(axis=1)
+        seen = np.column_stack([cosines, np.sqrt(np.abs(depth))])
     limit_db, main = mask.limits_db(seen)
     for point in (region for region in mask.beam.main if region.is_point):
         lobes = np.linalg.norm((seen - unit_vectors(*point.centre_deg)) * array.model.extent_wl, axis=1)

@@ -27,6 +27,11 @@ def towards(az_deg, el_deg=0):
 
 def power(array, weights, directions):
     places = positions(array)
+    if "orientations" in array:  # cosine elements, each facing its own way
+        faces = np.vstack([towards(each["az"], each.get("el", 0)) for each in array["orientations"]])
+        return (
+            abs((np.exp(2j * np.pi * directions @ places.T) * np.sqrt((directions @ faces.T).clip(0))) @ weights) ** 2
+        )
     pieces = np.array_split(directions, 1 + len(directions) * len(places) // 2**20)
     factor = np.concatenate([np.exp(2j * np.pi * (piece @ places.T)) @ weights for piece in pieces])
     return abs(factor) ** 2 * (directions[:, 2].clip(0) if array.get("element") == "cosine" else 1)
@@ -55,7 +60,8 @@ def cover(array, region):
     el = region.get("el", 0)
     if "radius" not in region and "beyond" not in region:
         ends = np.atleast_1d(region["az"])
-        return towards(np.linspace(ends[0], ends[-1], 1 + int(np.ceil(50 * (ends[-1] - ends[0])))), el)
+        width = ends[-1] - ends[0] + (360 if ends[-1] < ends[0] else 0)
+        return towards(np.linspace(ends[0], ends[0] + width, 1 + int(np.ceil(50 * width))), el)
     low, high = np.radians([0, region["radius"]] if "radius" in region else [region["beyond"], 180])
     per_rad = 16 * size_wl(array)
     axis = towards(region["az"], el)[0]
@@ -63,7 +69,8 @@ def cover(array, region):
     cone = np.concatenate([cone, around(axis, [high if "radius" in region else low], 4000)])
     horizon = around(np.array([0.0, 0, 1]), [np.pi / 2], 4000)
     from_axis = np.arccos((horizon @ axis).clip(-1, 1))
-    return np.concatenate([cone[cone[:, 2] >= 0], horizon[(low <= from_axis) & (from_axis <= high)]])
+    seen = (cone[:, 2] >= 0) | bool(region.get("whole_sphere")) | (abs(region["az"]) > 90)
+    return np.concatenate([cone[seen], horizon[(low <= from_axis) & (from_axis <= high)]])
 
 
 def score(array, beam, weights):

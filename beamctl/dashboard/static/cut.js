@@ -13,9 +13,10 @@ export function drawCut(canvas, index, live, preview) {
   const along = index ? "el" : "az";
   const box = { left: 40, right: width - 12, top: 20, bottom: height - 36 };
   const range = levelRange([live, preview].filter(Boolean));
-  const x = scale([-90, 90], [box.left, box.right]);
+  const end = isAllRound(cut, trial) ? 180 : 90;
+  const x = scale([-end, end], [box.left, box.right]);
   const y = scale(range, [box.bottom, box.top]);
-  drawAxes(pen, box, x, y, range, Boolean(cut || trial));
+  drawAxes(pen, box, x, y, end, range, Boolean(cut || trial));
 
   const plane = (it) => `${along === "az" ? "el" : "az"} ${fixed(it.at_deg, 1)}°`;
   label(pen, `${NAMES[along]}, °${cut ? `, at ${plane(cut)}` : ""}`, (box.left + box.right) / 2, height - 8);
@@ -36,6 +37,9 @@ export function drawCut(canvas, index, live, preview) {
   };
 }
 
+/** Whether any of these cuts runs round the whole circle. */
+export const isAllRound = (...cuts) => cuts.some((cut) => cut?.angles_deg.at(-1) > 90);
+
 /** From above the peak to well under the deepest limit, in whole tens. */
 function levelRange(pictures) {
   if (!pictures.length) return [-30, 20];
@@ -45,8 +49,8 @@ function levelRange(pictures) {
   return [10 * Math.floor(lowest / 10), top];
 }
 
-function drawAxes(pen, box, x, y, [low, high], hasLevels) {
-  for (let angle = -90; angle <= 90; angle += box.right - box.left > 600 ? 15 : 30) {
+function drawAxes(pen, box, x, y, end, [low, high], hasLevels) {
+  for (let angle = -end; angle <= end; angle += end / (box.right - box.left > 600 ? 6 : 3)) {
     line(pen, [[x(angle), box.top], [x(angle), box.bottom]], colours.rule);
     label(pen, angle, x(angle), box.bottom + 11);
   }

@@ -34,6 +34,7 @@ export function drawMap(canvas, live, preview) {
   if (preview?.map) drawOutlines(pen, preview.map, x, y, PREVIEW, DASH);
   if (shown && shown === preview) label(pen, "Preview, not applied", x(1), y(1) - 12, "right", colours.preview);
   for (const { az, el } of shown?.figures?.violations ?? []) {
+    if (Math.abs(az) > 90) continue;
     const [u, v] = [Math.cos(el * RADIANS) * Math.sin(az * RADIANS), Math.sin(el * RADIANS)];
     ring(pen, x(u), y(v), 7, `rgb(${VIOLATION})`, 2);
   }

@@ -1,7 +1,7 @@
 // The pattern's panel: which picture may be shown, its notice and its figures.
 
 import { darkness } from "./canvas.js";
-import { drawCut } from "./cut.js";
+import { drawCut, isAllRound } from "./cut.js";
 import { byId, direction, fixed, sentence, write } from "./dom.js";
 import { drawMap } from "./map.js";
 
@@ -23,6 +23,7 @@ export function showPattern(condition, { status, drawing, preview }) {
   if (shown) isPlanar = Boolean(live?.map ?? trial?.map);
   else if (condition.array) isPlanar = condition.array.is_planar;
   byId("plots").classList.toggle("planar", isPlanar);
+  if (shown) byId("plots").classList.toggle("all-round", isAllRound(live?.cuts[0], trial?.cuts[0]));
   byId("map").hidden = byId("second-cut").hidden = !isPlanar;
 
   showNotice(condition, live, trial, condition.name === "on" && drawing?.array === status.array && drawing.failure);

@@ -42,8 +42,10 @@ async function steer(fields, from, mayUnmute = known.status?.state?.muted === tr
 /** Puts a direction in the form, if the array can be steered now. */
 function choose({ az, el }) {
   if (isSteering || !plots.classList.contains("steerable")) return false;
-  const within = (angle) => String(Number(fixed(Math.max(-90, Math.min(90, angle)), 1)));
-  [form.elements.az.value, form.elements.el.value] = [within(az), within(el)];
+  const within = (angle) => Math.max(-90, Math.min(90, angle));
+  const wrapped = Math.abs(az) > 180 ? az - 360 * Math.sign(az) : az;
+  const angles = [plots.classList.contains("all-round") ? wrapped : within(az), within(el)];
+  [form.elements.az.value, form.elements.el.value] = angles.map((angle) => String(Number(fixed(angle, 1))));
   write(byId("steer-outcome"), `Press ${byId("steer-button").textContent} to go there.`);
   return true;
 }

@@ -72,7 +72,7 @@ def test_misses_are_kept_marked_and_counted(cli):
         (". --force", "is not a file"),
         ("missing/out", "cannot be written"),
         ("out --az 0:90:10 --width 20", "at az 90, el 0, width 20: --width"),
-        ("out --az 100", "--az: should be from -90 to 90"),
+        ("out --az 200", "--az: should be from -180 to 180"),
         ("out --az -90:90:0.001", "more than 16,384"),
         ("out --solver best", "solver"),
         ("out --workers 0", "--workers"),

@@ -20,7 +20,7 @@ AHEAD = [{"az": 0}]
         ({"main": []}, "main is empty"),
         ({"main": {"az": 0}}, "main: should be a list"),
         ({"main": [{"az": [20, 0]}]}, r"main\[0\].az: is reversed; write \[0, 20\]"),
-        ({"main": [{"az": 91}]}, r"main\[0\].az: should be an angle from -90 to 90"),
+        ({"main": [{"az": 181}]}, r"main\[0\].az: should be an angle from -180 to 180"),
         ({"main": [{"az": float("nan")}]}, r"main\[0\].az"),
         ({"main": [{"az": True}]}, r"main\[0\].az"),
         ({"main": [{"az": 0, "el": "5"}]}, r"main\[0\].el"),
