@@ -53,9 +53,9 @@ def test_the_elevation_is_sent_too(program, endpoint):
 
 
 def test_it_shows_an_error_reply(program, endpoint):
-    done = run(program, endpoint, "95", "0")
+    done = run(program, endpoint, "195", "0")
     assert (done.returncode, done.stdout) == (1, "")
-    assert done.stderr.startswith("invalid_request: az: should be less than or equal to 90")
+    assert done.stderr.startswith("invalid_request: az: should be less than or equal to 180")
 
 
 @pytest.mark.parametrize(("address", "az", "cause"), [("nowhere", "1", "not an endpoint"), ("ipc://x", "1,5", "usage")])

@@ -60,14 +60,14 @@ def test_only_best_effort_applies_an_unmet_mask_and_solve_applies_nothing(cli, e
     before = cli("state --json").json
     assert cli(f"beam {impossible}").status == 3
     assert cli(f"solve --connect {endpoint} right").status == 0
-    assert cli("steer 91").status == 2
+    assert cli("steer 181").status == 2
     assert cli("state --json").json == before
     run = cli(f"beam {impossible} --best-effort")
     assert (run.status, run.json["sequence"]) == (3, before["sequence"] + 1)
 
 
 def test_the_daemons_refusals_are_in_the_command_lines_words(cli):
-    assert cli("calibrate --source-az 100").stderr.startswith("error: --source-az: should be")
+    assert cli("calibrate --source-az 200").stderr.startswith("error: --source-az: should be")
     assert cli("select 1").stderr.startswith("error: this daemon has no codebook")
 
 

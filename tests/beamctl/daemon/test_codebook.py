@@ -86,7 +86,7 @@ def test_an_entry_that_misses_its_mask_needs_best_effort(client):
 
 
 @pytest.mark.parametrize(
-    "fields", [{}, {"index": -1}, {"index": 269}, {"index": True}, {"index": 1, "az": 0}, {"el": 0}, {"az": 91}]
+    "fields", [{}, {"index": -1}, {"index": 269}, {"index": True}, {"index": 1, "az": 0}, {"el": 0}, {"az": 181}]
 )
 def test_a_bad_choice_is_refused(wire, fields):
     assert wire.ask("select", **fields)["error"]["code"] == "invalid_request"

@@ -32,7 +32,7 @@ BAD = [
     (request("mute", id="x" * 300), "id: "),
     (request("steer"), "az: is required"),
     (request("steer", az=math.nan), "az: should be a finite number"),
-    (request("steer", az=91), "az: "),
+    (request("steer", az=181), "az: "),
     (request("steer", az="10"), "az: "),
     (request("steer", az=0, el=msgpack.Timestamp(1)), "el: "),
     (request("steer", az=0, ell=1), "ell: unknown key; did you mean 'el'"),

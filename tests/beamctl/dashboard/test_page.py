@@ -135,9 +135,9 @@ def test_errors_name_the_field_and_change_nothing(page, applied, client):
     page.fill("textarea", "main = [{ az = 0 }]\nsidelobe = []")
     page.click("#preview")
     expect(outcome).to_have_text("sidelobe: unknown key; did you mean 'sidelobes'?")
-    fill(page, "steer", az=91)
+    fill(page, "steer", az=181)
     page.click("#steer button")
-    expect(page.locator("#steer-outcome")).to_contain_text("az: should be less than or equal to 90")
+    expect(page.locator("#steer-outcome")).to_contain_text("az: should be less than or equal to 180")
     assert client.state().sequence == applied.sequence
 
 
