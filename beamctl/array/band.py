@@ -50,7 +50,10 @@ class Band:
             for part, measured in self._states.items()
             if (gains := measured.at(ratio)) is not None
         }
-        return at_carrier._replace(**varied) if varied else at_carrier
+        phase, attenuator, table = at_carrier
+        return (
+            Channels(varied.get("phase", phase), varied.get("attenuator", attenuator), table) if varied else at_carrier
+        )
 
     def warnings(self, band: tuple[float, float]) -> list[str]:
         parts = {"the element patterns": self._patterns, "the coupling terms": self._coupling}
@@ -60,8 +63,9 @@ class Band:
 
     @cached_property
     def _patterns(self) -> "_Patterns | None":
-        found = embedded(self._config.array)
-        return found and _Patterns(found, found.table.frequency_hz or self._config.array.frequency_hz)
+        if (found := embedded(self._config.array)) is None:
+            return None
+        return _Patterns(found, found.table.frequency_hz or self._config.array.frequency_hz)
 
     @cached_property
     def _coupling(self) -> "_Measured | None":
@@ -118,7 +122,7 @@ class _Measured:
         if found.shape != known.shape or not np.allclose(found, known, rtol=SAME_VALUE, atol=1e-9):
             self.fault = "their file has changed since the configuration was read"
         elif np.abs(sweep.frequencies_hz / carrier_hz - 1).max() > SAME_VALUE:
-            self._sweep, self.ratios = sweep, sweep.frequencies_hz / carrier_hz
+            self._sweep, self.ratios = sweep, np.asarray(sweep.frequencies_hz / carrier_hz)
 
     def at(self, ratio: float) -> Complexes | None:
         """None if they are known only at the carrier."""

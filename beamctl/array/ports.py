@@ -49,7 +49,7 @@ class Ports:
             assert self.split is not None
             return replace(self, feed=csr_array(self.split * gains))
         # An element's loss takes its share of what its neighbours pass to it, too.
-        return replace(self, feed=gains * (coupling if self.split is None else coupling @ self.split))
+        return replace(self, feed=gains * np.asarray(coupling if self.split is None else coupling @ self.split))
 
     @property
     def size(self) -> int:
@@ -88,7 +88,10 @@ class Ports:
         if self.feed is None:
             fed = excitations[self.working]
         elif isinstance(self.feed, csr_array):  # no two channels reach one element
-            fed = (self.feed.conj().T @ excitations)[self.working] / abs(self.feed).power(2).sum(axis=0)[self.working]
+            fed = (
+                np.asarray(self.feed.conj().T @ excitations)[self.working]
+                / abs(self.feed).power(2).sum(axis=0)[self.working]
+            )
         else:
             driven = self.working if self.split is None else np.flatnonzero(self.split[:, self.working].sum(axis=1))
             fed = lstsq(self.feed[np.ix_(driven, self.working)], excitations[driven], lapack_driver="gelsy")[0]
@@ -96,7 +99,7 @@ class Ports:
 
     def from_elements(self, by_element: Complexes) -> Complexes:
         """Columns by element become columns by port."""
-        by_channel = by_element if self.feed is None else by_element @ self.feed
+        by_channel = by_element if self.feed is None else np.asarray(by_element @ self.feed)
         if self.size < self.channel_count:
             by_channel = by_channel[:, self.working]
         return np.ascontiguousarray(by_channel if (self.gains == 1).all() else by_channel * self.gains)

@@ -31,7 +31,7 @@ def _elements(design: Design) -> dict[str, ArrayLike]:
         positions_wl /= np.bincount(subarrays)[:, None]
     x_wl, y_wl, z_wl = positions_wl.T
     columns: dict[str, ArrayLike | None] = {
-        "element": np.arange(weights.size),
+        design.array.config.array.channel_noun: np.arange(weights.size),
         "x_wl": x_wl,
         "y_wl": y_wl,
         "z_wl": z_wl,

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Reals, Complexes = NDArray[np.float64], NDArray[np.complex128]
+Reals = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
 
 
 class Sweep(NamedTuple):
@@ -40,7 +41,7 @@ class Sweep(NamedTuple):
         values = self.values[np.searchsorted(self.frequencies_hz, frequencies_hz).clip(max=len(self.values) - 1)]
         for index in np.flatnonzero(~np.isin(frequencies_hz, self.frequencies_hz)):
             values[index] = self.at(frequencies_hz[index])
-        return values
+        return np.asarray(values)
 
 
 def neighbours(frequencies: Reals, wanted: float) -> tuple[int, int, float]:

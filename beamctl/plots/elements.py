@@ -71,7 +71,7 @@ def _by_place(amplitude: Axes, phase: Axes, design: Design) -> None:
     level_db, phase_deg = _polar(design.weights, design)
     driven = model.ports.working
     if model.ports.split is not None:  # each element shows its channel's weight
-        driven, ports = model.ports.split[:, driven].nonzero()
+        driven, ports = np.array(model.ports.split[:, driven].nonzero(), np.int64)
         level_db, phase_deg = level_db[ports], phase_deg[ports]
     for axes, values, label, colours, span, ticks in (
         (amplitude, level_db, AMPLITUDE, "cividis", (min(level_db.min(), -MIN_DEPTH_DB), 0.0), None),

@@ -7,6 +7,8 @@ from beamctl.array.description import describe
 from beamctl.array.directions import unit_vectors
 from beamctl.array.phased_array import PhasedArray
 from beamctl.calibration.experiment import Experiment
+from beamctl.client import Client
+from beamctl.daemon.process import spawn
 from beamctl.errors import InvalidRequestError
 from beamctl.mask.envelope_bound import pattern_bound
 from beamctl.models.beam import Beam
@@ -16,6 +18,8 @@ from beamctl.storage.identity import array_identity
 from beamctl.synthesis.steer import Steering
 from beamctl.synthesis.tapers import _steered
 from beamctl_drivers.contract import Codes
+from beamctl_drivers.emulator import Emulator
+from beamctl_drivers.serial import SerialOptions
 from beamctl_drivers.simulated_array import SimOptions, SimulatedArray
 
 GROUPS = [1, 1, 0, 0, 0, 2, 3, 3, 4, 4, 5, 5]
@@ -86,6 +90,20 @@ def test_calibration_predicts_a_faulty_simulated_array():
     simulated.codes = Codes(*Steering(array).pencil().codes(-12, 0))
     expected = array.reading_db(*simulated.codes[:2], unit_vectors(-12, 0))[0]
     assert simulated.measure(-12, 0) == pytest.approx(expected, abs=0.01)
+
+
+def test_a_daemon_sends_one_code_a_channel_down_a_serial_line(tmp_path):
+    settings, link = config(LINE | {"failed": [3]}), tmp_path / "tty"
+    tables = settings.model_dump(exclude_none=True) | {"driver": {"kind": "serial", "port": str(link)}}
+    with (
+        Emulator(describe(settings), SerialOptions(port="unused"), link).running(),
+        spawn(tables) as daemon,
+        Client(daemon.endpoint) as client,
+    ):
+        steered = client.steer(11)
+        assert len(steered.phase_codes) == 6
+        expected = PhasedArray(settings).reading_db(steered.phase_codes, steered.attenuator_codes, unit_vectors(30, 0))
+        assert client.measure(30).power_db == pytest.approx(expected[0], abs=0.01)
 
 
 @pytest.mark.parametrize(
