@@ -127,12 +127,13 @@ def _with_shape(found: R, region: R, moved_deg: Callable[[float], float], origin
 
 def _shape_db(region: Region, azimuths_deg: list[float]) -> list[float]:
     """What a region's pairs or law ask for, at azimuths along it."""
-    shape, (low, high) = region.shape_db, region.span_deg
+    shape = region.shape_db
     if isinstance(shape, tuple):
         known_deg, levels_db = np.array(shape).T
-        if np.abs(known_deg).max() <= 180:
-            azimuths_deg = list(map(wrapped_deg, azimuths_deg))
-        return [float(level) for level in np.interp(azimuths_deg, known_deg, levels_db)]
+        # Pairs that run on past 180 degrees are of a cut across the seam.
+        turn_deg = 360 if known_deg[-1] > 180 else -360 if known_deg[0] < -180 else 0
+        places_deg = [az % turn_deg if turn_deg else wrapped_deg(az) for az in azimuths_deg]
+        return [float(level) for level in np.interp(places_deg, known_deg, levels_db)]
 
     def field(az_deg: float) -> float:
         if not isinstance(shape, Isoflux):
@@ -142,7 +143,8 @@ def _shape_db(region: Region, azimuths_deg: list[float]) -> list[float]:
         along_km = max(orbit_km * unit_vector(az_deg, region.el)[2], math.sqrt(orbit_km**2 - EARTH_RADIUS_KM**2))
         return along_km - math.sqrt(max(along_km**2 - orbit_km**2 + EARTH_RADIUS_KM**2, 0))
 
-    return [20 * math.log10(field(az) / field(min(max(0, low), high))) for az in azimuths_deg]
+    unity = shape.isoflux_altitude_km if isinstance(shape, Isoflux) else field(min(region.span_deg, key=abs))
+    return [20 * math.log10(field(az) / unity) for az in azimuths_deg]
 
 
 def narrowed(beam: Beam, share: float) -> Beam:

@@ -46,7 +46,7 @@ def cuts_between(low_deg: float, high_deg: float) -> list[tuple[float, float]]:
 
 def _crosses_seam(start_deg: float, end_deg: float) -> bool:
     """Only a pair with both ends behind does. Any other that falls is more likely a slip."""
-    return 90 < start_deg < 180 and -180 < end_deg < -90
+    return start_deg > 90 and end_deg < -90 and start_deg - end_deg < 360
 
 
 def _uv(az_deg: float, el_deg: float) -> complex:

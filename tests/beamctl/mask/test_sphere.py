@@ -143,7 +143,7 @@ def test_a_mask_turns_across_the_seam_and_its_gap_narrows_there():
     [
         ([[5, 0], [12, -1], [35, -9]], lambda az: np.interp(az, [5, 12, 35], [0, -1, -9])),
         ("cosecant-squared", lambda az: 20 * np.log10(np.sin(np.radians(5)) / np.sin(np.radians(az)))),
-        ({"isoflux_altitude_km": 800}, lambda az: 20 * np.log10(slant_range(az) / slant_range(5))),
+        ({"isoflux_altitude_km": 800}, lambda az: 20 * np.log10(slant_range(az) * 6371 / 800)),
     ],
 )
 def test_a_shape_moves_with_its_beam_in_sine(shape, level_db):
