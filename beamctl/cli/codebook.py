@@ -44,7 +44,7 @@ class Grid:
         """Azimuth changes fastest, then elevation, then width."""
         widths, els, azs = angles_deg("--width", self.width), angles_deg("--el", self.el), angles_deg("--az", self.az)
         azs = sorted({180.0 if az == -180 else az for az in azs})  # They are one direction.
-        check_size(len(widths) * len(els) * len(azs), array.count)
+        check_size(len(widths) * len(els) * len(azs), array.channel_count)
         slots: list[Slot] = []
         for width, el, az in itertools.product(widths, els, azs):
             sketch = Sketch(az, el, width, self.sidelobes_db, self.gap_deg)

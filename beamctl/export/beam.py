@@ -9,12 +9,14 @@ from beamctl.export.writers import FORMATS, Note, export
 from beamctl.models.messages import AppliedBeam
 from beamctl.storage.outputs import format_of
 from beamctl.synthesis.design import Design
-from beamctl.views.beam import BeamView
+from beamctl.views.beam import BeamView, Cut, Map
 
 
 def export_beam(path: Path, view: BeamView) -> list[Path]:
     suffix = format_of(path, FORMATS)
-    tables = {"elements": _elements(view.design), "pattern": _pattern(view, as_rows=suffix == "csv")}
+    tables = {"elements": _elements(view.design), "pattern": _pattern(view.map or view.azimuth_cut, suffix)}
+    if view.back_map:
+        tables["pattern_behind"] = _pattern(view.back_map, suffix)
     if subarrays := view.design.array.config.array.subarrays:
         tables["subarrays"] = _subarrays(view.design, subarrays)
     if suffix == "mat":
@@ -58,18 +60,17 @@ def _subarrays(design: Design, subarrays: tuple[int, ...]) -> dict[str, ArrayLik
     }
 
 
-def _pattern(view: BeamView, *, as_rows: bool) -> dict[str, ArrayLike]:
-    trace = view.map or view.azimuth_cut
+def _pattern(trace: Cut | Map, suffix: str) -> dict[str, ArrayLike]:
     columns = {"pattern_dbi": trace.pattern_dbi, "limit_dbi": trace.limit_dbi, "in_mainlobe": trace.main}
-    if view.map is None:
-        az_deg, el_deg = view.azimuth_cut.az_el_deg
+    if isinstance(trace, Cut):
+        az_deg, el_deg = trace.az_el_deg
         return {"az_deg": az_deg, "el_deg": el_deg, **columns}
-    u, v = np.meshgrid(view.map.u, view.map.v)
+    u, v = np.meshgrid(trace.u, trace.v)
     visible = ~np.isnan(trace.pattern_dbi)
-    depth = np.sqrt(np.where(visible, (1 - u**2 - v**2).clip(0), np.nan))
+    depth = (-1 if trace.is_back else 1) * np.sqrt(np.where(visible, (1 - u**2 - v**2).clip(0), np.nan))
     az_deg, el_deg = np.degrees(np.arctan2(u, depth)), np.degrees(np.arctan2(v, np.hypot(u, depth)))
     grids = {"az_deg": az_deg, "el_deg": el_deg, "u": u, "v": v, **columns}
-    return {name: grid[visible] if as_rows else grid for name, grid in grids.items()}
+    return {name: grid[visible] if suffix == "csv" else grid for name, grid in grids.items()}
 
 
 def _notes(design: Design) -> dict[str, Note]:

@@ -8,12 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from beamctl.array.directions import unit_vectors
+from beamctl.array.directions import angles_deg, unit_vectors
 from beamctl.array.model import ArrayModel
 from beamctl.mask.areas import Areas
 from beamctl.mask.band import Tuned, Tuning, frequencies
+from beamctl.mask.charts import MIRROR
 from beamctl.mask.lines import Cusps, Lines
-from beamctl.mask.mask import Mask
+from beamctl.mask.mask import TOLERANCE_DB, Mask
 from beamctl.mask.readouts import Readouts, read_out, squint_deg
 from beamctl.mask.samples import Samples
 from beamctl.mask.verdict import Verdict
@@ -181,7 +182,7 @@ class DenseCheck:
         return whole
 
     def completed(self, verdict: Verdict, codes: Codes | None = None) -> Verdict:
-        """Over the whole band, with the read-outs, and with the highest sidelobe held to a level that covers the gap."""
+        """Over the whole band, with the read-outs, and with the highest sidelobe held to any level over the gap."""
         if verdict.readouts is not None:
             return verdict
         verdict, found = self.reviewed(verdict, codes), list[Readouts]()
@@ -269,3 +270,21 @@ class DenseCheck:
         return Verdict(
             self.mask, weights, lowest_db, gains_dbi, extremes, levels_db, excesses_db, min(realised, default=None)
         )
+
+
+def mirror_warnings(model: ArrayModel, mask: Mask) -> list[str]:
+    """Says why a mask cannot be met, if it holds down the mainlobe's image in an array that is alike both ways."""
+    if not (model.is_flat and mask.beam.reaches_behind):
+        return []
+    main = np.vstack([unit_vectors(np.linspace(*it.span_deg, 9), it.el) for it in mask.beam.main])
+    held = main[mask.limits_db(main * MIRROR)[0] < -TOLERANCE_DB][:1]
+    if not held.size:
+        return []
+    lobe, image = model.responses(np.vstack([held, held * MIRROR]))
+    if not (lobe.any() and np.allclose(np.abs(lobe), np.abs(image))):
+        return []
+    az, el = angles_deg(held[0] * MIRROR)
+    return [
+        f"this flat array radiates alike on both sides, so no weights remove the mainlobe's mirror image at az "
+        f"{az:z.1f}, el {el:z.1f}; leave that out of the mask, or use elements that face one way"
+    ]

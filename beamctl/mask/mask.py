@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from beamctl.mask.geometry import Arc, EnvelopeShape, along, arcs_of, area_of, holds
+from beamctl.mask.geometry import Arc, EnvelopeShape, arcs_of, area_of, holds
 from beamctl.mask.samples import Samples
 from beamctl.models.beam import Beam
 from beamctl.models.region import Region
@@ -14,7 +14,6 @@ from beamctl_solvers.arrays import Bounds, Flags, Integers, Reals
 
 #: The mask is met when nothing exceeds it by more than this.
 TOLERANCE_DB = 0.1
-OUTLINE_POINTS = 181
 EARTH_RADIUS_KM = 6371.0
 
 Role = Literal["main", "sidelobes", "levels", "envelope"]
@@ -29,11 +28,6 @@ class Part(NamedTuple):
     region: Region
     #: From the mainlobe's lowest point: a sidelobe's limit, an exact level, an envelope's first level, or 0.
     level_db: float
-
-    def outlines(self) -> list[Reals]:
-        """A cut, or an area's edges, as rows of (u, v). A point is one row."""
-        count = 1 if self.region.is_point else OUTLINE_POINTS
-        return [along(arc.frame[None], np.linspace(arc.start, arc.stop, count))[:, :2] for arc in arcs_of(self.region)]
 
 
 class Mask:
@@ -81,7 +75,7 @@ class Mask:
         amplitude: Reals | float = 1.0
         for number, region in self._shaped.items():
             if np.any(is_inside := parts == number):
-                amplitude = np.where(is_inside, _shape(region, directions), amplitude)
+                amplitude = np.where(is_inside, shape_amplitude(region, directions), amplitude)
         return amplitude
 
     def slope(self, parts: Integers | int, directions: Reals) -> Reals | float:
@@ -123,7 +117,7 @@ class Mask:
         return found
 
 
-def _shape(region: Region, directions: Reals) -> Reals:
+def shape_amplitude(region: Region, directions: Reals) -> Reals:
     shape, (x, _, z) = region.shape_db, np.moveaxis(directions, -1, 0)
     if isinstance(shape, Isoflux):  # The field falls with the distance to the ground, which is longest at the limb.
         orbit_km = EARTH_RADIUS_KM + shape.isoflux_altitude_km

@@ -28,6 +28,8 @@ MAX_TERMS = 1 << 27
 CLIMBED = 24
 #: The spacing of each stencil, in grid steps.
 CLIMB_STEPS = (1 / 2, 1 / 4, 1 / 16)
+#: A point that still rises by this share is on a slope. It climbs on a little, and if that ends nowhere, is no lobe.
+RISING, EXTRA_CLIMBS = 2e-4, 5
 #: Lobes this nearly equal are equals, and the one that was asked for is the peak.
 TIE = 10 ** (-0.005 / 20)
 #: The mainlobe is all that joins it above half power, or above its own lowest point if that is no lower than this.
@@ -120,7 +122,7 @@ def read_out(model: ArrayModel, weights: Complexes, main: Reals) -> Readouts | N
 
     cells = np.concatenate([_highest(height, tops & in_main), _highest(height, tops & ~in_main)])
     points = np.column_stack([each[index] for each, index in zip(grid.ticks, cells.T, strict=True)])
-    directions, amplitude = _climb(model, weights, grid, points)
+    directions, amplitude, is_top = _climb(model, weights, grid, points)
     # A pattern with no peak, or a ridge for one, then peaks where it was asked to.
     directions, amplitude = np.vstack([directions, main[asked.argmax()]]), np.append(amplitude, asked.max())
     places = grid.cells_of(directions)
@@ -128,7 +130,7 @@ def read_out(model: ArrayModel, weights: Complexes, main: Reals) -> Readouts | N
     best = int(np.where(is_asked, amplitude / TIE, amplitude).argmax())
     best = len(amplitude) - 1 if amplitude[-1] >= (1 - 1e-12) * amplitude[best] else best
     is_side = ~is_asked if is_asked[best] else islands[places] != islands[places][best]
-    is_side[-1] = False
+    is_side &= np.append(is_top, False)
 
     def highest(which: Flags) -> Lobe | None:
         index = int(np.where(which, amplitude, -1).argmax())
@@ -138,6 +140,7 @@ def read_out(model: ArrayModel, weights: Complexes, main: Reals) -> Readouts | N
     peak = Lobe(*angles_deg(directions[best]), 0.0)
     wanted = main[:: math.ceil(len(main) / 32)] if is_asked[best] else directions[best : best + 1]
     is_grating = is_side & (_likeness(model, directions, wanted) >= GRATING_LIKENESS)
+    is_grating &= model.ports.size > 1
     return Readouts(peak, _beamwidths_deg(model, weights, peak, amplitude[best]), highest(is_side), highest(is_grating))
 
 
@@ -196,21 +199,23 @@ def _highest(height: Reals, among: Flags) -> Integers:
     return np.argwhere(among)[np.argsort(-height[among], kind="stable")[:CLIMBED]]
 
 
-def _climb(model: ArrayModel, weights: Complexes, grid: _Grid, points: Reals) -> tuple[Reals, Reals]:
-    """The top of the lobe about each point, and the amplitude there."""
+def _climb(model: ArrayModel, weights: Complexes, grid: _Grid, points: Reals) -> tuple[Reals, Reals, Flags]:
+    """The top of the lobe about each point, the amplitude there, and whether it is a top."""
 
     def amplitude_at(trials: Reals) -> Reals:
         return np.abs(model.field(grid.directions_at(trials).reshape(-1, 3), weights)).reshape(trials.shape[:2])
 
-    each, step = np.arange(len(points)), grid.step
-    for fraction in CLIMB_STEPS:
-        around = points[:, None] + STENCIL * (fraction * step)
+    step, amplitude, rising = grid.step, np.zeros(len(points)), np.arange(len(points))
+    for number, fraction in enumerate((*CLIMB_STEPS, *CLIMB_STEPS[-1:] * EXTRA_CLIMBS), 1):
+        around = points[rising, None] + STENCIL * (fraction * step)
         heights = amplitude_at(around)
-        ahead = (points + newton_step(heights, 2 / fraction) * (fraction * step))[:, None]
+        ahead = around[:, :1] + newton_step(heights, 2 / fraction)[:, None] * (fraction * step)
         trials, heights = np.hstack([around, ahead]), np.hstack([heights, amplitude_at(ahead)])
-        best = heights.argmax(axis=1)
-        points, amplitude = trials[each, best], heights[each, best]
-    return grid.directions_at(points), amplitude
+        best = np.arange(rising.size), heights.argmax(axis=1)
+        points[rising], amplitude[rising] = trials[best], heights[best]
+        if number >= len(CLIMB_STEPS) and not (rising := rising[heights[best] > (1 + RISING) * heights[:, 0]]).size:
+            break
+    return grid.directions_at(points), amplitude, ~np.isin(np.arange(len(points)), rising)
 
 
 def _likeness(model: ArrayModel, directions: Reals, others: Reals) -> Reals:

@@ -6,14 +6,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from beamctl.array.directions import unit_vectors
+from beamctl.mask.mask import shape_amplitude
 from beamctl.models.beam import Beam
 from beamctl.models.region import Level, Region, Sidelobe, cuts_between, unit_vector, wrapped_deg
-from beamctl.models.shape import MAX_POINTS, Isoflux
+from beamctl.models.shape import MAX_POINTS
 
 R = TypeVar("R", bound=Region)
 #: A shape is carried at this many even steps along its cut, besides its own corners.
 SHAPE_POINTS = 129
-EARTH_RADIUS_KM = 6371.0
 
 
 def shifted(beam: Beam | None, az_deg: float, el_deg: float) -> Beam:
@@ -120,31 +121,10 @@ def _with_shape(found: R, region: R, moved_deg: Callable[[float], float], origin
     corners = [at for az, _ in shape if low < (at := moved_deg(az)) < high] if isinstance(shape, tuple) else []
     steps = np.linspace(low, high, max(min(SHAPE_POINTS, MAX_POINTS - len(corners)), 0))
     azimuths = np.union1d(steps, corners).tolist()
-    levels_db = np.clip(_shape_db(region, list(map(origin_deg, azimuths))), -60, 60).tolist()
+    origins = unit_vectors(list(map(origin_deg, azimuths)), region.el)
+    levels_db = np.clip(20 * np.log10(shape_amplitude(region, origins)), -60, 60).tolist()
     pairs = tuple(zip(azimuths, levels_db, strict=True))
     return found.model_copy(update={"shape_db": levels_db[0] if found.is_point else pairs})
-
-
-def _shape_db(region: Region, azimuths_deg: list[float]) -> list[float]:
-    """What a region's pairs or law ask for, at azimuths along it."""
-    shape = region.shape_db
-    if isinstance(shape, tuple):
-        known_deg, levels_db = np.array(shape).T
-        # Pairs that run on past 180 degrees are of a cut across the seam.
-        turn_deg = 360 if known_deg[-1] > 180 else -360 if known_deg[0] < -180 else 0
-        places_deg = [az % turn_deg if turn_deg else wrapped_deg(az) for az in azimuths_deg]
-        return [float(level) for level in np.interp(places_deg, known_deg, levels_db)]
-
-    def field(az_deg: float) -> float:
-        if not isinstance(shape, Isoflux):
-            return 1 / max(abs(math.sin(math.radians(az_deg))), 1e-9)
-        # The slant range, which stops growing at the limb.
-        orbit_km = EARTH_RADIUS_KM + shape.isoflux_altitude_km
-        along_km = max(orbit_km * unit_vector(az_deg, region.el)[2], math.sqrt(orbit_km**2 - EARTH_RADIUS_KM**2))
-        return along_km - math.sqrt(max(along_km**2 - orbit_km**2 + EARTH_RADIUS_KM**2, 0))
-
-    unity = shape.isoflux_altitude_km if isinstance(shape, Isoflux) else field(min(region.span_deg, key=abs))
-    return [20 * math.log10(field(az) / unity) for az in azimuths_deg]
 
 
 def narrowed(beam: Beam, share: float) -> Beam:

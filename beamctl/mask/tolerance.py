@@ -1,7 +1,7 @@
 """How often a mask holds on arrays with random errors, by simulating them.
 
-Each array is first judged at fixed samples. Those that come near to failing are then searched between the samples, since
-errors move the peaks, and a fixed grid would pass arrays that break the mask.
+Each array is first judged at fixed samples. Those that come near to failing are then searched between the samples,
+since errors move the peaks, and a fixed grid would pass arrays that break the mask.
 """
 
 import math
@@ -148,5 +148,5 @@ class _AtOneFrequency:
 def _strongest(scan: Scan, samples: Samples) -> Reals:
     """About the most that a port of unit weight gives towards each sample."""
     ports = scan.model.ports
-    fed = np.abs(ports.gains).max() * (1 if ports.feed is None else np.abs(ports.feed).sum(axis=0).max())
+    fed = np.abs(ports.gains).max() * (1 if ports.feed is None else abs(ports.feed).sum(axis=0).max())
     return np.asarray(fed * np.abs(scan.model.elements.pattern(samples.directions)).max(axis=1))

@@ -33,5 +33,6 @@ def _one_message_for_every_form(value: Any, handler: ValidatorFunctionWrapHandle
     return shape
 
 
-#: A level, or levels by azimuth joined by straight lines, or a law that is 0 dB at its lowest angle from boresight.
+#: A level, or levels by azimuth joined by straight lines, or a law. That is 0 dB at the cut's inner end,
+#: or at the nadir.
 Shape = Annotated[_Level | _Points | Literal["cosecant-squared"] | Isoflux, WrapValidator(_one_message_for_every_form)]

@@ -61,7 +61,7 @@ class Objective:
         return is_met, self.value_db(verdict) - 10 * max(0.0, self.excess_db(verdict) - TOLERANCE_DB / 4)
 
     def balance(self, check: DenseCheck, verdict: Verdict) -> float:
-        """Sets how solvers weigh the band's frequencies, from weights near the answer. Gives the largest change in dB."""
+        """Sets how solvers weigh each frequency, from weights near the answer. Gives the largest change in dB."""
         seen = np.flatnonzero(np.isfinite(verdict.lowest_db))
         power_db = verdict.lowest_db[seen] - verdict.gains_dbi[seen]
         scales_db = np.zeros(seen.size) if self.name == "eirp" else power_db[0] - power_db

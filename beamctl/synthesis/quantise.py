@@ -197,7 +197,7 @@ class _Search:
             self.best, self.verdict = choice, verdict
 
     def _goal(self) -> tuple[Goal, float]:
-        """The objective in a walk's own terms, and the cost of the best codes so far. A walk's power includes errors'."""
+        """The objective as a walk has it, whose power includes the errors', and the cost of the best codes so far."""
         check, verdict, objective = self._task.check, self.verdict, self._task.objective
         level = max(float(check.amplitudes(verdict)[check.mask.is_main[verdict.extremes.parts]].min()) ** 2, 1e-30)
         power = (

@@ -195,7 +195,7 @@ def _unseen_db(task: Task, run: Run, verdict: Verdict) -> tuple[Reals, float]:
     amplitudes = np.maximum(check.amplitudes(verdict) / seen, 1e-150)
     heights = amplitudes if noise is None else amplitudes + noise * np.linalg.norm(verdict.weights) / seen
     over_db, under_db = (
-        20 * np.log10(heights / run.upper(bounds)),
+        20 * np.log10(heights) - 20 * np.log10(run.upper(bounds)),
         20 * np.log10(np.maximum(bounds.lower, 1e-150) / amplitudes),
     )
     is_exact, dip_db = (bounds.lower > 0) & ~bounds.main, float(under_db[bounds.main].max())

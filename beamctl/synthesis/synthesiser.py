@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from beamctl.array.phased_array import PhasedArray
 from beamctl.mask.band import Tuned
-from beamctl.mask.check import DenseCheck
+from beamctl.mask.check import DenseCheck, mirror_warnings
 from beamctl.mask.readouts import peak_deg
 from beamctl.mask.shift import narrowed
 from beamctl.mask.verdict import FLOOR_TOLERANCE_DB, Verdict
@@ -189,6 +189,7 @@ class Synthesiser:
             "null_depth_db": tapers.null_depth_db(beam, self._model, verdict),
             "eirp_dbw": self._eirp_dbw(verdict, found),
         }
+        warnings += mirror_warnings(check.model, check.mask)
         if beam.band:
             warnings += self.array.band_warnings(beam.band)
         if beam.tolerance:
@@ -219,7 +220,9 @@ class Synthesiser:
             phase, attenuator, _ = self.array.port_channels
             field_db = float(verdict.lowest_db.min()) - 20 * math.log10(np.abs(phase).max() * np.abs(attenuator).max())
         # An ideal pattern peaks at 1. Its gain is what makes a lossless port radiate all that it is given.
-        lossless = 1.0 if model.elements.is_realised else model.element_power / np.mean(np.abs(model.ports.gains) ** 2)
+        lossless = model.element_power / np.mean(np.abs(model.ports.gains) ** 2)
+        if model.elements.is_realised:
+            lossless = model.ports.element_counts.max()
         return hardware.channel_power_dbw + field_db - 10 * math.log10(lossless)
 
     def _pairs(self, port_weights: Complexes) -> list[tuple[float, float]]:

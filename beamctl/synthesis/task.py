@@ -54,9 +54,17 @@ def coarse_problem(task: Task, *, dense: bool = False) -> Problem:
     """Through the FFT where the layout is a lattice, unless a matrix is asked for."""
     check, objective = task.check, task.objective
     fields, samples = as_spectrum(check) if check.model.lattice and not dense else as_matrix(check)
-    errors = check.model.element_power, objective.error_variance
-    rest = task.deadline, objective.max_superdirectivity, objective.goal(), check.noise(samples)
-    return Problem(fields, check.bounds(samples), task.max_drr, *errors, *rest)
+    return Problem(
+        fields,
+        check.bounds(samples),
+        task.max_drr,
+        check.model.element_power,
+        objective.error_variance,
+        task.deadline,
+        objective.max_superdirectivity,
+        objective.goal(),
+        check.noise(samples),
+    )
 
 
 def rows_for(check: DenseCheck, samples: Samples) -> Complexes:

@@ -54,7 +54,7 @@ def design(task: Task, errors: Errors, designed: Callable[[Task, Complexes | Non
     assert task.beam.tolerance
     allowed, check = 1 - task.beam.tolerance.confidence, task.check
     # Each lobe that touches its limit fails when the error's part in line with it, of rms s / sqrt 2, passes k s.
-    lobes = max(1.0, np.prod(np.maximum(1.4 * check.model.extent_wl[:2], 1)) * len(check.watched[:2]))
+    lobes = float(np.prod(np.maximum(1.4 * check.model.extent_wl[:2], 1))) * len(check.watched[:2])
     sigmas = 0.0 if task.objective.name == "sidelobes" else max(-float(ndtri(AIM * allowed / (1.5 * lobes))), 0.5)
     ends, start = list[tuple[float, Found]](), None
     for _ in range(MAX_TRIES):

@@ -53,7 +53,7 @@ class WatchedLimits:
         seen_db = np.sign(self.land.slope) * 10 * np.log10(np.maximum(levels, 1e-30) / self.land.limit)
         bounds, amplitudes = self._bounds(verdict.extremes), np.maximum(self._check.amplitudes(verdict), 1e-150)
         dips = bounds.main & (amplitudes**2 < level * 10 ** (-UNSEEN_DB / 10))
-        over_db = 20 * np.log10(amplitudes / (amplitudes[bounds.main].min() * bounds.upper))
+        over_db = 20 * np.log10(amplitudes / amplitudes[bounds.main].min()) - 20 * np.log10(bounds.upper)
         over_db = np.where((bounds.lower > 0) & ~bounds.main, np.abs(over_db), over_db)
         index = np.flatnonzero(dips | (over_db > seen_db.max(initial=ALLOWANCE_DB) + UNSEEN_DB))
         urgency = np.where(dips, np.inf, over_db)[index]

@@ -9,7 +9,7 @@ from beamctl.array.directions import unit_vectors
 from beamctl.mask.charts import MIRROR
 from beamctl.mask.geometry import along as along_arc
 from beamctl.mask.geometry import arcs_of
-from beamctl.mask.mask import OUTLINE_POINTS, Part
+from beamctl.mask.mask import Part
 from beamctl.models.region import wrapped_deg
 from beamctl.models.result import Violation
 from beamctl.synthesis.design import Design
@@ -22,6 +22,7 @@ ON_CUT_DEG = 1e-3
 CLOSE_LOBES, CLOSE_DEG = 8, 20.0
 #: A printed map is finer than a live one.
 PRINTED_MAP_SIDE = 301
+OUTLINE_POINTS = 181
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ def hardware_of(config: Config) -> str:
     array, hardware = config.array, config.hardware
     size = " \N{MULTIPLICATION SIGN} ".join(map(str, array.elements)) if isinstance(array.elements, tuple) else None
     elements = f"{size or f'{array.count:,}'} elements"
+    elements += f" on {array.channel_count:,} channels" if array.subarrays else ""
     if hardware is None:
         return f"{elements}, continuous weights"
     attenuators = f"{hardware.attenuator_bits}-bit attenuators" if hardware.attenuator_bits else "no attenuators"

@@ -1,8 +1,9 @@
 """Simulated annealing over codes. A move changes one channel, which is a rank-one update of pattern and power.
 
-The cost is P / L, the inverse of the gain, or for EIRP 1 / L, plus each limit's slope times its excess.
-The Metropolis threshold is drawn first, so most moves are refused after the first few directions. Nothing is tuned to a scale: the temperature follows
-a wanted share of accepted moves, and the slopes, like Lagrange multipliers, rise where the mask stays broken.
+The cost is P / L, the inverse of the gain, or for EIRP 1 / L, plus each limit's slope times its excess. The Metropolis
+threshold is drawn first, so most moves are refused after the first few directions. Nothing is tuned to a scale: the
+temperature follows a wanted share of accepted moves, and the slopes, like Lagrange multipliers, rise where the mask
+stays broken.
 """
 
 import math

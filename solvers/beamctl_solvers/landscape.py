@@ -77,7 +77,7 @@ class Landscape(NamedTuple):
     def lowered(self, by_db: float) -> "Landscape":
         """With the one-sided limits lower, and as stiff as they were."""
         ratio = np.where(self.is_one_sided, np.float32(10 ** (-by_db / 10)), np.float32(1))
-        return self._replace(limit=self.limit * ratio, slope=self.slope / np.sqrt(ratio))
+        return self._replace(limit=self.limit * ratio, slope=(self.slope / np.sqrt(ratio)).astype(np.float32))
 
     def joined(self, *others: "Landscape") -> "Landscape":
         return Landscape(*(np.concatenate(parts, axis=-1) for parts in zip(self, *others, strict=True)))
@@ -94,7 +94,8 @@ class Landscape(NamedTuple):
         """The `count` limits nearest to breaking, nearest first, so that a bad move shows in the first block."""
         room = np.sign(self.slope) * (np.sqrt(self.limit) - np.sqrt(self.levels(weights)[1]))
         order = np.argsort(room)[:count]
-        return Landscape(self.main, self.limited.take(order, axis=2), *(each[order] for each in self[2:]))
+        limited = self.limited.take(order, axis=2)
+        return Landscape(self.main, limited, self.limit[order], self.slope[order], self.is_one_sided[order])
 
 
 def _split(rows: Complexes) -> Singles:

@@ -98,7 +98,7 @@ def evaluate(merit: Merit, x: Reals, gradient: Reals) -> float:
             math.log(max(power, 1e-12 * norm) / merit.terms.max_power) + merit.multipliers[-1] / merit.stiffness[-1],
         )
         merit.forces[-1] = merit.stiffness[-1] * outside
-        cost += merit.forces[-1] * outside / 2
+        cost += float(merit.forces[-1] * outside) / 2
         by_power += 2 * merit.forces[-1] / power
 
     mask_cost, by_root = _mask_cost(merit, values, 1 / by_power, math.sqrt(norm))
@@ -108,7 +108,7 @@ def evaluate(merit: Merit, x: Reals, gradient: Reals) -> float:
     for n in range(count):
         slope[n] = by_power * slope[n] + by_norm * weights[n]
 
-    top = merit.unit * x[-1] / math.sqrt(count)
+    top = merit.unit * float(x[-1]) / math.sqrt(count)
     cost += merit.peak_price * top * top
     gradient[-1] = 2 * merit.peak_price * top * merit.unit / math.sqrt(count)
     if merit.on_circle:

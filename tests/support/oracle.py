@@ -56,8 +56,21 @@ def mean_power(array, weights):
     return rings.reshape(2 * order, -1).mean(axis=0) @ shares
 
 
+def outside_ellipse(region):
+    centre, (along, across) = towards(region["az"], region.get("el", 0))[0, :2] @ [1, 1j], region["beyond_uv"]
+    turn, circle = np.exp(1j * np.radians(region.get("turn_deg", 0))), np.exp(2j * np.pi * np.arange(8000) / 8000)
+    rings = (
+        centre + np.outer(np.geomspace(1, 14, 150), along * circle.real[::10] + 1j * across * circle.imag[::10]) * turn
+    )
+    offsets = (circle - centre) / turn
+    points = np.append(rings[abs(rings) <= 1], circle[np.hypot(offsets.real / along, offsets.imag / across) >= 1])
+    return np.column_stack([points.real, points.imag, np.sqrt((1 - abs(points) ** 2).clip(0))])
+
+
 def cover(array, region):
     el = region.get("el", 0)
+    if "beyond_uv" in region:
+        return outside_ellipse(region)
     if "radius" not in region and "beyond" not in region:
         ends = np.atleast_1d(region["az"])
         width = ends[-1] - ends[0] + (360 if ends[-1] < ends[0] else 0)

@@ -24,7 +24,7 @@ from beamctl_drivers.contract import Codes
 Direction = tuple[float, float]
 
 BORESIGHT = (0.0, 0.0)
-NO_CENTRE = "no peak was found in front of the array, so steer takes boresight for the centre; give az and el"
+NO_CENTRE = "no peak was found, so steer takes boresight for the centre; give az and el"
 NOT_CORRECTED = "no calibration is in use, so the weights were not corrected"
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import far_fields
 from beamctl import BeamctlError, InvalidRequestError
-from beamctl.cli.beam_flags import Overrides
+from beamctl.cli.beam_flags import Overrides, TaperFlags
 from beamctl.cli.codebook import Grid, Workforce, codebook
 from beamctl.codebook import cluster
 from beamctl.codebook.job import Job
@@ -33,7 +33,14 @@ def solve(address, config=CONFIG, grid=GRID, **changes):
 
 def test_a_cluster_writes_the_same_file_as_one_process(address, tmp_path):
     (path := tmp_path / "array.json").write_text(Config(**CONFIG).model_dump_json(exclude_none=True))
-    codebook(path, tmp_path / "out", grid=GRID, overrides=Overrides(), workforce=Workforce(scheduler=address))
+    codebook(
+        path,
+        tmp_path / "out",
+        grid=GRID,
+        taper=TaperFlags(),
+        overrides=Overrides(),
+        workforce=Workforce(scheduler=address),
+    )
     assert (tmp_path / "out").read_bytes() == encoded(usual())
 
 

@@ -68,7 +68,7 @@ def test_the_daemon_tells_its_configuration(client):
 @pytest.mark.parametrize("op", [op for op in OPERATIONS if op not in ("acquire", "renew", "release", "select")])
 def test_each_result_has_the_fields_of_its_model(wire, op):
     values = {"az": 3, "beam": "wide", "nulls": [{"az": -50, "level_db": -30}]}
-    values |= {"target": {"satellite_lon_deg": 0}, "lat_deg": 0, "lon_deg": 0}
+    values |= {"target": {"satellite_lon_deg": 0}, "lat_deg": 0, "lon_deg": 0, "element": 2}
     wire.ask("steer", az=0)
     fields = {name: values[name] for name in values.keys() & OPERATIONS[op].request.model_fields}
     result = wire.ask(op, **fields)["result"]

@@ -148,14 +148,12 @@ def test_the_excess_outside_an_ellipse_is_that_found_by_brute_force(seed):
         Beam(main=[{"az": az, "el": el}], sidelobes=[side]), weights
     )
 
-    centre, turns = oracle.towards(az, el)[0, :2] @ [1, 1j], np.exp(2j * np.pi * np.arange(700) / 700)
-    ring = (axes[0] * turns.real + 1j * axes[1] * turns.imag) * np.exp(1j * np.radians(turn_deg))
-    offsets = (np.exp(2j * np.pi * np.arange(20_000) / 20_000) - centre) * np.exp(-1j * np.radians(turn_deg))
-    horizon = centre + offsets[np.hypot(offsets.real / axes[0], offsets.imag / axes[1]) >= 1] * np.exp(
-        1j * np.radians(turn_deg)
-    )
-    points = np.append(centre + np.outer(np.geomspace(1, 14, 150), ring), horizon)
-    points = points[abs(points) <= 1 + 1e-12]
-    directions = np.column_stack([points.real, points.imag, np.sqrt((1 - abs(points) ** 2).clip(0))])
-    ratio = oracle.power(array, weights, directions).max() / oracle.power(array, weights, oracle.towards(az, el))[0]
-    assert design.metrics.mask_excess_db == pytest.approx(10 * np.log10(ratio) + 40, abs=0.05)
+    expected = oracle.score(array, {"main": [{"az": az, "el": el}], "sidelobes": [side]}, weights)
+    assert design.metrics.mask_excess_db == pytest.approx(expected.excess_db, abs=0.05)
+
+
+def test_a_rings_own_fan_is_no_sidelobe():
+    config = Config(array={"geometry": "arc", "elements": 32, "span_deg": 348.75, "element": "cosine"})
+    synthesiser = Synthesiser(PhasedArray(config))
+    results = [synthesiser.solve(Beam(**Sketch(az, 0, 0, -20).regions(config.array))) for az in (-170, 10)]
+    assert results[0].metrics.sidelobe_level_db == pytest.approx(results[1].metrics.sidelobe_level_db, abs=0.3)

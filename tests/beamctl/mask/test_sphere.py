@@ -9,10 +9,9 @@ import oracle
 from beamctl.array.model import ArrayModel
 from beamctl.array.phased_array import PhasedArray
 from beamctl.errors import InvalidRequestError
-from beamctl.mask.check import DenseCheck
+from beamctl.mask.check import DenseCheck, mirror_warnings
 from beamctl.mask.geometry import holds
 from beamctl.mask.mask import Mask
-from beamctl.mask.mirror import mirror_warnings
 from beamctl.mask.shift import narrowed, shifted
 from beamctl.mask.sketch import Sketch
 from beamctl.models.array import ArrayConfig
