@@ -26,6 +26,8 @@ SAFE_SIGMAS = 3.6
 LINE_MISS_DB, AREA_MISS_DB = 0.15, 0.5
 #: The search between samples steps by this share of a lobe.
 FINE_LOBES = 1 / 22
+#: Coupling may raise a port's field by this factor.
+COUPLED_GROWTH = 2.0
 BLOCK_ENTRIES = 1 << 17
 
 
@@ -148,5 +150,5 @@ class _AtOneFrequency:
 def _strongest(scan: Scan, samples: Samples) -> Reals:
     """About the most that a port of unit weight gives towards each sample."""
     ports = scan.model.ports
-    fed = np.abs(ports.gains).max() * (1 if ports.feed is None else abs(ports.feed).sum(axis=0).max())
+    fed = np.abs(ports.gains * ports.element_counts).max() * (1 if ports.feed is None else COUPLED_GROWTH)
     return np.asarray(fed * np.abs(scan.model.elements.pattern(samples.directions)).max(axis=1))

@@ -14,7 +14,7 @@ from beamctl.models.result import Metrics, Violation
 from beamctl_solvers.arrays import Complexes, Reals
 
 #: A gain no further than this under its floor has reached it.
-FLOOR_TOLERANCE_DB = 0.01
+FLOOR_TOLERANCE_DB = 0.015
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,8 @@ class Multistart:
         self._problem = replace(problem, deadline=task.deadline.share(SHARE_OF_TIME))
         self._promises_db: list[list[float]] = [[] for _ in budget.stages]
         self._leaders: list[Run] = []
+        #: Whether the race ended because enough runs agreed.
+        self.is_agreed = False
 
     def finalists(self) -> list[Run]:
         """At least one run, the most promising first."""
@@ -59,7 +61,8 @@ class Multistart:
                 self._leaders = sorted([*self._leaders, run], key=lambda each: -each.promise_db)[:PARENTS]
                 fresh_promises_db += [] if is_bred else [run.promise_db]
             agreeing = sum(each > self._leaders[0].promise_db - AGREEMENT_DB for each in fresh_promises_db)
-            if self._is_decided(number + 1, agreeing) or self._problem.deadline.passed:
+            self.is_agreed = self._is_decided(number + 1, agreeing)
+            if self.is_agreed or self._problem.deadline.passed:
                 break
         for run in self._leaders:
             run.extend(replace(run.problem, deadline=self._task.deadline))

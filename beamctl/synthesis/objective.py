@@ -21,7 +21,7 @@ HEADROOM = 1.5
 GOALS = {
     "directivity": Goal(),
     "eirp": Goal(power_share=0.002, peak_share=1.0),
-    "sidelobes": Goal(power_share=0.02, lowers_limits=True),
+    "sidelobes": Goal(power_share=0.002, lowers_limits=True),
 }
 #: Solvers aim this far above a floor under the gain.
 FLOOR_MARGIN_DB = 0.004

@@ -44,6 +44,8 @@ METHODS: dict[str, Method] = {
     "sca-drr": sca_drr.solve,
 }
 MAX_ROUNDS, MAX_BAND_PASSES = 40, 6
+#: Frequencies that are weighed more wrongly than this are worth another descent.
+UNBALANCED_DB = 0.05
 #: A wide beam's optimum lies along a long, flat valley. A pencil's does not.
 ITERATIONS, PENCIL_ITERATIONS = 150, 60
 TOLERANCE, PENCIL_TOLERANCE = 1e-5, 2e-4
@@ -87,11 +89,12 @@ def design(task: Task) -> Found:
     ends: list[Found] = []
     rank = task.objective.rank
     for budget in _budgets(task):
-        finalists = Multistart(task, problem, method, budget).finalists()
+        race = Multistart(task, problem, method, budget)
+        finalists = race.finalists()
         for run in finalists:
             ends.append(finish(task, run, to_beat_db=max((rank(end.verdict)[1] for end in ends), default=-math.inf)))
         best = max(ends, key=lambda end: rank(end.verdict))
-        if task.deadline.passed or not _is_hard(task, best.verdict, finalists[0]):
+        if task.deadline.passed or not _is_hard(task, best.verdict, finalists[0], race.is_agreed):
             break
     return _across_the_band(task, best)._replace(solver=name)
 
@@ -106,24 +109,26 @@ def _weigh_the_band(task: Task) -> None:
 
 
 def _across_the_band(task: Task, found: Found) -> Found:
-    """Polishes until no frequency is worse than those watched, and the descent weighs each rightly."""
-    check, objective, ends = task.check, task.objective, []
+    """Polishes until the descent weighs each frequency rightly, and none is worse than those watched."""
+    check, objective, ends = task.check, task.objective, list[Found]()
     if len(check.frequencies) == 1:
         return found
-    for number in range(MAX_BAND_PASSES):
-        watched = len(check.watched)
+
+    def polished() -> Found:
+        return finish(task, Run(coarse_problem(task), found.verdict.weights, WARM_STIFFNESS))
+
+    if objective.balance(check, found.verdict) > UNBALANCED_DB and not task.deadline.passed:
+        found = max(found, polished(), key=lambda each: objective.rank(each.verdict))
+    while True:
         ends.append(found._replace(verdict=check.reviewed(found.verdict)))
-        change_db = objective.balance(check, ends[-1].verdict)
-        gained_db = objective.rank(ends[-1].verdict)[1] - objective.rank(ends[-2].verdict)[1] if number else math.inf
-        is_settled = (
-            len(check.watched) == watched
-            and (change_db < SETTLED_DB or gained_db < SETTLED_DB)
-            and (ends[-1].verdict.mask_met or abs(gained_db) < 1)
+        lost_db = objective.value_db(found.verdict) - objective.value_db(ends[-1].verdict)
+        is_held = (
+            objective.excess_db(ends[-1].verdict) < max(objective.excess_db(found.verdict), SETTLED_DB) + SETTLED_DB
         )
-        if is_settled or task.deadline.passed or number == MAX_BAND_PASSES - 1:
-            break
-        found = finish(task, Run(coarse_problem(task), found.verdict.weights, WARM_STIFFNESS))
-    return max(ends, key=lambda end: objective.rank(end.verdict))
+        objective.balance(check, ends[-1].verdict)
+        if (is_held and lost_db < SETTLED_DB) or task.deadline.passed or len(ends) == MAX_BAND_PASSES:
+            return max(ends, key=lambda end: objective.rank(end.verdict))
+        found = polished()
 
 
 def plain_pencil(task: Task) -> Found:
@@ -141,9 +146,13 @@ def _budgets(task: Task) -> list[Budget]:
     return budgets
 
 
-def _is_hard(task: Task, verdict: Verdict, run: Run) -> bool:
+def _is_hard(task: Task, verdict: Verdict, run: Run, is_agreed: bool) -> bool:
     if not verdict.mask_met:
         return verdict.excess_db < WITHIN_REACH_DB
+    if task.objective.name == "eirp" and is_agreed:  # It wants even amplitudes, which leaves few optima.
+        return False
+    if task.objective.name == "sidelobes":
+        return not task.check.mask.is_pencil
     return not task.check.mask.is_pencil and run.mask_sensitivity > HARD_SENSITIVITY
 
 

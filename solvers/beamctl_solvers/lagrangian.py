@@ -28,10 +28,14 @@ MIN_ITERATIONS = 8
 MAIN_STIFFNESS = 20.0
 #: Of the bound on amplitudes when it is the goal, and of the bound on power.
 PEAK_STIFFNESS, FLOOR_STIFFNESS = 2.0, 20.0
-#: When limits are lowered: the price of a neper, which is that of power, and the level under which bounds stiffen more.
-LOWERING_PRICE, LOWERING_STIFFNESS = 2.0, 0.3
+#: When limits are lowered: the price of a neper, and the level under which bounds stiffen more. At a higher price the
+#: bounds are too soft beside it, and the multipliers swing from round to round.
+LOWERING_PRICE, LOWERING_STIFFNESS = 0.2, 0.3
 #: The most that they fall in a round, and where they stop: -100 dB.
-MIN_STRETCH, LOWEST_LIMIT = 0.5, 1e-5
+MIN_STRETCH, LOWEST_LIMIT = 0.25, 1e-5
+#: For a guess at the Hessian: the share of their stiffness that bounds on fields and on amplitudes show, on average.
+FIELD_SHARE, AMPLITUDE_SHARE = 0.15, 0.003
+NO_METRIC = np.zeros((0, 0))
 
 
 class Run:
@@ -59,6 +63,7 @@ class Run:
         if problem.goal.lowers_limits:
             yields = problem.bounds.lower == 0
             worst = (np.abs(fields[yields]) / problem.bounds.upper[yields]).max() / level
+            self._multipliers *= LOWERING_PRICE / 2
             self.stretch_db = 20 * math.log10(max(min(worst, 0.1 / problem.bounds.upper[yields].min()), 1e-6))
         self._limits = self._posed()
 
@@ -104,10 +109,11 @@ class Run:
         if goal.lowers_limits:
             lowest = float(self._limits.yielding[problem.bounds.lower == 0].min())
             price, min_stretch = LOWERING_PRICE, min(max(MIN_STRETCH, LOWEST_LIMIT / lowest), 1.0)
+            tolerance *= price / 2
             depth = max(LOWERING_STIFFNESS / float(self._limits.yielding.max()), 1.0)
         min_power_per_norm = problem.element_power / problem.max_superdirectivity
         terms = Terms(float(problem.max_drr), min_power_per_norm, problem.loading, price, min_stretch, goal.max_power)
-        state = self._raw, self._top, self._multipliers, self._stiffness, depth
+        state = self._raw, self._top, self._multipliers, self._stiffness, depth, self._metric(depth)
         self._raw, self._top, self._multipliers, stretch, scale, cost = _round(
             problem.fields, self._limits, problem.bounds.main, terms, goal, *state, max_iterations, tolerance
         )
@@ -120,6 +126,23 @@ class Run:
             self._limits = self._posed()
         else:
             self.stretch_db, self.promise_db = 20 * math.log10(stretch), -10 * math.log10(scale * max(cost, 1e-9))
+
+    def _metric(self, side_stiffness: float) -> Reals:
+        """Deep limits make the merit far steeper where they act than elsewhere. This is about its inverse Hessian."""
+        problem, count, norm = self.problem, self._raw.size, norm_of(self._raw)
+        if not problem.goal.lowers_limits or problem.max_drr == 1 or problem.fields.spectrum.column.size:
+            return NO_METRIC
+        rows, main = problem.fields.rows, problem.bounds.main
+        depth = np.clip(1 / (self._limits.firm + self._limits.yielding), 1, MAX_DEPTH_STIFFNESS)
+        stiffness = np.where(main, MAIN_STIFFNESS / main.sum(), side_stiffness * depth / (count * norm))
+        hessian = rows.conj().T @ (rows * (FIELD_SHARE * self._stiffness * stiffness)[:, None])
+        diagonal = 2 + AMPLITUDE_SHARE * self._stiffness * side_stiffness * (problem.max_drr < math.inf)
+        hessian[np.diag_indices(count)] += diagonal / norm
+        inverse = np.linalg.inv(hessian) * (count / norm)
+        metric = np.zeros((2 * count + 1, 2 * count + 1))
+        metric[:-1, :-1] = np.block([[inverse.real, -inverse.imag], [inverse.imag, inverse.real]])
+        metric[-1, -1] = count / diagonal
+        return metric
 
     def _posed(self) -> Limits:
         bounds, none = self.problem.bounds, np.zeros(self.problem.bounds.lower.size)
@@ -142,6 +165,7 @@ def _round(
     multipliers: Reals,
     stiffness: float,
     side_stiffness: float,
+    metric: Reals,
     max_iterations: int,
     tolerance: float,
 ) -> tuple[Complexes, float, Reals, float, float, float]:
@@ -171,7 +195,7 @@ def _round(
     forces, stretch = np.zeros(multipliers.size), np.empty(1)
     prices = goal.power_share / power, goal.peak_share / peak
     merit = Merit(fields, limits, terms, stiffnesses, multipliers, forces, stretch, on_circle, unit, *prices)
-    cost = minimise(merit, x, max_iterations, tolerance)
+    cost = minimise(merit, x, metric, max_iterations, tolerance)
     for i in range(multipliers.size):
         cost -= multipliers[i] ** 2 / (2 * stiffnesses[i])
     top = unit * x[-1] / math.sqrt(count)

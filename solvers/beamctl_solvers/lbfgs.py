@@ -15,8 +15,11 @@ WINDOW = 8
 
 
 @kernel
-def minimise(merit: Merit, x: Reals, max_iterations: int, tolerance: float) -> float:
-    """Move `x` downhill until `WINDOW` iterations gain less than `tolerance`. Returns the merit there."""
+def minimise(merit: Merit, x: Reals, metric: Reals, max_iterations: int, tolerance: float) -> float:
+    """Move `x` downhill until `WINDOW` iterations gain less than `tolerance`. Returns the merit there.
+
+    `metric` is a guess at the inverse Hessian, to any scale, or is empty for none.
+    """
     size = x.size
     steps, changes, curvatures = np.zeros((MEMORY, size)), np.zeros((MEMORY, size)), np.zeros(MEMORY)
     gradient, trial, trial_gradient, direction = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
@@ -26,7 +29,7 @@ def minimise(merit: Merit, x: Reals, max_iterations: int, tolerance: float) -> f
     while iteration < max_iterations and recent[iteration % WINDOW] - cost > tolerance:
         recent[iteration % WINDOW] = cost
         iteration += 1
-        _descent_direction(gradient, steps, changes, curvatures, stored, direction)
+        _descent_direction(gradient, steps, changes, curvatures, stored, metric, direction)
         slope = _dot(gradient, direction)
         length, short, long, trial_cost = 1.0, 0.0, np.inf, cost
         for _ in range(MAX_TRIALS):
@@ -56,7 +59,7 @@ def minimise(merit: Merit, x: Reals, max_iterations: int, tolerance: float) -> f
 
 @kernel
 def _descent_direction(
-    gradient: Reals, steps: Reals, changes: Reals, curvatures: Reals, stored: int, direction: Reals
+    gradient: Reals, steps: Reals, changes: Reals, curvatures: Reals, stored: int, metric: Reals, direction: Reals
 ) -> None:
     """The two-loop recursion: minus the gradient, times the inverse Hessian that the stored pairs imply."""
     for k in range(direction.size):
@@ -68,7 +71,12 @@ def _descent_direction(
         for k in range(direction.size):
             direction[k] -= shares[slot] * changes[slot, k]
     newest = (stored - 1) % MEMORY
-    if stored:
+    if metric.size:
+        scaled = np.dot(metric, direction)
+        for k in range(direction.size):
+            direction[k] = scaled[k]
+        scale = curvatures[newest] / _dot(changes[newest], np.dot(metric, changes[newest])) if stored else 0.3
+    elif stored:
         scale = curvatures[newest] / _dot(changes[newest], changes[newest])
     else:
         scale = 0.1 / (_dot(gradient, gradient) ** 0.5 + 1e-3)
