@@ -36,6 +36,7 @@ from beamctl.storage.calibration import load_calibration
 from beamctl.storage.identity import array_identity
 from beamctl.synthesis import design
 from beamctl.synthesis.given import port_weights
+from beamctl.synthesis.hold import HeldBeam
 from beamctl.synthesis.steer import SteerableBeam, Steering
 from beamctl.synthesis.synthesiser import Synthesiser
 from beamctl.views.beam import BeamView
@@ -294,6 +295,21 @@ class PhasedArray(phased_array.PhasedArray):
         scored = self._synthesiser.score(shifted(origin.beam, *direction), weights)
         return self._design(scored.beam, scored.result.model_copy(update={"solver": "steer", **codes}), origin)
 
+    def _held(self, origin: "_Steerable", direction: tuple[float, float]) -> "Design":
+        if origin.beam is None:
+            return self._steered(origin, direction)
+        if not isinstance(origin.shape, SteerableBeam):
+            raise InvalidRequestError(
+                "hold_mask: finds codes, and this design has none; solve at the new angle instead"
+            )
+        if not origin.beam.has_mask and self.limits.incidental_drr <= 1:
+            return self._steered(origin, direction)
+        held = HeldBeam(self._synthesiser, origin.beam, *origin.shape.codes(*origin.beam.centre_deg))
+        phase, attenuator = held.codes(*direction)
+        scored = self._synthesiser.score(held.mask_at(*direction), self.weights_of(phase, attenuator))
+        codes = {"solver": "steer", "phase_codes": phase, "attenuator_codes": attenuator}
+        return self._design(scored.beam, scored.result.model_copy(update=codes), origin)
+
     def _lead(self, direction: tuple[float, float]) -> Complexes:
         """The phase of each channel's response. One that cannot see the direction keeps that of its position."""
         towards = unit_vectors(*direction)
@@ -361,11 +377,12 @@ class Design(design.Design):
         """What the figures do not show, each in a sentence: a grating lobe, say, or a poor calibration."""
         return list(self.result.warnings)
 
-    def steer(self, az: float, el: float = 0.0) -> "Design":
+    def steer(self, az: float, el: float = 0.0, *, hold_mask: bool = False) -> "Design":
         """Move this beam by a phase slope, with no solve. Its mask moves with it, and may then be missed.
 
         Args:
             az, el: Where to put the mainlobe's centre, in degrees.
+            hold_mask: Find codes that meet the moved mask, or raise `MaskNotMetError`. It needs `[hardware]`.
 
         Returns:
             A new `Design`. If this one has codes, it has those that a daemon's `steer` sends.
@@ -374,7 +391,8 @@ class Design(design.Design):
         >>> round(design.steer(-25).metrics.peak_az, 1)
         -25.0
         """
-        return self.array._steered(self._origin or self._steerable(), _direction(az, el))
+        move = self.array._held if hold_mask else self.array._steered
+        return move(self._origin or self._steerable(), _direction(az, el))
 
     def plot(
         self, *others: "Design", labels: Sequence[str] | None = None, polar: bool = False, file: File | None = None

@@ -16,6 +16,8 @@ AzArgument = Annotated[float | None, typer.Argument(metavar="AZ", help="Azimuth 
 ElArgument = Annotated[float | None, typer.Argument(metavar="EL", help="Elevation in degrees. Default: 0.")]
 AzOption = Annotated[float | None, typer.Option("--az", metavar="DEG", help="The same as AZ.")]
 ElOption = Annotated[float | None, typer.Option("--el", metavar="DEG", help="The same as EL.")]
+HoldMask = Annotated[bool, typer.Option("--hold-mask", help="Meet the beam's mask, moved with it, or change nothing.")]
+KeepNulls = Annotated[bool, typer.Option("--keep-nulls", help="Hold the mask, and keep adjust's nulls where they are.")]
 
 
 def steer(
@@ -24,16 +26,18 @@ def steer(
     az_flag: AzOption = None,
     el_flag: ElOption = None,
     *,
+    hold_mask: HoldMask = False,
+    keep_nulls: KeepNulls = False,
     remote: LeasedRemote,
     as_json: options.Json = False,
 ) -> None:
     """Move the active beam, or point a pencil.
 
-    This is the fast path: it unmutes the array, and does not check the mask.
+    This is the fast path. It unmutes the array, and checks the mask only with --hold-mask.
     """
     az_deg, el_deg = _angle("az", az, az_flag), _angle("el", el, el_flag, default=0.0)
     with remote.client() as client:
-        result = client.steer(az_deg, el_deg)
+        result = client.steer(az_deg, el_deg, hold_mask=hold_mask or keep_nulls, keep_nulls=keep_nulls)
     warn(result.warnings)
     if as_json:
         print_json(result)

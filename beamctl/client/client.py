@@ -137,9 +137,23 @@ class Client:
         result = self._connection.call("adjust", levels=levels, nulls=nulls, best_effort=best_effort)
         return AdjustedBeam.model_validate(result)
 
-    def steer(self, az: float, el: float = 0.0, *, unless_muted_since: int | None = None) -> SteerResult:
-        """Move the active beam's centre, or point a pencil if there is none. Unmutes, and does not check the mask."""
-        given = {} if unless_muted_since is None else {"unless_muted_since": unless_muted_since}
+    def steer(
+        self,
+        az: float,
+        el: float = 0.0,
+        *,
+        hold_mask: bool = False,
+        keep_nulls: bool = False,
+        unless_muted_since: int | None = None,
+    ) -> SteerResult:
+        """Move the active beam's centre, or point a pencil if there is none. Unmutes.
+
+        Only with `hold_mask` do the codes meet the beam's mask, moved with it; if none are found it raises
+        MaskNotMetError. With `keep_nulls` too, the nulls that `adjust` set stay at their own angles.
+        """
+        given = _given(
+            hold_mask=hold_mask or None, keep_nulls=keep_nulls or None, unless_muted_since=unless_muted_since
+        )
         return SteerResult.model_validate(self._connection.call("steer", az=az, el=el, **given))
 
     def select(

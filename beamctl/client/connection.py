@@ -84,7 +84,8 @@ class Connection:
                 )
         except BaseException as cause:  # Ctrl-C too leaves a reply on its way
             try:
-                if op in SOLVING and not isinstance(cause, BeamctlError):  # One that timed out has expired.
+                is_solving = op in SOLVING or "hold_mask" in request
+                if is_solving and not isinstance(cause, BeamctlError):  # One that timed out has expired.
                     self._cancel()
             finally:
                 self.close()

@@ -50,6 +50,13 @@ class DirectionRequest(Request):
     el: Angle = 0.0
 
 
+class SteerRequest(DirectionRequest):
+    #: Find codes that meet the active beam's mask, moved with it, or change nothing.
+    hold_mask: Flag = False
+    #: With `hold_mask`: the nulls that `adjust` set stay at their own angles.
+    keep_nulls: Flag = False
+
+
 class SelectRequest(Request):
     """An entry by its `index`, or the one nearest to a direction and, of those there, to a width."""
 

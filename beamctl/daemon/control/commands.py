@@ -1,10 +1,13 @@
 """A command on its way to the array, who awaits it, and what observers are told of it."""
 
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 from beamctl.errors import BeamctlError
 from beamctl.models.adjustment import Adjustment
 from beamctl.models.beam import Beam
+from beamctl.models.region import Region
+from beamctl.synthesis.grating import Footprint
 from beamctl.synthesis.steer import SteerableBeam, Steering
 from beamctl_drivers.contract import Codes
 
@@ -17,11 +20,23 @@ class Requester(Protocol):
     def fail(self, error: BeamctlError) -> None: ...
 
 
-class Shape(NamedTuple):
-    """A beam that can be steered, and the request that it came from."""
+class Shape:
+    """A beam that can be steered, and the request that it came from: None for a plain pencil."""
 
-    steerable: SteerableBeam
-    request: dict[str, Any] | None
+    def __init__(self, steerable: SteerableBeam, beam: Beam | None) -> None:
+        self.steerable, self._beam = steerable, beam
+        self.request = beam.model_dump(exclude_none=True) if beam else None
+        self.has_mask = beam is not None and beam.has_mask
+
+    @cached_property
+    def footprint(self) -> Footprint:
+        return Footprint.of(self._beam) if self._beam else Footprint()
+
+    @cached_property
+    def as_solved(self) -> dict[str, Any]:
+        """What a held steer starts from: the request, and the codes that it had before any steer."""
+        beam = self._beam or Beam(main=(Region(az=0),))
+        return {"request": beam.model_dump(exclude_none=True), "codes": self.steerable.codes(*beam.centre_deg)}
 
 
 class Aim(NamedTuple):
@@ -39,7 +54,7 @@ class Aim(NamedTuple):
     @classmethod
     def solved(cls, steering: Steering, beam: Beam, codes: Codes) -> "Aim":
         steerable = steering.adopt(codes.phase, codes.attenuator, beam.centre_deg)
-        return cls(Shape(steerable, beam.model_dump(exclude_none=True)), *beam.centre_deg)
+        return cls(Shape(steerable, beam), *beam.centre_deg)
 
 
 class Command(NamedTuple):

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from beamctl.array.phased_array import PhasedArray
-from beamctl.daemon.control.commands import Aim, Change, Command, Requester
+from beamctl.daemon.control.commands import Aim, Change, Command, Requester, Shape
 from beamctl.daemon.control.device import Device, DeviceMutedError
 from beamctl.daemon.control.device_queue import Job, JobKind
 from beamctl.daemon.wire.events import Publisher
@@ -15,6 +15,7 @@ from beamctl.errors import BeamctlError, BusyError, DriverUnavailableError, Supe
 from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
 from beamctl.models.messages import State
+from beamctl.synthesis.grating import GratingLobes
 from beamctl.synthesis.steer import Steering
 from beamctl_drivers.contract import Codes
 
@@ -36,6 +37,7 @@ class Controller:
         self._device = device
         self._events = events
         self._steering = Steering(PhasedArray(config))
+        self._grating_lobes = GratingLobes(self._steering.model)
         quietest = self._steering.array.quietest_codes
         self._safe_codes = Codes(quietest.phase.tolist(), quietest.attenuator.tolist(), muted=True)
 
@@ -182,7 +184,14 @@ class Controller:
         self.check_manual()
         shape = self.newest_aim.shape
         command = Command("steer", Codes(*shape.steerable.codes(az_deg, el_deg)), Aim(shape, az_deg, el_deg))
-        self._send(self.take_turn(), command, requester, self._codes_held)
+        warnings = self.warnings_at(shape, az_deg, el_deg)
+        result = self._codes_held if warnings is self.warnings else lambda: self._codes_held() | {"warnings": warnings}
+        self._send(self.take_turn(), command, requester, result)
+
+    def warnings_at(self, shape: Shape, az_deg: float, el_deg: float) -> list[str]:
+        """What a steer's result says."""
+        lobe = self._grating_lobes.warning(shape.footprint, az_deg, el_deg)
+        return [*self.warnings, lobe] if lobe else self.warnings
 
     def mute(self, requester: Requester, reason: str = "request") -> None:
         def muted() -> dict[str, Any]:

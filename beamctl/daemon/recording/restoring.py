@@ -140,7 +140,7 @@ def _restoring(saved: SavedBeam, steering: Steering) -> Command:
         steerable = steering.pencil()
     else:
         steerable = steering.adopt(solved.phase_codes, solved.attenuator_codes, (solved.az, solved.el))
-    shape = Shape(steerable, saved.beam.model_dump(exclude_none=True) if saved.beam else None)
+    shape = Shape(steerable, saved.beam)
     aim = Aim(shape, held.az, held.el, saved.adjustment)
     return Command("restore", Codes(held.phase_codes, held.attenuator_codes), aim)
 

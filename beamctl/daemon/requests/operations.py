@@ -9,6 +9,7 @@ from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from beamctl.daemon.requests.designing import adjust_beam, apply_beam, cancel_designs, solve_beam
+from beamctl.daemon.requests.holding import HeldSteer
 from beamctl.daemon.requests.redaction import without_secrets
 from beamctl.daemon.requests.services import Services
 from beamctl.daemon.requests.setting import set_own
@@ -43,8 +44,13 @@ def _config(services: Services, request: messages.Request, call: Call) -> None:
     call.reply({"config": without_secrets(services.config)})
 
 
-def _steer(services: Services, request: messages.DirectionRequest, call: Call) -> None:
-    services.array.steer(request.az, request.el, call)
+def _steer(services: Services, request: messages.SteerRequest, call: Call) -> None:
+    if request.hold_mask:
+        HeldSteer(services, request, call).begin()
+    elif request.keep_nulls:
+        raise InvalidRequestError("keep_nulls: a plain steer cannot keep them; add hold_mask")
+    else:
+        services.array.steer(request.az, request.el, call)
 
 
 def _select(services: Services, request: messages.SelectRequest, call: Call) -> None:
@@ -137,7 +143,7 @@ OPERATIONS = {
     "set": Operation(messages.SetRequest, messages.SetResult, set_own, Effect.RADIATES),
     "adjust": Operation(messages.AdjustRequest, messages.AdjustedBeam, adjust_beam),
     "cancel": Operation(messages.Request, messages.CancelResult, cancel_designs, Effect.READS),
-    "steer": Operation(messages.DirectionRequest, messages.SteerResult, _steer, Effect.RADIATES),
+    "steer": Operation(messages.SteerRequest, messages.SteerResult, _steer, Effect.RADIATES),
     "select": Operation(messages.SelectRequest, messages.SelectedBeam, _select, Effect.RADIATES),
     "codebook": Operation(messages.CodebookRequest, CodebookListing, _codebook, Effect.READS),
     "mute": Operation(messages.Request, messages.State, _mute, Effect.MAKES_SAFE),

@@ -9,6 +9,7 @@ from typing import Any
 
 from beamctl.daemon.lane import Failed, ThreadLane
 from beamctl.daemon.loop import Loop
+from beamctl.daemon.solving.holder import Holder
 from beamctl.daemon.solving.process import STOPPING, SolverProcess
 from beamctl.daemon.solving.solve_queue import SolveQueue
 from beamctl.errors import BeamctlError, BusyError
@@ -50,6 +51,7 @@ class Solver:
         self._waiting: SolveQueue[_Solve] = SolveQueue()
         #: Every solve that begins from now on is corrected by this.
         self.calibration: Calibration | None = None
+        self.holder = Holder(config, loop, lambda: self.calibration)
         #: The solve that is at work and wanted. The lane stays busy a moment longer with one that was dropped.
         self._running: _Solve | None = None
         self._is_busy = False
@@ -79,6 +81,7 @@ class Solver:
         self._start_next()
 
     def close(self) -> None:
+        self.holder.close()
         self._process.kill()
         while solve := self._waiting.take():
             solve.failed(BusyError(STOPPING))

@@ -28,11 +28,14 @@ class _Worker:
 
     def _start(self, config: Any) -> dict[str, Any]:
         # Imported here, once the thread that watches for the daemon's death is running.
+        from beamctl.synthesis import hold
         from beamctl.synthesis.synthesiser import Synthesiser, warm_up
 
         self._config = Config.model_validate(config)
         self._synthesiser = Synthesiser(PhasedArray(self._config))
         warm_up()
+        if self._config.hardware:
+            hold.warm_up()  # so that the first held steer waits for no compiler
         give_way()
         self._has_started = True
         return {}
