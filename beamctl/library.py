@@ -36,7 +36,7 @@ from beamctl.storage.calibration import load_calibration
 from beamctl.storage.identity import array_identity
 from beamctl.synthesis import design
 from beamctl.synthesis.given import port_weights
-from beamctl.synthesis.hold import HeldBeam
+from beamctl.synthesis.hold import HeldBeam, mask_at, solved_afresh
 from beamctl.synthesis.steer import SteerableBeam, Steering
 from beamctl.synthesis.synthesiser import Synthesiser
 from beamctl.views.beam import BeamView
@@ -296,17 +296,18 @@ class PhasedArray(phased_array.PhasedArray):
         return self._design(scored.beam, scored.result.model_copy(update={"solver": "steer", **codes}), origin)
 
     def _held(self, origin: "_Steerable", direction: tuple[float, float]) -> "Design":
-        if origin.beam is None:
+        if origin.beam is None or not (origin.beam.has_mask or self.limits.incidental_drr > 1):
             return self._steered(origin, direction)
         if not isinstance(origin.shape, SteerableBeam):
-            raise InvalidRequestError(
-                "hold_mask: finds codes, and this design has none; solve at the new angle instead"
-            )
-        if not origin.beam.has_mask and self.limits.incidental_drr <= 1:
-            return self._steered(origin, direction)
+            mask = mask_at(origin.beam, self.model, *direction)
+            result = self._synthesiser.score(mask, origin.shape * self._lead(direction).conj()).result
+            result = result if result.mask_met else solved_afresh(self._synthesiser, mask)
+            return self._design(mask, result.model_copy(update={"solver": "steer"}), origin)
         held = HeldBeam(self._synthesiser, origin.beam, *origin.shape.codes(*origin.beam.centre_deg))
         phase, attenuator = held.codes(*direction)
-        scored = self._synthesiser.score(held.mask_at(*direction), self.weights_of(phase, attenuator))
+        scored = self._synthesiser.score(
+            mask_at(origin.beam, self.model, *direction), self.weights_of(phase, attenuator)
+        )
         codes = {"solver": "steer", "phase_codes": phase, "attenuator_codes": attenuator}
         return self._design(scored.beam, scored.result.model_copy(update=codes), origin)
 
@@ -382,7 +383,7 @@ class Design(design.Design):
 
         Args:
             az, el: Where to put the mainlobe's centre, in degrees.
-            hold_mask: Find codes that meet the moved mask, or raise `MaskNotMetError`. It needs `[hardware]`.
+            hold_mask: Find codes, or weights, that meet the moved mask, or raise `MaskNotMetError`.
 
         Returns:
             A new `Design`. If this one has codes, it has those that a daemon's `steer` sends.

@@ -24,7 +24,10 @@ def held_mask(beam: Beam, model: ArrayModel, az_deg: float, el_deg: float, nulls
     """The beam's mask, moved in direction cosines, with `nulls` at their own angles."""
     old, new = np.array(unit_vector(*beam.centre_deg)), np.array(unit_vector(az_deg, el_deg))
     moved, by = shifted(beam, az_deg, el_deg), (new - old)[:2]
-    if model.is_flat and min(old[2], new[2]) >= 0 and by.any():
+    is_shift = not beam.reaches_behind and abs(az_deg) <= 90 and by.any()
+    if is_shift and len(moved.main) == len(beam.main):
+        moved = moved.model_copy(update={"main": tuple(map(_to_horizon, beam.main, moved.main))})
+    if is_shift and model.is_flat:
         sidelobes = [it for it in moved.sidelobes if not _is_cone(it)]
         sidelobes += [it for side in beam.sidelobes if _is_cone(side) and (it := _sidelobe_cone(side, by))]
         main = [it for it in moved.main if not _is_cone(it) or it.shape_db]
@@ -44,9 +47,19 @@ def held_mask(beam: Beam, model: ArrayModel, az_deg: float, el_deg: float, nulls
     return moved.model_copy(update={"sidelobes": moved.sidelobes + fixed})
 
 
+def _to_horizon(region: Region, moved: Region) -> Region:
+    """A mainlobe that reached 90 degrees still does, as sidelobes do."""
+    if not isinstance(region.az, tuple) or region.shape_db:
+        return moved
+    low, high = (
+        old if old == edge else new for old, new, edge in zip(region.az, moved.span_deg, (-90, 90), strict=True)
+    )
+    return moved.model_copy(update={"az": (low, high)})
+
+
 def _is_cone(region: Region) -> bool:
-    """Whether its edge is an ellipse in direction cosines, about an axis in front."""
-    return region.cone_deg is not None and region.cone_deg < 90 and abs(region.span_deg[0]) <= 90
+    """Whether its edge is an ellipse in direction cosines."""
+    return region.cone_deg is not None and region.cone_deg < 90
 
 
 def _ellipse(cone: Region, by: Reals) -> tuple[Reals, tuple[float, float], float]:

@@ -20,6 +20,7 @@ from beamctl.models.adjustment import Null
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.region import Region, unit_vector
+from beamctl.models.result import BeamResult
 from beamctl.synthesis import search
 from beamctl.synthesis.quantise import quantise
 from beamctl.synthesis.steer import SECTORS, Steering
@@ -63,11 +64,8 @@ class HeldBeam:
         self, synthesiser: Synthesiser, beam: Beam, phase_codes: Sequence[int], attenuator_codes: Sequence[int]
     ) -> None:
         self._synthesiser, self._array = synthesiser, synthesiser.array
-        self._model, self._centre_deg = self._array.model, beam.centre_deg
+        self._model, self._beam, self._centre_deg = self._array.model, beam, beam.centre_deg
         self._centre = unit_vector(*self._centre_deg)
-        # "sidelobes" would lower the mask; what is held is the mask as it was stated.
-        plain = {"objective": "eirp" if beam.objective == "eirp" else None, "deadline_ms": None, "upper_bound": False}
-        self._beam = beam.model_copy(update=plain | {"solver": "phase-only" if beam.solver == "phase-only" else "auto"})
         working = self._model.ports.working
         self._weights = self._array.weights_of(phase_codes, attenuator_codes)[working]
         self._states = States(self._array.port_channels)
@@ -91,10 +89,6 @@ class HeldBeam:
             codes = self._array.all_codes(codes)
         return codes.phase.tolist(), codes.attenuator.tolist()
 
-    def mask_at(self, az_deg: float, el_deg: float, nulls: tuple[Null, ...] = ()) -> Beam:
-        moved = held_mask(self._beam, self._model, az_deg, el_deg, nulls)
-        return on_its_lobes(moved, self._model).model_copy(update={"taper": None})
-
     def _along_cuts(self, az_deg: float, el_deg: float) -> _Answer | None:
         """One call of the kernel, which checks its own answer."""
         if self._cuts is None:
@@ -108,7 +102,9 @@ class HeldBeam:
         return _Answer(ranks, 10 * math.log10(loss)) if loss < math.inf else None
 
     def _checked_densely(self, az_deg: float, el_deg: float, nulls: tuple[Null, ...], best: _Answer | None) -> Codes:
-        beam = self.mask_at(az_deg, el_deg, nulls)
+        beam = mask_at(self._beam, self._model, az_deg, el_deg, nulls)
+        if beam.band or beam.tolerance:
+            return self._solved_afresh(beam)
         task = self._synthesiser._task(beam, phase_only=beam.solver == "phase-only")
         start = self._weights * phasors(self._lead_turns(*self._centre_deg) - self._lead_turns(az_deg, el_deg))
         shifted = task.check(start)
@@ -123,8 +119,6 @@ class HeldBeam:
             value_db = task.objective.value_db
             return verdict.mask_met and value_db(verdict) >= value_db(shifted) - MAX_LOSS_DB
 
-        if beam.band or beam.tolerance:
-            return self._solved_afresh(beam)
         if not (best and is_good(self._states.codes(Codes(*best.ranks)))):
             is_good(quantise(task, self._array.port_channels, search.polish(task, start)).codes)
         if met := [each for each in found if each.verdict.mask_met]:
@@ -134,15 +128,7 @@ class HeldBeam:
         return self._solved_afresh(beam)
 
     def _solved_afresh(self, beam: Beam) -> Codes:
-        """The last resort, and the way for all that only a whole solve can judge."""
-        result = self._synthesiser.solve(beam)
-        if not result.mask_met:
-            places = [f" by {it.excess_db:.2f} dB at az {it.az:.1f}, el {it.el:.1f}" for it in result.violations[:1]]
-            raise MaskNotMetError(
-                f"the closest codes miss the moved mask{''.join(places)}, so nothing was changed; steer less far, "
-                "relax the mask, or leave out hold_mask"
-            )
-        working = self._model.ports.working
+        result, working = solved_afresh(self._synthesiser, beam), self._model.ports.working
         return Codes(np.array(result.phase_codes)[working], np.array(result.attenuator_codes)[working])
 
     def _at_peaks(self, check: DenseCheck, shifted: Verdict) -> _Answer | None:
@@ -191,6 +177,7 @@ class HeldBeam:
             not (model.is_flat and isinstance(model.elements, Isotropic | Cosine) and _drives_one_each(model))
             or (beam.envelope or beam.min_gain_dbi is not None or (beam.taper and beam.taper.null_plane))
             or any(it.is_area or it.el != regions[0].el or max(map(abs, it.span_deg)) > 90 for it in regions)
+            or any(abs(az) == 90 for it in beam.main for az in it.span_deg)
             or any(side.level_db < DEEPEST_DB for side in beam.sidelobes)
         ):
             return None
@@ -225,6 +212,30 @@ class HeldBeam:
         # The field at a depth of one half tells the power's exponent in depth squared.
         exponent = -math.log2(abs(model.elements.pattern(np.array([[math.sqrt(0.75), 0, 0.5]]))[0, 0]))
         return _arcs(rows, runs, inverse_limit, u), main_low, main_high, float(exponent)
+
+
+def mask_at(beam: Beam, model: ArrayModel, az_deg: float, el_deg: float, nulls: tuple[Null, ...] = ()) -> Beam:
+    """The request that a held steer answers. The mask is held as it was stated, so "sidelobes" lowers nothing."""
+    plain = {
+        "objective": "eirp" if beam.objective == "eirp" else None,
+        "solver": "phase-only" if beam.solver == "phase-only" else "auto",
+        "taper": None,
+        "deadline_ms": None,
+        "upper_bound": False,
+    }
+    return on_its_lobes(held_mask(beam, model, az_deg, el_deg, nulls), model).model_copy(update=plain)
+
+
+def solved_afresh(synthesiser: Synthesiser, moved: Beam) -> BeamResult:
+    """The last resort, and the way for all that only a whole solve can judge."""
+    result = synthesiser.solve(moved)
+    if not result.mask_met:
+        places = [f" by {it.excess_db:.2f} dB at az {it.az:.1f}, el {it.el:.1f}" for it in result.violations[:1]]
+        raise MaskNotMetError(
+            f"the closest beam misses the moved mask{''.join(places)}, so nothing was changed; steer less far, "
+            "relax the mask, or leave out hold_mask"
+        )
+    return result
 
 
 def warm_up() -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import j1
 
-from . import oracle
+from tests.support import oracle
 
 
 def weights_of(hardware, phase_codes, attenuator_codes):

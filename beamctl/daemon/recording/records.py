@@ -36,7 +36,7 @@ class Records:
 
         self._journal = None
         if config.daemon.journal:
-            self._journal = Journal(JournalFiles(state_dir, config), config.array.count)
+            self._journal = Journal(JournalFiles(state_dir, config), config.array.channel_count)
             controller.observers.append(self._journal.record)
             tasks["the journal"] = self._journal.write
         self._writer.start(tasks)

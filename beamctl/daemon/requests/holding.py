@@ -60,7 +60,7 @@ class HeldSteer:
         self._services.designing.discard(self._call)
         aim = Aim(aim.shape, az_deg, el_deg, Adjustment(nulls=self._nulls) if self._nulls else None)
         warnings = {"warnings": array.warnings_at(aim.shape, az_deg, el_deg)}
-        array.apply(self._turn, Command("steer", Codes(*codes), aim), warnings, self._call)
+        array.apply(self._turn, Command("steer", Codes(codes[0], codes[1]), aim), warnings, self._call)
 
     def _failed(self, error: BeamctlError) -> None:
         self._services.designing.discard(self._call)
