@@ -1,4 +1,4 @@
-"""Whether steering brings a grating lobe into view, from the ports' places alone and so within a microsecond or two."""
+"""Whether steering brings a grating lobe into view, from the ports' places. Where none is, it costs a microsecond."""
 
 import cmath
 import math
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from beamctl.array.directions import phasors
-from beamctl.array.elements import Isotropic
+from beamctl.array.elements import AlikeElements
 from beamctl.array.model import ArrayModel
 from beamctl.mask.readouts import GRATING_LIKENESS
 from beamctl.models.beam import Beam
@@ -43,7 +43,7 @@ class GratingLobes:
     """For flat arrays. The pattern of any other does not repeat."""
 
     def __init__(self, model: ArrayModel) -> None:
-        self._model, self._repeats = model, list[complex]()
+        self._repeats: list[complex] = []
         #: The direction of a line, whose lobes are fans across it.
         self._along: complex | None = None
         if model.is_flat and model.ports.size > 1:
@@ -53,8 +53,9 @@ class GratingLobes:
                 self._along = complex(*axes[0])
             self._repeats = sorted((complex(*each @ axes) for each in _repeats(places @ axes.T)), key=abs)[:MAX_REPEATS]
         self._clear = abs(self._repeats[0]) - 1 - 1e-6 if self._repeats else math.inf
-        is_bare = isinstance(model.elements, Isotropic) and model.ports.feed is None
-        self._is_level = is_bare and model.ports.channel_count == len(model.positions_wl)
+        # Where it tells a lobe's level, one element's pattern is quicker than every port's.
+        is_alike = isinstance(model.elements, AlikeElements) and model.ports.feed is None
+        self._fields = model.elements.pattern if is_alike else model.responses
 
     def warning(self, footprint: Footprint, az_deg: float, el_deg: float) -> str | None:
         direction = unit_vector(az_deg, el_deg)
@@ -67,11 +68,9 @@ class GratingLobes:
         if not lobes:
             return None
         towards = [(it.real, it.imag, math.sqrt(max(1 - abs(it) ** 2, 0))) for it in lobes]
-        index, level_db = 0, 0.0
-        if not self._is_level:
-            power = (np.abs(self._model.responses(np.array([direction, *towards]))) ** 2).sum(axis=1) + 1e-30
-            index = int(power[1:].argmax())
-            level_db = 10 * math.log10(power[1 + index] / power[0])
+        main, *powers = (np.vdot(it, it).real + 1e-30 for it in self._fields(np.array([direction, *towards])))
+        index = powers.index(max(powers))
+        level_db = 10 * math.log10(powers[index] / main)
         if level_db < FAINTEST_DB:
             return None
         u, v, depth = towards[index]

@@ -68,9 +68,10 @@ def test_a_grating_lobe_under_the_mask_is_refused():
 
 
 def test_continuous_weights_hold_a_mask_that_a_slope_alone_would_break():
-    design = PhasedArray.from_config({"array": line(36)}).solve(LOPSIDED)
+    array = line(36) | {"element": "cosine"}
+    design = PhasedArray.from_config({"array": array}).solve(LOPSIDED)
     assert not design.steer(30).mask_met
-    assert Judge(line(36), LOPSIDED)(design.steer(30, hold_mask=True).weights, 30).excess_db <= 0.1
+    assert Judge(array, LOPSIDED)(design.steer(30, hold_mask=True).weights, 30).excess_db <= 0.1
 
 
 def warning(array, az, el=0, main=None):
