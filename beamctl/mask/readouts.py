@@ -15,6 +15,7 @@ from beamctl.array.directions import angles_deg, unit_vectors
 from beamctl.array.model import ArrayModel
 from beamctl.mask.charts import STENCIL, interpolate_peaks, newton_step
 from beamctl.mask.samples import MAX_SAMPLES, MIN_EXTENT_WL
+from beamctl.models.region import separation_deg
 from beamctl_solvers.arrays import Complexes, Flags, Integers, Reals
 
 SAMPLES_PER_LOBE = 5
@@ -27,6 +28,8 @@ MAX_TERMS = 1 << 27
 CLIMBED = 24
 #: The spacing of each stencil, in grid steps.
 CLIMB_STEPS = (1 / 2, 1 / 4, 1 / 16)
+#: A point that still rises by this share is on a slope. It climbs on a little, and if that ends nowhere, is no lobe.
+RISING, EXTRA_CLIMBS = 2e-4, 5
 #: Lobes this nearly equal are equals, and the one that was asked for is the peak.
 TIE = 10 ** (-0.005 / 20)
 #: The mainlobe is all that joins it above half power, or above its own lowest point if that is no lower than this.
@@ -49,9 +52,22 @@ class Readouts(NamedTuple):
     beamwidths_deg: tuple[float | None, float | None]
     highest_sidelobe: Lobe | None
     grating_lobe: Lobe | None
+    squint_deg: float | None = None
+
+    def worst_of(self, others: list["Readouts"]) -> "Readouts":
+        """With the highest lobes that any of them has."""
+
+        def highest(lobes: list[Lobe | None]) -> Lobe | None:
+            return max(filter(None, lobes), key=lambda lobe: lobe.level_db, default=None)
+
+        return self._replace(
+            highest_sidelobe=highest([each.highest_sidelobe for each in (self, *others)]),
+            grating_lobe=highest([each.grating_lobe for each in (self, *others)]),
+        )
 
     def metrics(self) -> dict[str, float | None]:
         return {
+            "squint_deg": self.squint_deg,
             "peak_az": self.peak.az_deg,
             "peak_el": self.peak.el_deg,
             "beamwidth_az_deg": self.beamwidths_deg[0],
@@ -82,6 +98,14 @@ def peak_deg(model: ArrayModel, weights: Complexes) -> tuple[float, float]:
     return (found.peak.az_deg, found.peak.el_deg) if found else (0.0, 0.0)
 
 
+def squint_deg(found: list[Readouts], ratios: list[float], centre_deg: tuple[float, float] | None) -> float:
+    """The furthest that the first peak moves. A wide beam's hops from ripple to ripple, so its centre is followed."""
+    if centre_deg is None:
+        return max(separation_deg(found[0].peak[:2], other.peak[:2]) for other in found[1:])
+    sine = math.sin(math.radians(separation_deg(centre_deg, (0, 0))))
+    return max(abs(math.degrees(math.asin(min(sine / ratio, 1)) - math.asin(sine))) for ratio in ratios)
+
+
 def read_out(model: ArrayModel, weights: Complexes, main: Reals) -> Readouts | None:
     """`main` has directions from all parts of the mainlobe that was asked for. None if the array is too large."""
     grid = _sampled(model, weights)
@@ -98,7 +122,7 @@ def read_out(model: ArrayModel, weights: Complexes, main: Reals) -> Readouts | N
 
     cells = np.concatenate([_highest(height, tops & in_main), _highest(height, tops & ~in_main)])
     points = np.column_stack([each[index] for each, index in zip(grid.ticks, cells.T, strict=True)])
-    directions, amplitude = _climb(model, weights, grid, points)
+    directions, amplitude, is_top = _climb(model, weights, grid, points)
     # A pattern with no peak, or a ridge for one, then peaks where it was asked to.
     directions, amplitude = np.vstack([directions, main[asked.argmax()]]), np.append(amplitude, asked.max())
     places = grid.cells_of(directions)
@@ -106,7 +130,7 @@ def read_out(model: ArrayModel, weights: Complexes, main: Reals) -> Readouts | N
     best = int(np.where(is_asked, amplitude / TIE, amplitude).argmax())
     best = len(amplitude) - 1 if amplitude[-1] >= (1 - 1e-12) * amplitude[best] else best
     is_side = ~is_asked if is_asked[best] else islands[places] != islands[places][best]
-    is_side[-1] = False
+    is_side &= np.append(is_top, False)
 
     def highest(which: Flags) -> Lobe | None:
         index = int(np.where(which, amplitude, -1).argmax())
@@ -116,6 +140,7 @@ def read_out(model: ArrayModel, weights: Complexes, main: Reals) -> Readouts | N
     peak = Lobe(*angles_deg(directions[best]), 0.0)
     wanted = main[:: math.ceil(len(main) / 32)] if is_asked[best] else directions[best : best + 1]
     is_grating = is_side & (_likeness(model, directions, wanted) >= GRATING_LIKENESS)
+    is_grating &= model.ports.size > 1
     return Readouts(peak, _beamwidths_deg(model, weights, peak, amplitude[best]), highest(is_side), highest(is_grating))
 
 
@@ -174,21 +199,23 @@ def _highest(height: Reals, among: Flags) -> Integers:
     return np.argwhere(among)[np.argsort(-height[among], kind="stable")[:CLIMBED]]
 
 
-def _climb(model: ArrayModel, weights: Complexes, grid: _Grid, points: Reals) -> tuple[Reals, Reals]:
-    """The top of the lobe about each point, and the amplitude there."""
+def _climb(model: ArrayModel, weights: Complexes, grid: _Grid, points: Reals) -> tuple[Reals, Reals, Flags]:
+    """The top of the lobe about each point, the amplitude there, and whether it is a top."""
 
     def amplitude_at(trials: Reals) -> Reals:
         return np.abs(model.field(grid.directions_at(trials).reshape(-1, 3), weights)).reshape(trials.shape[:2])
 
-    each, step = np.arange(len(points)), grid.step
-    for fraction in CLIMB_STEPS:
-        around = points[:, None] + STENCIL * (fraction * step)
+    step, amplitude, rising = grid.step, np.zeros(len(points)), np.arange(len(points))
+    for number, fraction in enumerate((*CLIMB_STEPS, *CLIMB_STEPS[-1:] * EXTRA_CLIMBS), 1):
+        around = points[rising, None] + STENCIL * (fraction * step)
         heights = amplitude_at(around)
-        ahead = (points + newton_step(heights, 2 / fraction) * (fraction * step))[:, None]
+        ahead = around[:, :1] + newton_step(heights, 2 / fraction)[:, None] * (fraction * step)
         trials, heights = np.hstack([around, ahead]), np.hstack([heights, amplitude_at(ahead)])
-        best = heights.argmax(axis=1)
-        points, amplitude = trials[each, best], heights[each, best]
-    return grid.directions_at(points), amplitude
+        best = np.arange(rising.size), heights.argmax(axis=1)
+        points[rising], amplitude[rising] = trials[best], heights[best]
+        if number >= len(CLIMB_STEPS) and not (rising := rising[heights[best] > (1 + RISING) * heights[:, 0]]).size:
+            break
+    return grid.directions_at(points), amplitude, ~np.isin(np.arange(len(points)), rising)
 
 
 def _likeness(model: ArrayModel, directions: Reals, others: Reals) -> Reals:
