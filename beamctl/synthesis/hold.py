@@ -13,9 +13,10 @@ from beamctl.array.elements import Cosine, Isotropic
 from beamctl.array.model import ArrayModel
 from beamctl.array.phased_array import PhasedArray
 from beamctl.errors import MaskNotMetError
-from beamctl.mask.check import DenseCheck, Verdict
+from beamctl.mask.check import DenseCheck
 from beamctl.mask.held import held_mask
 from beamctl.mask.samples import MIN_EXTENT_WL, Samples
+from beamctl.mask.verdict import Verdict
 from beamctl.models.adjustment import Null
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
