@@ -122,7 +122,14 @@ class DenseCheck:
                 is_short = np.bincount(samples.parts, minlength=len(self.mask.parts)) <= 2 * per_lobe + 7
                 samples = samples.picked((self.mask.is_main | is_short)[samples.parts])
             found.append(samples.at(frequency))
-        return Samples.joined(*found) if len(found) > 1 else found[0]
+        return Samples.joined(*found, self.squinted_points()) if len(found) > 1 else found[0]
+
+    def squinted_points(self) -> Samples:
+        """The mainlobe's points at the frequencies not watched, where a pattern could otherwise dip unseen."""
+        lines = self.lines.samples
+        points = lines.picked(np.array([it.role == "main" and it.region.is_point for it in self.mask.parts])[lines.parts])
+        others = (each for each in range(len(self.frequencies)) if each not in self.watched)
+        return Samples.joined(Samples.none(), *map(points.at, others))
 
     def is_inside_band(self, frequency: int) -> bool:
         return min(self.frequencies) < self.frequencies[frequency] < max(self.frequencies)

@@ -199,6 +199,8 @@ class PingResult(Output):
     version: str
     events: str
     elements: int
+    #: How many weights or codes a beam has. With subarrays it is fewer than the elements.
+    channels: int | None = None
     driver: str | None
     #: Different for each run of the daemon.
     boot_id: str

@@ -106,7 +106,7 @@ class HeldBeam:
         beam = mask_at(self._beam, self._model, az_deg, el_deg, nulls)
         if beam.band or beam.tolerance:
             return self._solved_afresh(beam)
-        task = self._synthesiser._task(beam, phase_only=beam.solver == "phase-only")
+        task = self._synthesiser.task(beam, phase_only=beam.solver == "phase-only")
         start = self._weights * phasors(self._lead_turns(*self._centre_deg) - self._lead_turns(az_deg, el_deg))
         shifted = task.check(start)
         if best is None and self._can_descend:

@@ -60,18 +60,16 @@ class Objective:
         is_met = verdict.excess_db <= TOLERANCE_DB if self.name == "directivity" else verdict.mask_met
         return is_met, self.value_db(verdict) - 10 * max(0.0, self.excess_db(verdict) - TOLERANCE_DB / 4)
 
-    def balance(self, check: DenseCheck, verdict: Verdict) -> float:
+    def balance(self, check: DenseCheck, verdict: Verdict, *, may_relax: bool = True) -> float:
         """Sets how solvers weigh each frequency, from weights near the answer. Gives the largest change in dB."""
         seen = np.flatnonzero(np.isfinite(verdict.lowest_db))
-        power_db = verdict.lowest_db[seen] - verdict.gains_dbi[seen]
-        scales_db = np.zeros(seen.size) if self.name == "eirp" else power_db[0] - power_db
-        lowest_db = verdict.lowest_db[seen] + scales_db
-        headrooms_db = lowest_db - lowest_db.min()
-        changes_db = np.abs(
-            [scales_db - 20 * np.log10(check.scales[seen]), headrooms_db - 20 * np.log10(check.headrooms[seen])]
-        )
-        check.scales[seen], check.headrooms[seen] = 10 ** (scales_db / 20), 10 ** (headrooms_db / 20)
-        return float(changes_db[:, np.isin(seen, check.watched)].max())
+        ratios, power_db = np.array(check.frequencies), verdict.lowest_db[seen] - verdict.gains_dbi[seen]
+        rising, before = np.argsort(ratios[seen]), np.array([check.scales, check.headrooms])
+        if self.name != "eirp":
+            check.scales[:] = 10 ** (np.interp(ratios, ratios[seen][rising], (power_db[0] - power_db)[rising]) / 20)
+        lowest = check.scales[seen] * 10 ** (verdict.lowest_db[seen] / 20)
+        check.headrooms[seen] = np.minimum(lowest / lowest.min(), np.inf if may_relax else check.headrooms[seen])
+        return float(np.abs(20 * np.log10([check.scales, check.headrooms] / before))[:, check.watched].max())
 
     def superdirectivity(self, weights: Complexes) -> float:
         """The power that the elements would radiate each alone, over what they radiate together."""

@@ -43,6 +43,8 @@ GENTLE = Cooling(0.05, 0.008, 1.02)
 FIRM = Cooling(0.05, 0.008, 1.08)
 #: The same for phases with a gap, whose best codes lie far from the continuous design.
 ROAMING = Cooling(0.15, 0.01, 1.08)
+#: For the lowest sidelobes, whose best codes lie far from the continuous design too. They get twice the rounds.
+LOWERING = Cooling(0.12, 0.02, 1.02)
 TRIAL_STAGES = 3
 #: Each round is this much longer than the last, up to this many channels. Larger arrays gain little from it.
 ROUND_GROWTH, SMALL_ARRAY = 1.5, 128
@@ -83,7 +85,9 @@ class _Choice(NamedTuple):
 class _Search:
     def __init__(self, task: Task, states: States, ideal: Verdict) -> None:
         self._task, self._states, self._ideal = task, states, ideal
-        self._budget = BUDGETS[task.beam.effort]
+        self._budget, self._cooling = BUDGETS[task.beam.effort], GENTLE
+        if task.objective.name == "sidelobes":
+            self._budget, self._cooling = self._budget._replace(rounds_if_met=2 * self._budget.rounds_if_met), LOWERING
         objective = task.objective
         self._max_superdirectivity = 1.25 * max(
             objective.max_superdirectivity, objective.superdirectivity(ideal.weights)
@@ -125,7 +129,7 @@ class _Search:
             # Rounds take turns to begin afresh and to go on from the best.
             fresh = self._roundings[number // 2 % len(self._roundings)]
             start = self.best if number % 2 or rounds_met == 1 else fresh
-            cooling = firm if number and not self._is_met(self.verdict) else GENTLE
+            cooling = firm if number and not self._is_met(self.verdict) else self._cooling
             reason = self._round(start, cooling, round(self._budget.stages * growth**number))
             if number == 0 and self._states.has_gap and self._task.objective.excess_db(self._ideal) <= HOPELESS_DB:
                 reason = reason or self._try_other_roundings()

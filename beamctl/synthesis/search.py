@@ -104,8 +104,7 @@ def _weigh_the_band(task: Task) -> None:
     check = task.check
     if len(check.frequencies) > 1:
         pencil = check.model.responses(check.main_directions[[len(check.main_directions) // 2]])[0].conj()
-        task.objective.balance(check, check(pencil))
-        check.headrooms[:] = 1
+        task.objective.balance(check, check(pencil), may_relax=False)
 
 
 def _across_the_band(task: Task, found: Found) -> Found:
@@ -125,7 +124,7 @@ def _across_the_band(task: Task, found: Found) -> Found:
         is_held = (
             objective.excess_db(ends[-1].verdict) < max(objective.excess_db(found.verdict), SETTLED_DB) + SETTLED_DB
         )
-        objective.balance(check, ends[-1].verdict)
+        objective.balance(check, ends[-1].verdict, may_relax=False)  # Or passes could undo each other.
         if (is_held and lost_db < SETTLED_DB) or task.deadline.passed or len(ends) == MAX_BAND_PASSES:
             return max(ends, key=lambda end: objective.rank(end.verdict))
         found = polished()

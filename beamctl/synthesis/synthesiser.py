@@ -83,7 +83,7 @@ class Synthesiser:
         """The fields of an `AdjustedBeam`, but for its sequence."""
         began_s = time.perf_counter()
         with self._threads.limit(limits=1):
-            task_for = partial(self._task, phase_only=job.beam is not None and job.beam.solver == "phase-only")
+            task_for = partial(self.task, phase_only=job.beam is not None and job.beam.solver == "phase-only")
             task, found, figures = adjust(job, self.array, task_for)
         return self._result(task.beam, task.check, found, began_s).model_dump() | figures
 
@@ -101,8 +101,8 @@ class Synthesiser:
         if beam.upper_bound:
             bound.refuse_if_too_large(self._model)
         search.refuse_what_the_solver_cannot_take(beam)
-        task = self._task(beam, phase_only=beam.solver == "phase-only")
-        found = tapers.design(task, self.array, self._task) if beam.taper else self._with_no_lobe_in_the_gap(task)
+        task = self.task(beam, phase_only=beam.solver == "phase-only")
+        found = tapers.design(task, self.array, self.task) if beam.taper else self._with_no_lobe_in_the_gap(task)
         if found.codes is None:
             asked_for["weights"] = self._pairs(_scaled_to_one(found.verdict.weights))
         if beam.continuous and found.continuous is not None:
@@ -175,7 +175,7 @@ class Synthesiser:
     def _check(self, beam: Beam) -> DenseCheck:
         return DenseCheck(self._model, on_its_lobes(beam, self._model), self._tuned)
 
-    def _task(self, beam: Beam, *, phase_only: bool = False) -> Task:
+    def task(self, beam: Beam, *, phase_only: bool = False) -> Task:
         deadline, limits = Deadline.after_ms(beam.deadline_ms), self.array.limits
         max_drr = 1.0 if phase_only else limits.design_drr(beam.max_drr)
         check = self._check(beam)

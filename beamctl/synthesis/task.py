@@ -108,6 +108,7 @@ def as_spectrum(check: DenseCheck) -> tuple[FieldMap, Samples]:
         bins.append(places)
         patterns.append(np.abs(scan.model.elements.pattern(on_bins.directions)[:, 0]) * check.factors(binned[-1]))
         rows.append(on_rows.at(frequency))
+    rows.append(check.squinted_points())
     density = model.power_density(*sizes)
     spectrum = Spectrum.of(lattice.places, model.ports.gains, density, np.concatenate(bins), np.concatenate(patterns))
     return FieldMap(rows_for(check, Samples.joined(*rows)), NO_MATRIX, spectrum), Samples.joined(*binned, *rows)

@@ -85,7 +85,7 @@ class WatchedLimits:
         if samples.size <= self._capacity:
             return samples
         bounds, amplitude, numbers = self._bounds(samples), self._check.factors(samples), samples.frequency_numbers
-        for frequency in self._check.watched:
+        for frequency in np.unique(numbers).tolist():
             which = numbers == frequency
             amplitude[which] *= np.abs(self._check.scan(frequency).model.field(samples.directions[which], weights))
         amplitude /= max(amplitude[bounds.main].min(), 1e-150)

@@ -31,6 +31,7 @@ def _ping(services: Services, request: messages.Request, call: Call) -> None:
             "version": PACKAGE_VERSION,
             "events": services.events_endpoint,
             "elements": config.array.count,
+            "channels": config.array.channel_count,
             "driver": driver,
             "boot_id": services.boot_id,
             "time": time.time(),
