@@ -103,7 +103,7 @@ def _show(result: AdjustedBeam) -> None:
     if result.original_mask.has_mask:
         verdict = "met" if result.original_mask_met else "NOT MET"
         show("Original mask", f"{verdict}, excess {result.original_mask_excess_db:.2f} dB")
-    show("Gain", f"{result.metrics.gain_dbi:.2f} dBi, a change of {result.gain_change_db:+.2f} dB")
+    show("Directivity", f"{result.metrics.gain_dbi:.2f} dBi, a change of {result.gain_change_db:+.2f} dB")
     show("Solver", f"{result.solver}, {result.solve_ms:.0f} ms")
     show_codes(result.phase_codes, result.attenuator_codes)
     show("Applied", f"as sequence {result.sequence}")

@@ -7,9 +7,8 @@ from typer import Option
 
 from beamctl.errors import InvalidRequestError
 from beamctl.files.spelling import respell
-from beamctl.mask.sketch import Sketch
+from beamctl.mask.sketch import CARRIER, Band, Sketch
 from beamctl.models.array import ArrayConfig
-from beamctl.models.beam import Beam
 from beamctl.models.taper import LEVELS_DB, Kind, Taper
 from beamctl.models.validation import validate
 
@@ -64,14 +63,18 @@ class TaperFlags:
             return taper
         return validate(Taper, fields | {"sidelobes_db": sidelobes_db}, within="taper")
 
-    def sketched(self, sketch: Sketch, array: ArrayConfig) -> dict[str, Any]:
+    def sketched(self, sketch: Sketch, array: ArrayConfig, band: Band = CARRIER) -> dict[str, Any]:
         """A beam's fields from all the flags of its shape. A taper's mainlobe sets the gap, unless that is given."""
         if (taper := self.named(sketch.sidelobes_db)) is None:
-            return sketch.regions(array)
+            return sketch.regions(array, band)
         if sketch.width_deg:
             raise InvalidRequestError("--width: a taper sets the beam's width itself; leave out one of them")
         if sketch.sidelobes_db is None or sketch.gap_deg:
             return sketch.regions(array) | {"taper": taper}
+        if band != CARRIER:
+            raise InvalidRequestError(
+                "--band: moves a taper's first nulls, where its sidelobes would start; add --gap with room for that"
+            )
 
         from beamctl.array.layout import positions_wl
         from beamctl.synthesis.windows import Aperture
@@ -82,15 +85,48 @@ class TaperFlags:
 
 
 @dataclass(frozen=True)
-class Overrides:
-    """None is a flag not given."""
+class Demands:
+    """What any weights can be judged by, beside their regions. None is a flag not given."""
 
     ripple_db: Ripple = None
+    shape_db: Annotated[
+        str | None,
+        Option("--shape", metavar="NAME", help="Of the mainlobe: cosecant-squared, or such as isoflux:800km."),
+    ] = None
+    min_gain_dbi: Annotated[
+        float | None, Option("--min-gain", metavar="DBI", help="A floor under the directivity.")
+    ] = None
+    band: Annotated[
+        str | None,
+        Option(metavar="LOW:HIGH", help="Hold the mask across 9.8GHz:10.2GHz, or 0.98:1.02 of the carrier, or 4%."),
+    ] = None
+    phase_error_deg: Annotated[
+        float | None, Option("--phase-error", metavar="DEG", help="Hold the mask with this rms error in each channel.")
+    ] = None
+    gain_error_db: Annotated[float | None, Option("--gain-error", metavar="DB", help="The same, in gain.")] = None
+    from_calibration: Annotated[
+        bool, Option("--from-calibration", help="The same, with the errors that the calibration leaves.")
+    ] = False
+    confidence: Annotated[
+        float | None, Option(metavar="SHARE", help="Of arrays with those errors, on which it must hold. Default: 0.95.")
+    ] = None
+
+    def fields(self) -> dict[str, Any]:
+        """Those given, as `beam_fields` takes them."""
+        return {key: value for key, value in asdict(self).items() if value is not None and value is not False}
+
+
+@dataclass(frozen=True)
+class Overrides(Demands):
+    """With how the weights are found."""
+
+    objective: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="directivity (the default), eirp, or sidelobes: as far under --sidelobes as can be."
+        ),
+    ] = None
     max_drr: MaxDrr = None
     solver: Solver = None
     effort: Effort = None
     deadline_ms: DeadlineMs = None
-
-    def fields(self) -> dict[str, Any]:
-        """Those given, as a beam's."""
-        return dict(respell(Beam, {key: value for key, value in asdict(self).items() if value is not None}))

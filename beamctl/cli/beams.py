@@ -18,6 +18,7 @@ from beamctl.cli.solving import checked_synthesiser, warm_up_solvers
 from beamctl.cli.terminal import interruptibly
 from beamctl.errors import InvalidRequestError, MaskNotMetError
 from beamctl.files.documents import load_beam
+from beamctl.mask.shorthand import beam_fields
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.validation import validate
@@ -82,7 +83,7 @@ def beam(
 ) -> None:
     """Design a beam and apply it to the array.
 
-    For example: beamctl beam --az 10 --width 20 --sidelobes -25
+    For example: beamctl beam --az 10 --width 20 --sidelobes -25 --phase-error 1 --gain-error 0.1
     """
     with remote.client() as client:
         settings = client.config()
@@ -105,9 +106,9 @@ def requested_beam(
     if source is not None and sketch != SketchFlags():
         raise InvalidRequestError("give a beam's file or name, or its shape with flags such as --az, but not both")
     if source is None:
-        return validate(Beam, taper.sketched(sketch, config.array) | overrides)
-    fields = dict(_find(config, source)) | ({"taper": named} if (named := taper.named()) else {})
-    return validate(Beam, fields | overrides)
+        return validate(Beam, beam_fields(partial(taper.sketched, sketch, config.array), overrides, config.array))
+    keys = overrides | ({"taper": named} if (named := taper.named()) else {})
+    return validate(Beam, beam_fields(_find(config, source), keys, config.array))
 
 
 def _find(config: Config, source: str) -> Beam:

@@ -15,6 +15,7 @@ from beamctl.files.documents import load_config
 from beamctl.models.config import Config
 from beamctl.models.result import Output
 from beamctl.models.tracking import TrackingConfig
+from beamctl.views.words import miss, placed
 
 Status = Literal["ok", "skipped", "invalid", "unavailable", "held", "mask_not_met"]
 
@@ -122,8 +123,11 @@ def _solve_beams(config: Config) -> dict[str, Finding]:
         except BeamctlError as error:
             findings[name] = Finding(status="invalid", message=str(error))
         else:
-            figures = f"gain {result.metrics.gain_dbi:.2f} dBi, "
-            figures += f"excess {result.metrics.mask_excess_db:.2f} dB" if beam.has_mask else "no mask"
+            figures = f"directivity {result.metrics.gain_dbi:.2f} dBi, "
+            if result.violations and not placed(result.violations):
+                figures += miss(result.metrics, result.violations)
+            else:
+                figures += f"excess {result.metrics.mask_excess_db:.2f} dB" if beam.has_mask else "no mask"
             findings[name] = Finding(status="ok" if result.mask_met else "mask_not_met", message=figures)
     return findings
 

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,10 +17,12 @@ from beamctl.cli.terminal import ExitCode, note, say
 from beamctl.codebook.grid import angles_deg
 from beamctl.errors import InvalidRequestError
 from beamctl.files.documents import load_config
+from beamctl.mask.shorthand import beam_fields
 from beamctl.mask.sketch import Sketch
 from beamctl.models.array import ArrayConfig
 from beamctl.models.codebook import Entry, Slot, check_size
 from beamctl.models.validation import validate
+from beamctl.views.words import miss
 
 if TYPE_CHECKING:
     from collections.abc import Generator
@@ -49,7 +52,7 @@ class Grid:
         for width, el, az in itertools.product(widths, els, azs):
             sketch = Sketch(az, el, width, self.sidelobes_db, self.gap_deg)
             try:
-                beam = (taper or TaperFlags()).sketched(sketch, array) | overrides
+                beam = beam_fields(partial((taper or TaperFlags()).sketched, sketch, array), overrides, array)
                 slots.append(validate(Slot, {"index": len(slots), "az": az, "el": el, "width": width, "beam": beam}))
             except InvalidRequestError as error:
                 raise type(error)(f"at az {az:g}, el {el:g}, width {width:g}: {error}") from None
@@ -111,6 +114,8 @@ def codebook(
     from beamctl.storage.calibration import load_calibration
     from beamctl.storage.codebook_partial import drafting
 
+    if overrides.from_calibration and calibration is None:
+        raise InvalidRequestError("--from-calibration: needs --calibration FILE")
     job = Job.of(settings, load_calibration(calibration, settings) if calibration else None)
     for warning in file_warnings(settings):
         note(f"warning: {warning}")
@@ -122,8 +127,10 @@ def codebook(
         raise InvalidRequestError(f"{output}: cannot be written ({error.strerror}); mend that and run again") from None
     misses = [entry for entry in finished.entries if not entry.mask_met]
     say(f"Saved {output}. Entries: {len(slots)}, mask met: {len(slots) - len(misses)}, not met: {len(misses)}.")
-    for entry in sorted(misses, key=lambda each: -each.metrics.mask_excess_db)[:MAX_MISSES_SHOWN]:
-        say(f"  {entry.label} misses by {entry.metrics.mask_excess_db:.2f} dB")
+    for entry in sorted(misses, key=lambda each: -max((it.excess_db for it in each.violations), default=0))[
+        :MAX_MISSES_SHOWN
+    ]:
+        say(f"  {entry.label} misses {miss(entry.metrics, entry.violations)}")
     export_entries(export, finished)
     if misses:
         raise typer.Exit(ExitCode.MASK_NOT_MET)

@@ -1,5 +1,6 @@
 """`entries` and `select`: look at a codebook, and use it."""
 
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,7 @@ from beamctl.cli.remote import LeasedRemote, Remote
 from beamctl.cli.terminal import ExitCode, note, print_json, say, warn
 from beamctl.errors import InvalidRequestError
 from beamctl.models.codebook import CodebookListing, EntrySummary
+from beamctl.views.words import percent
 
 if TYPE_CHECKING:
     from beamctl.storage.codebook import Codebook
@@ -21,7 +23,17 @@ Export = Annotated[
         help="Save weights, codes and figures as .csv, .npz or .mat. MATLAB's weights are the conjugate of ours.",
     ),
 ]
-HEADING = "Entry       Az       El    Width  Gain dBi  Ripple dB    DRR  Mask"
+#: By heading, each figure and how it is written. One that no entry has is left out.
+FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
+    "Directivity dBi": ("gain_dbi", "{:.2f}".format),
+    "Ripple dB": ("ripple_db", "{:.2f}".format),
+    "  DRR": ("drr", "{:.2f}".format),
+    "EIRP dB": ("eirp_db", "{:.2f}".format),
+    "EIRP dBW": ("eirp_dbw", "{:.2f}".format),
+    "Margin dB": ("sidelobe_margin_db", "{:z.2f}".format),
+    "Squint": ("squint_deg", "{:.2f}".format),
+    "Holds on": ("mask_probability", percent),
+}
 
 
 def entries(
@@ -52,7 +64,7 @@ def entries(
     elif not listing.total:
         say("The daemon has no codebook; start it with --codebook FILE")
     elif export is None:
-        for line in HEADING, *map(_row, listing.entries):
+        for line in _table(listing.entries):
             say(line)
     if listing.fault:
         note(f"warning: {listing.fault}")
@@ -75,7 +87,7 @@ def select(
     if as_json:
         print_json(result)
     else:
-        for line in HEADING, _row(result), f"Applied as sequence {result.sequence}":
+        for line in *_table([result]), f"Applied as sequence {result.sequence}":
             say(line)
     if not result.mask_met:
         raise Exit(ExitCode.MASK_NOT_MET)
@@ -96,9 +108,26 @@ def export_entries(path: Path | None, codebook: "Codebook") -> None:
         note(f"Exported {written}. MATLAB's weights are the conjugate of ours; the export's `convention` says more.")
 
 
-def _row(entry: EntrySummary) -> str:
-    metrics = entry.metrics
-    mask = "met" if entry.mask_met else f"NOT MET, by {metrics.mask_excess_db:.2f} dB"
-    place = f"{entry.index:5} {entry.az:8g} {entry.el:8g} {entry.width:8g}"
-    figures = f"{metrics.gain_dbi:9.2f} {metrics.ripple_db:10.2f} {metrics.drr:6.2f}"
-    return f"{place} {figures}  {mask if entry.has_mask else 'none'}"
+def _table(entries: Sequence[EntrySummary]) -> Iterator[str]:
+    shown = {
+        heading: (name, written)
+        for heading, (name, written) in FIGURES.items()
+        if any(getattr(entry.metrics, name) is not None for entry in entries)
+    }
+    yield "  ".join(["Entry       Az       El    Width", *shown, "Mask"])
+    for entry in entries:
+        cells = [f"{entry.index:5} {entry.az:8g} {entry.el:8g} {entry.width:8g}"]
+        for heading, (name, written) in shown.items():
+            value = getattr(entry.metrics, name)
+            cells.append(("-" if value is None else written(value)).rjust(len(heading)))
+        yield "  ".join([*cells, _verdict(entry)])
+
+
+def _verdict(entry: EntrySummary) -> str:
+    if entry.mask_met:
+        return "met" if entry.has_mask else "none"
+    from beamctl.mask.mask import TOLERANCE_DB
+
+    if entry.metrics.mask_excess_db > TOLERANCE_DB:
+        return f"NOT MET, by {entry.metrics.mask_excess_db:.2f} dB"
+    return f"NOT MET, in its floor{'' if entry.metrics.mask_probability is None else ' or confidence'}"

@@ -20,4 +20,4 @@ ConfigOrDefault = Annotated[
 BeamSource = Annotated[
     str | None, Argument(metavar="BEAM", help="A TOML or JSON file, or the name of a beam in the configuration.")
 ]
-Bound = Annotated[bool, Option("--bound", help="Also prove an upper bound on the gain.")]
+Bound = Annotated[bool, Option("--bound", help="Also prove an upper bound on the directivity.")]

@@ -7,10 +7,12 @@ import textwrap
 from collections.abc import Iterable
 
 from beamctl.cli.terminal import say
-from beamctl.models.beam import Beam
+from beamctl.models.beam import Beam, Tolerance
 from beamctl.models.messages import AppliedBeam, State
 from beamctl.models.region import Region, Sidelobe
 from beamctl.models.result import INFEASIBLE_DBI, BeamResult, Metrics
+from beamctl.models.shape import Isoflux
+from beamctl.views import words
 
 LABEL_WIDTH = 18
 MAX_REGIONS_SHOWN = 6
@@ -37,16 +39,28 @@ def show_beam(request: Beam, result: BeamResult) -> None:
 
 def show_figures(request: Beam, result: BeamResult) -> None:
     metrics = result.metrics
-    show("Mainlobe", _listed(map(describe, request.main)))
+    show("Mainlobe", _listed(describe(region) + _shape(region) for region in request.main))
     if request.sidelobes:
         show("Sidelobes", _listed(map(_limit, request.sidelobes)))
     if request.levels:
         show("Levels", _listed(f"{level.level_db:g} dB at {describe(level.region)}" for level in request.levels))
     verdict = f"{'met' if result.mask_met else 'NOT MET'}, excess {metrics.mask_excess_db:.2f} dB"
+    if result.violations and not words.placed(result.violations):
+        verdict = f"NOT MET, {words.miss(metrics, result.violations)}"
     show("Mask", verdict if request.has_mask else "none")
-    for fault in result.violations[:MAX_REGIONS_SHOWN]:
+    for fault in words.placed(result.violations)[:MAX_REGIONS_SHOWN]:
         show("", f"{fault.region}: {fault.excess_db:.2f} dB over, at az {fault.az:.1f}, el {fault.el:.1f}")
-    show("Gain", f"{metrics.gain_dbi:.2f} dBi, ripple {metrics.ripple_db:.2f} dB, DRR {metrics.drr:.2f}")
+    if request.tolerance and metrics.mask_probability is not None:
+        show("Tolerance", _odds(request.tolerance, metrics.mask_probability))
+    if request.band:
+        squint = "" if metrics.squint_deg is None else f", squint {metrics.squint_deg:.2f} deg"
+        show("Band", "{:.5g} to {:.5g} of the carrier{}; figures are its worst".format(*request.band, squint))
+    floor = "" if request.min_gain_dbi is None else f" (floor {request.min_gain_dbi:g})"
+    show("Directivity", f"{metrics.gain_dbi:.2f} dBi{floor}, ripple {metrics.ripple_db:.2f} dB, DRR {metrics.drr:.2f}")
+    if eirp := words.eirp(metrics):
+        show("EIRP", eirp)
+    if (margin_db := metrics.sidelobe_margin_db) is not None:
+        show("Sidelobe margin", f"{margin_db:z.2f} dB")
     if metrics.realised_gain_dbi is not None:
         show("Realised gain", f"{metrics.realised_gain_dbi:.2f} dBi, of the power incident on the elements")
     _show_readouts(metrics)
@@ -68,6 +82,23 @@ def _show_readouts(metrics: Metrics) -> None:
     show("Highest sidelobe", "none" if level_db is None else f"{level_db:z.2f} dB from the peak")
     if metrics.null_depth_db is not None:
         show("Null", f"{metrics.null_depth_db:.1f} dB from the lower lobe")
+
+
+def _odds(tolerance: Tolerance, probability: float) -> str:
+    errors = [f"{tolerance.phase_error_deg:g} deg and {tolerance.gain_error_db:g} dB rms"]
+    if tolerance.from_calibration:
+        errors = ["the calibration's errors", *(errors if tolerance.phase_error_deg or tolerance.gain_error_db else [])]
+    asked = f"{100 * tolerance.confidence:g}% asked"
+    return f"holds on {words.percent(probability)} of arrays with {' plus '.join(errors)} ({asked})"
+
+
+def _shape(region: Region) -> str:
+    shape = region.shape_db
+    if isinstance(shape, Isoflux):
+        return f", isoflux from {shape.isoflux_altitude_km:g} km"
+    if isinstance(shape, float | int):
+        return f" at {shape:g} dB"
+    return "" if shape is None else f", {shape if isinstance(shape, str) else 'shaped'}"
 
 
 def _limit(side: Sidelobe) -> str:

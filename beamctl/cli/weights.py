@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from beamctl.calibration.fitness import design_warnings
 from beamctl.cli import options
-from beamctl.cli.beam_flags import SketchFlags
+from beamctl.cli.beam_flags import Demands, SketchFlags
 from beamctl.cli.beams import requested_beam
 from beamctl.cli.outcome import Outcome
 from beamctl.cli.outputs import Outputs
@@ -73,7 +73,7 @@ def score(
     source: options.BeamSource = None,
     *,
     sketch: SketchFlags,
-    ripple: Annotated[float | None, Option(metavar="DB", help="The most that the mainlobe may ripple.")] = None,
+    demands: Demands,
     quantise: Annotated[bool, Option("--quantise", help="Score the nearest codes, as set would apply them.")] = False,
     calibration: Annotated[
         Path | None, Option(metavar="FILE", help="Score with this calibration.json, from a state folder.")
@@ -93,8 +93,8 @@ def score(
     if correct and not (quantise and calibration):
         raise InvalidRequestError("--correct: needs --calibration FILE and --quantise")
     settings, beam = load_config(config), None
-    if source is not None or sketch != SketchFlags() or ripple is not None:
-        beam = requested_beam(settings, source, sketch, {} if ripple is None else {"ripple_db": ripple})
+    if source is not None or sketch != SketchFlags() or demands.fields():
+        beam = requested_beam(settings, source, sketch, demands.fields())
     measured = load_calibration(calibration, settings) if calibration else None
     synthesiser = interruptibly(partial(checked_synthesiser, settings, measured))
     outcome = Outcome(settings, measured, outputs, as_json)

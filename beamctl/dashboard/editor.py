@@ -2,18 +2,21 @@
 
 import json
 import re
+from functools import partial
 from typing import Any
 
 from beamctl.errors import InvalidRequestError
 from beamctl.files.spelling import respell
 from beamctl.files.syntax import parse
+from beamctl.mask.shorthand import beam_fields
 from beamctl.mask.sketch import Sketch
 from beamctl.models.array import ArrayConfig
 from beamctl.models.beam import Beam, in_haste
 from beamctl.models.validation import validate
 
 SKETCH_FIELDS = ("az", "el", "width", "sidelobes", "gap")
-LIMIT_FIELDS = ("ripple_db", "max_drr")
+LIMIT_FIELDS = ("ripple_db", "max_drr", "min_gain_dbi", "phase_error_deg", "gain_error_db", "confidence")
+TEXT_FIELDS = ("effort", "objective", "band", "shape_db")
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2})?", re.ASCII | re.IGNORECASE)
 
@@ -29,12 +32,14 @@ def number(name: str, typed: str) -> float | None:
 
 def beam_from_fields(fields: dict[str, str], array: ArrayConfig) -> Beam:
     values = {name: number(name, fields.get(name, "")) for name in (*SKETCH_FIELDS, *LIMIT_FIELDS)}
+    keys: dict[str, Any] = {name: values[name] for name in LIMIT_FIELDS}
+    keys |= {name: text for name in TEXT_FIELDS if (text := fields.get(name, "").strip())}
+    keys["from_calibration"] = bool(fields.get("from_calibration")) or None
     try:
-        regions = Sketch(*(values[name] for name in SKETCH_FIELDS)).regions(array)
+        beam = beam_fields(partial(Sketch(*(values[name] for name in SKETCH_FIELDS)).regions, array), keys, array)
     except InvalidRequestError as error:  # It names flags, which are the fields here.
         raise InvalidRequestError(re.sub(r"--(?=[a-z])", "", str(error)).replace("in a file", "as text")) from None
-    limits = {name: values[name] for name in LIMIT_FIELDS}
-    return validate(Beam, regions | limits | {"effort": fields.get("effort", "normal")})
+    return validate(Beam, beam)
 
 
 def beam_from_text(text: str) -> Beam:
@@ -47,8 +52,11 @@ def beam_from_text(text: str) -> Beam:
 def beam_text(beam: Beam) -> str:
     """As TOML, with a line for each region."""
     lines = []
-    for key, value in beam.model_dump(mode="json", exclude_defaults=True).items():
-        if isinstance(value, list) and len(value) > 1:
+    fields = beam.model_dump(mode="json", exclude_defaults=True)
+    if beam.tolerance:  # Errors of 0 are defaults, but one must be named.
+        fields["tolerance"] = beam.tolerance.model_dump(exclude_none=True)
+    for key, value in fields.items():
+        if isinstance(value, list) and len(value) > 1 and key != "band":
             lines += [f"{key} = [", *(f"  {_toml(item)}," for item in value), "]"]
         else:
             lines.append(f"{key} = {_toml(value)}")

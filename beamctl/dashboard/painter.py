@@ -15,6 +15,8 @@ from beamctl.synthesis.design import Design
 from beamctl.synthesis.synthesiser import Synthesiser
 from beamctl.workers import channel_to_parent, give_way
 
+NOT_SIMULATED = "these figures are of a perfect array: the tolerance is simulated only for the beam as it was designed"
+
 
 def _load(tables: dict[str, Any]) -> Synthesiser:
     calibration = tables["calibration"] and CalibrationResult.model_validate(tables["calibration"])
@@ -27,7 +29,12 @@ def _design(synthesiser: Synthesiser, job: dict[str, Any]) -> Design:
         return Design(array, Beam.model_validate(job["beam"]), BeamResult.model_validate(job["result"]))
     state = State.model_validate(job["state"])
     weights = array.weights_of(state.phase_codes or [], state.attenuator_codes or [])
-    return synthesiser.score(mask_of(state, array.config), weights)
+    beam = mask_of(state, array.config)
+    # A simulation takes too long to follow a beam that moves.
+    if beam.tolerance is None or (beam is state.beam and (array.calibration or not beam.tolerance.from_calibration)):
+        return synthesiser.score(beam, weights)
+    result = synthesiser.score(beam.model_copy(update={"tolerance": None}), weights).result
+    return Design(array, beam, result.model_copy(update={"warnings": [*result.warnings, NOT_SIMULATED]}))
 
 
 def mask_of(state: State, config: Config) -> Beam:

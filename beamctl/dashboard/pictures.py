@@ -9,7 +9,9 @@ import numpy as np
 from beamctl.mask.mask import TOLERANCE_DB
 from beamctl.synthesis.design import Design
 from beamctl.views.beam import BeamView, Cut, Map
+from beamctl.views.figures import conditions
 from beamctl.views.grids import MIN_MAP_SIDE
+from beamctl.views.words import miss, placed
 from beamctl_solvers.arrays import Integers, Reals
 
 #: About a screen's width.
@@ -23,12 +25,17 @@ def picture(design: Design) -> dict[str, Any]:
     """One cut, or a map with a cut each way through the beam's centre."""
     view, result = BeamView(design, MIN_MAP_SIDE), design.result
     peak_dbi = max(float(np.nanmax(each.pattern_dbi)) for each in (view.map, *view.cuts) if each)
+    faults = placed(result.violations)
     return {
         "cuts": [_cut(cut) for cut in view.cuts],
         "map": view.map and _map(view.map, peak_dbi),
         "peak_dbi": peak_dbi,
+        "conditions": conditions(design),
         "has_mask": design.beam.has_mask,
-        "figures": result.model_dump(include={"mask_met", "violations", "warnings"}) | result.metrics.model_dump(),
+        "figures": result.model_dump(include={"mask_met", "warnings"})
+        | {"violations": [each.model_dump() for each in faults]}
+        | result.metrics.model_dump(),
+        "miss": miss(result.metrics, result.violations) if result.violations and not faults else None,
     }
 
 
@@ -47,6 +54,9 @@ def _cut(cut: Cut) -> dict[str, Any]:
         "pattern_dbi": _rounded(cut.pattern_dbi[kept], 2),
         "limit_dbi": _rounded(cut.limit_dbi[kept], 2),
         "main": cut.main[kept].astype(int).tolist(),
+        "floor_dbi": _rounded(cut.floor_dbi[kept], 2),
+        "edges_dbi": [_rounded(edge[kept], 2) for edge in cut.edges_dbi.values()],
+        "spread_dbi": cut.spread_dbi and [_rounded(side[kept], 2) for side in cut.spread_dbi],
         "points": points,
     }
 

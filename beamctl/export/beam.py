@@ -64,6 +64,12 @@ def _pattern(trace: Cut | Map, suffix: str) -> dict[str, ArrayLike]:
     columns = {"pattern_dbi": trace.pattern_dbi, "limit_dbi": trace.limit_dbi, "in_mainlobe": trace.main}
     if isinstance(trace, Cut):
         az_deg, el_deg = trace.az_el_deg
+        if any(region.shape_db is not None for region in trace.design.beam.main):
+            columns["floor_dbi"] = trace.floor_dbi
+        if band := trace.design.beam.band:
+            columns["band_low_dbi"], columns["band_high_dbi"] = (trace.edges_dbi[ratio] for ratio in band)
+        if trace.spread_dbi:
+            columns["tolerance_low_dbi"], columns["tolerance_high_dbi"] = trace.spread_dbi
         return {"az_deg": az_deg, "el_deg": el_deg, **columns}
     u, v = np.meshgrid(trace.u, trace.v)
     visible = ~np.isnan(trace.pattern_dbi)

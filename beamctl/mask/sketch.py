@@ -18,6 +18,10 @@ FLAT_WL = 0.1
 # The gaps that are tried on an array with depth.
 GAPS_DEG = [tenths / 10 for tenths in range(1801)]
 
+#: The lowest and highest frequency, in multiples of the carrier.
+Band = tuple[float, float]
+CARRIER = (1.0, 1.0)
+
 
 @dataclass(frozen=True)
 class Sketch:
@@ -42,10 +46,11 @@ class Sketch:
         if self.gap_deg is not None and self.sidelobes_db is None:
             raise InvalidRequestError("--gap: has no meaning without --sidelobes; add a level, such as --sidelobes -25")
 
-    def regions(self, array: ArrayConfig) -> dict[str, Any]:
+    def regions(self, array: ArrayConfig, band: Band = CARRIER) -> dict[str, Any]:
         """A beam's `main` and `sidelobes`: cuts in azimuth for elements at one height, areas on any other array.
 
         They go all round an array with depth. A flat one is held in front: its back is a mirror image, or nothing.
+        The default gap leaves room for the beam to squint across `band`.
         """
         az, el, half_width = self.az_deg or 0.0, self.el_deg or 0.0, (self.width_deg or 0.0) / 2
         if not half_width and self.sidelobes_db is None:
@@ -63,13 +68,16 @@ class Sketch:
                 f"two apart; design this beam in front, at --az {math.copysign(180, az) - az:zg}"
             )
         if z_wl >= FLAT_WL or abs(az) > 90:
-            found = (self._cuts_all_round if y_wl < FLAT_WL else self._cones_all_round)(az, el, half_width, positions)
+            all_round = self._cuts_all_round if y_wl < FLAT_WL else self._cones_all_round
+            found = all_round(az, el, half_width, positions, band)
         elif y_wl < FLAT_WL:
-            found = self._cuts(az, el, half_width, x_wl)
+            found = self._cuts(az, el, half_width, x_wl, band)
         elif self.sidelobes_db is None or self.gap_deg:
             found = self._cones(az, el, half_width, min(x_wl, y_wl))
         else:
-            found = self._ellipse(az, el, half_width, gaps_uv(self.sidelobes_db, positions))
+            gap_u, gap_v = gaps_uv(self.sidelobes_db, positions)
+            u, v, _ = (min(abs(each) + math.sin(math.radians(half_width)), 1) for each in unit_vector(az, el))
+            found = self._ellipse(az, el, half_width, (_squinted(gap_u, u, band), _squinted(gap_v, v, band)))
         if self.gap_deg is None:
             found["sidelobes"] = [side | {"covers_gap": True} for side in found["sidelobes"]]
         return found
@@ -81,15 +89,15 @@ class Sketch:
         sidelobe = outside.model_dump(exclude_none=True) | {"level_db": self.sidelobes_db}
         return {"main": [{"az": az, "el": el, "radius": half_width or None}], "sidelobes": [sidelobe]}
 
-    def _cuts(self, az: float, el: float, half_width: float, aperture_wl: float) -> dict[str, Any]:
+    def _cuts(self, az: float, el: float, half_width: float, aperture_wl: float, band: Band) -> dict[str, Any]:
         low, high = az - half_width, az + half_width
         if max(-low, high) > 90:
             raise InvalidRequestError(f"--width: the mainlobe would run from {low:g} to {high:g}; keep it within 90")
         sidelobes = []
         if self.sidelobes_db is not None:
             fall = _fall_in_sine(self.sidelobes_db, aperture_wl * math.cos(math.radians(el)))
-            left = low - (self.gap_deg or _outward_gap_deg(-low, fall))
-            right = high + (self.gap_deg or _outward_gap_deg(high, fall))
+            left = low - (self.gap_deg or _outward_gap_deg(-low, fall, band))
+            right = high + (self.gap_deg or _outward_gap_deg(high, fall, band))
             spans = [span for span in ([-90, left], [right, 90]) if span[0] < span[1]]
             sidelobes = [{"az": span, "el": el, "level_db": self.sidelobes_db} for span in spans]
             _refuse_no_room(has_room=bool(sidelobes))
@@ -106,13 +114,15 @@ class Sketch:
             sidelobes = [{"az": az, "el": el, "beyond": beyond, "level_db": self.sidelobes_db}]
         return {"main": [{"az": az, "el": el, "radius": radius or None}], "sidelobes": sidelobes}
 
-    def _cuts_all_round(self, az: float, el: float, half_width: float, positions_wl: "Reals") -> dict[str, Any]:
+    def _cuts_all_round(
+        self, az: float, el: float, half_width: float, positions_wl: "Reals", band: Band
+    ) -> dict[str, Any]:
         from beamctl.array.directions import unit_vectors
 
         low, high, sidelobes = az - half_width, az + half_width, []
         if self.sidelobes_db is not None:
             left, right = (
-                self._gap_along(unit_vectors([edge + way * gap for gap in GAPS_DEG], el), positions_wl)
+                self._gap_along(unit_vectors([edge + way * gap for gap in GAPS_DEG], el), positions_wl, band)
                 for edge, way in ((low, -1), (high, 1))
             )
             start, end = high + right, low - left + 360
@@ -122,7 +132,9 @@ class Sketch:
         main = [list(cut) for cut in cuts_between(low, high)] if half_width else [az]
         return {"main": [{"az": each, "el": el} for each in main], "sidelobes": sidelobes}
 
-    def _cones_all_round(self, az: float, el: float, radius: float, positions_wl: "Reals") -> dict[str, Any]:
+    def _cones_all_round(
+        self, az: float, el: float, radius: float, positions_wl: "Reals", band: Band
+    ) -> dict[str, Any]:
         import numpy as np
 
         from beamctl.array.directions import tangents
@@ -133,12 +145,12 @@ class Sketch:
             across, up = tangents(axis)
             ways = [across * math.cos(turn) + up * math.sin(turn) for turn in np.radians(range(0, 360, 45))]
             paths = (axis * np.cos(off_axis) + way * np.sin(off_axis) for way in ways)
-            beyond = radius + max(self._gap_along(path, positions_wl) for path in paths)
+            beyond = radius + max(self._gap_along(path, positions_wl, band) for path in paths)
             _refuse_no_room(has_room=beyond < 180)
             sidelobes = [cone | {"beyond": beyond, "level_db": self.sidelobes_db}]
         return {"main": [cone | {"radius": radius} if radius else {"az": az, "el": el}], "sidelobes": sidelobes}
 
-    def _gap_along(self, path: "Reals", positions_wl: "Reals") -> float:
+    def _gap_along(self, path: "Reals", positions_wl: "Reals", band: Band) -> float:
         """The gap on a path from the mainlobe's edge, which has a direction for each of `GAPS_DEG`.
 
         It ends where the elements' phases have spread as far as those of a line do while it falls to the level.
@@ -146,7 +158,8 @@ class Sketch:
         assert self.sidelobes_db is not None
         if self.gap_deg:
             return self.gap_deg
-        needed_turns = _fall_in_sine(self.sidelobes_db, 1.0)
+        paths_wl = positions_wl @ path[0]
+        needed_turns = _squinted(_fall_in_sine(self.sidelobes_db, 1.0), float(paths_wl.max() - paths_wl.min()), band)
         for gap_deg, direction in zip(GAPS_DEG, path, strict=True):
             turns = positions_wl @ (direction - path[0])
             if turns.max() - turns.min() >= needed_turns:
@@ -207,12 +220,24 @@ def _fall_in_sine(level_db: float, aperture_wl: float) -> float:
     return GAP_MARGIN * math.acosh(10 ** (max(-level_db, 13) / 20)) / (math.pi * aperture_wl)
 
 
-def _outward_gap_deg(edge_deg: float, fall: float) -> float:
+def _squinted(fall: float, edge: float, band: Band) -> float:
+    """The step outward from the mainlobe's edge that has room for `fall` at every frequency, all in sines.
+
+    Phase shifters keep their phases, so at r times the carrier the sine s sees what r s sees at the carrier.
+    """
+    if band == CARRIER:
+        return fall
+    clear = max(ratio * edge for ratio in band) + fall
+    return max(clear / ratio for ratio in band) - edge
+
+
+def _outward_gap_deg(edge_deg: float, fall: float, band: Band = CARRIER) -> float:
     """The angle past an edge that raises its sine by `fall`, to a tenth of a degree above.
 
     Where the horizon comes first, the gap passes it by what the same fall takes inward.
     """
     sine = math.sin(math.radians(edge_deg))
+    fall = _squinted(fall, sine, band)
     if sine + fall < 1:
         gap_deg = math.degrees(math.asin(sine + fall)) - edge_deg
     else:

@@ -161,10 +161,8 @@ class Beam(Model):
     @property
     def has_mask(self) -> bool:
         """Whether there is anything to meet."""
-        return bool(self.sidelobes or self.levels or self.envelope) or (self.ripple_db, self.min_gain_dbi) != (
-            None,
-            None,
-        )
+        has_limit = self.ripple_db is not None or self.min_gain_dbi is not None
+        return has_limit or bool(self.sidelobes or self.levels or self.envelope)
 
     @property
     def reaches_behind(self) -> bool:

@@ -14,7 +14,7 @@ from beamctl.plots.maps import draw_map
 from beamctl.plots.page import DOT, legend_above, sheet
 from beamctl.synthesis.design import Design
 from beamctl.views.beam import BeamView
-from beamctl.views.figures import hardware_of, headline, read_outs
+from beamctl.views.figures import conditions, hardware_of, headline, read_outs
 from beamctl.views.measured import Measured
 
 MAP_KEY = (
@@ -40,9 +40,12 @@ class BeamPlot:
         facts = [hardware_of(design.array.config), f"solver {design.result.solver}", status]
         facts += [f"calibration {design.array.calibration.id}"] if design.array.calibration else []
         lines = [DOT.join(filter(None, facts)), DOT.join(read_outs(design.metrics))]
+        lines += [DOT.join(conditions(design))]
         for name, other in self.others.items():
             verdict = "" if other.result.mask_met else ", its mask NOT met"
-            lines += [DOT.join([f"{name}: gain {other.metrics.gain_dbi:.2f} dBi{verdict}", *read_outs(other.metrics)])]
+            lines += [
+                DOT.join([f"{name}: directivity {other.metrics.gain_dbi:.2f} dBi{verdict}", *read_outs(other.metrics)])
+            ]
         warnings = design.result.warnings + [
             f"{name}: {warning}"
             for name, other in self.others.items()
@@ -72,11 +75,13 @@ class BeamPlot:
             panels[1].set(xlim=close, ylabel="", xlabel="Azimuth (deg), close up")
             panels[1].xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         if not self.polar:
-            add_relative_scale(panels[-1], self.view.design.metrics.gain_dbi)
-        legend_above(panels[0], drawn, columns=6 if self.others else 8)
+            add_relative_scale(panels[-1], self.view.zero_dbi)
+        legend_above(panels[0], drawn, columns=6 if self.others or self.view.design.beam.band else 8)
         if close and (legend := panels[0].get_legend()):
             legend.set_in_layout(False)  # It runs on over the close-up.
-            panels[1].set_title("\n" if len(legend.texts) > 6 and self.others else " ", pad=10)
+            panels[1].set_title(
+                "\n" if len(legend.texts) > 6 and (self.others or self.view.design.beam.band) else " ", pad=10
+            )
 
     def _map_and_cuts(self, figure: SubFigure) -> None:
         maps = [each for each in (self.view.map, self.view.back_map) if each]

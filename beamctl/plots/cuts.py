@@ -14,6 +14,7 @@ from beamctl.array.directions import unit_vectors
 from beamctl.mask.mask import TOLERANCE_DB
 from beamctl.plots.page import BLUE, GREEN, INK, ORANGE, RED, SHADE
 from beamctl.plots.polar import polar_axes
+from beamctl.views import words
 from beamctl.views.beam import Cut, needs_map
 from beamctl.views.measured import Readings
 from beamctl_solvers.arrays import Flags, Reals
@@ -29,6 +30,7 @@ POINT_MARKS = {"main": ("^", "Mainlobe"), "sidelobes": ("v", "Null"), "levels": 
 READINGS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 2.8, "markeredgewidth": 0, "zorder": 4}
 HIGH_READINGS: dict[str, Any] = {**READINGS, "markersize": 4, "color": RED}
 CROSS: dict[str, Any] = {"linestyle": "", "marker": "X", "markersize": 8, "color": RED, "markeredgecolor": "white"}
+EDGE_LINES = (("#7B3294", (0, (4, 1.5))), ("#8C6D31", (0, (1, 1))))
 #: Other beams differ in dash as well as colour, for print.
 OTHER_LINES = (("#CC79A7", "-"), ("#56B4E9", "--"), ("#6B4C00", "-."), ("#666666", ":"))
 
@@ -44,13 +46,14 @@ def draw_cut(
     peaks_dbi = [it.pattern_dbi.max() for it in (cut, *others.values())]
     highest = max(*peaks_dbi, gain_dbi, -math.inf if readings is None else readings.levels_dbi.max())
     # Another beam's mask is not drawn, but says how deep its pattern is of interest.
-    lowest = min(level_range(highest, it.limit_dbi)[0] for it in (cut, *others.values()))
+    lowest = min(level_range(highest, np.fmin(it.limit_dbi, it.floor_dbi))[0] for it in (cut, *others.values()))
     axes.set_ylim(lowest, level_range(highest, cut.limit_dbi)[1])
 
     width = 1.4 if angles.size < 2000 else 0.6
     _plot(axes, angles, cut.pattern_dbi, color=BLUE, linewidth=width, label=names[0], zorder=3)
     if (continuous_dbi := cut.continuous_dbi()) is not None:
         _plot(axes, angles, continuous_dbi, color=ORANGE, linewidth=0.75 * width, label=names[1], zorder=2.5)
+    _draw_conditions(axes, cut, width)
     for (name, other), (colour, dash) in zip(others.items(), itertools.cycle(OTHER_LINES)):
         line = {"color": colour, "linestyle": dash, "linewidth": width, "zorder": 2.8}
         _plot(axes, other.angles_deg, other.pattern_dbi, label=_legend_name(name), **line)
@@ -58,7 +61,7 @@ def draw_cut(
         _plot(axes, readings.angles_deg, readings.levels_dbi, color=GREEN, label="Measured", **READINGS)
         if (over := readings.over).any():
             _plot(axes, readings.angles_deg[over], readings.levels_dbi[over], label="Measured over", **HIGH_READINGS)
-    draw_mask(axes, angles, cut.limit_dbi, cut.main, gain_dbi)
+    draw_mask(axes, angles, cut.limit_dbi, cut.main, cut.floor_dbi)
     for angle, part in cut.points():
         marker, label = POINT_MARKS[part.role]
         style: dict[str, Any] = {"markerfacecolor": "white", "color": INK, "markersize": 6, "zorder": 5}
@@ -75,6 +78,17 @@ def draw_cut(
         axes.set_xticks([deg for deg in range(-180, 181, step) if low <= deg <= high])
         axes.set(xlim=(low, high), xlabel=f"{name} (deg){at}", ylabel="Directivity (dBi)")
     return axes
+
+
+def _draw_conditions(axes: Axes, cut: Cut, width: float) -> None:
+    carrier_hz, tolerance = cut.design.array.config.array.frequency_hz, cut.design.beam.tolerance
+    for (ratio, edge_dbi), (colour, dash) in zip(cut.edges_dbi.items(), EDGE_LINES, strict=False):
+        line = {"color": colour, "linestyle": dash, "linewidth": 0.75 * width, "zorder": 2.7}
+        _plot(axes, cut.angles_deg, edge_dbi, label=f"At {words.frequency(ratio, carrier_hz)}", **line)
+    if tolerance and cut.spread_dbi:
+        (angles, low), (_, high) = (_placed(axes, cut.angles_deg, each) for each in cut.spread_dbi)
+        label = f"{words.percent(tolerance.confidence)} of arrays"
+        axes.fill_between(angles, low, high, color=BLUE, alpha=0.22, linewidth=0, label=label, zorder=2)
 
 
 def _legend_name(name: str) -> str:
@@ -108,7 +122,7 @@ def level_range(highest: float, limits: Reals) -> tuple[float, float]:
     return lowest, max(highest, known.max(initial=-math.inf)) + HEADROOM_DB
 
 
-def draw_mask(axes: Axes, angles: Reals, limits: Reals, main: Flags, floor: float) -> None:
+def draw_mask(axes: Axes, angles: Reals, limits: Reals, main: Flags, floor: Reals | float) -> None:
     """Shades where the pattern must not go: over each limit, and under the mainlobe's floor."""
     for edge, far in zip((np.where(main, floor, np.nan), limits), axes.get_ylim(), strict=True):
         # Samples inside a level stretch would only make the file large, unless it is an arc.
@@ -130,6 +144,8 @@ def _draw_violations(axes: Axes, cut: Cut) -> None:
         level_dbi = cut.design.array.directivity_dbi(
             cut.design.weights, unit_vectors(violation.az, violation.el)
         ).item()
+        if cut.edges_dbi:  # It may be at any frequency, so it is marked by its height over the mask.
+            level_dbi = np.fmax(level_dbi, cut.limit_dbi[np.abs(cut.angles_deg - angle).argmin()] + violation.excess_db)
         x, y = _placed(axes, angle, max(level_dbi, axes.get_ylim()[0]))
         place = float(x), float(y)
         axes.plot(*place, label="Worst point", zorder=6, **CROSS)

@@ -11,6 +11,7 @@ from beamctl.mask.mask import TOLERANCE_DB
 from beamctl.plots.cuts import CROSS, MAX_LABELLED_VIOLATIONS, POINT_MARKS, label_excess, level_range
 from beamctl.plots.page import INK, RED
 from beamctl.views.beam import Map
+from beamctl.views.words import placed
 
 RINGS_DEG = (30, 60)
 TICKS = (-1, -0.5, 0, 0.5, 1)
@@ -29,7 +30,7 @@ def draw_map(axes: Axes, view: Map, highest: float) -> None:
     for radius in np.sin(np.radians(RINGS_DEG)):
         axes.add_patch(Circle((0, 0), radius, fill=False, color="white", alpha=0.45, linewidth=0.6, linestyle=":"))
     _draw_regions(axes, view)
-    for rank, violation in enumerate(view.design.result.violations):
+    for rank, violation in enumerate(placed(view.design.result.violations)):
         if not view.shows(direction := unit_vectors(violation.az, violation.el))[0]:
             continue
         u, v, _ = direction[0]

@@ -6,15 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from beamctl.array.directions import unit_vectors
+from beamctl.array.phased_array import PhasedArray
 from beamctl.mask.charts import MIRROR
+from beamctl.mask.check import DenseCheck
 from beamctl.mask.geometry import along as along_arc
 from beamctl.mask.geometry import arcs_of
 from beamctl.mask.mask import Part
 from beamctl.models.region import wrapped_deg
 from beamctl.models.result import Violation
 from beamctl.synthesis.design import Design
-from beamctl.views import grids
-from beamctl_solvers.arrays import Flags, Reals
+from beamctl.views import grids, words
+from beamctl.views.spread import errors_in, spread_dbi
+from beamctl_solvers.arrays import Complexes, Flags, Reals
 
 #: A violation this near to a cut is on it.
 ON_CUT_DEG = 1e-3
@@ -31,11 +34,13 @@ class Trace:
     pattern_dbi: Reals
     #: The most that the mask allows at each point: a limit, an exact level or the ripple's top. NaN where it is free.
     limit_dbi: Reals
-    #: Whether each point is in the mainlobe, whose floor is `gain_dbi`.
+    #: Whether each point is in the mainlobe, which has a floor.
     main: Flags
+    #: What the mask's levels are from: the mainlobe's lowest point, at the carrier.
+    zero_dbi: float
 
     def level_dbi(self, part: Part) -> float:
-        return self.design.metrics.gain_dbi + part.level_db
+        return self.zero_dbi + part.level_db
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,38 @@ class Cut(Trace):
         fixed = np.full_like(self.angles_deg, self.at_deg)
         return (self.angles_deg, fixed) if self.along == "az" else (fixed, self.angles_deg)
 
+    @cached_property
+    def directions(self) -> Reals:
+        return unit_vectors(*self.az_el_deg)
+
+    @cached_property
+    def floor_dbi(self) -> Reals:
+        """`gain_dbi`, with the mainlobe's shape. NaN outside the mainlobe."""
+        return self.design.metrics.gain_dbi + self.design.mask.floor_db(self.directions)
+
+    @cached_property
+    def edges_dbi(self) -> dict[float, Reals]:
+        """The pattern at a band's edges, by their multiples of the carrier."""
+        tuned = {ratio: self._tuned(ratio) for ratio in self.design.beam.band or ()}
+        return {ratio: array.directivity_dbi(weights, self.directions) for ratio, (array, weights) in tuned.items()}
+
+    @cached_property
+    def spread_dbi(self) -> tuple[Reals, Reals] | None:
+        """At each angle, `confidence` of the arrays within the tolerance lie between these, at a band's edges too."""
+        beam, errors = self.design.beam, errors_in(self.design)
+        if errors is None or beam.tolerance is None:
+            return None
+        low, high = beam.band or (1.0, 1.0)
+        ratios, share = {low, high, min(max(1.0, low), high)}, beam.tolerance.confidence
+        spreads = np.array([spread_dbi(*self._tuned(ratio), self.directions, errors.rms, share) for ratio in ratios])
+        return spreads[:, 0].min(axis=0), spreads[:, 1].max(axis=0)
+
+    def _tuned(self, ratio: float) -> tuple[PhasedArray, Complexes]:
+        array, result = self.design.array.at(ratio), self.design.result
+        if result.phase_codes is None or result.attenuator_codes is None:
+            return array, self.design.weights
+        return array, array.weights_of(result.phase_codes, result.attenuator_codes)
+
     def points(self) -> list[tuple[float, Part]]:
         """The regions that meet the cut at one angle alone, each with that angle."""
         mask = self.design.mask
@@ -61,7 +98,7 @@ class Cut(Trace):
 
     def violations(self) -> list[tuple[float, Violation]]:
         """Those that lie on the cut, worst first, each with its angle."""
-        found = self.design.result.violations
+        found = words.placed(self.design.result.violations)
         placed = [(it.az, it.el, it) if self.along == "az" else (it.el, it.az, it) for it in found]
         return [(angle, it) for angle, across, it in placed if abs(wrapped_deg(across - self.at_deg)) < ON_CUT_DEG]
 
@@ -114,6 +151,14 @@ class BeamView:
         self.design, self._map_side = design, map_side
 
     @cached_property
+    def zero_dbi(self) -> float:
+        """A level is from the mainlobe at its own frequency, while `gain_dbi` is the worst over a band."""
+        array, beam = self.design.array, self.design.mask.beam
+        if beam.band is None or not beam.band[0] <= 1 <= beam.band[1]:
+            return self.design.metrics.gain_dbi
+        return DenseCheck(array.model, beam)(self.design.weights[array.ports.working]).gain_dbi
+
+    @cached_property
     def azimuth_cut(self) -> Cut:
         return self.cut("az")
 
@@ -148,7 +193,7 @@ class BeamView:
             amplitude[visible] = np.abs(array.model.field(directions[visible], weights[array.ports.working]))
         limit_dbi, main = self._limits(directions.reshape(-1, 3))
         limit_dbi, main = limit_dbi.reshape(amplitude.shape), main.reshape(amplitude.shape)
-        return Map(self.design, array.in_dbi(amplitude, weights), limit_dbi, main, u, v, is_back)
+        return Map(self.design, array.in_dbi(amplitude, weights), limit_dbi, main, self.zero_dbi, u, v, is_back)
 
     def cut(self, along: grids.Along) -> Cut:
         """Through the middle of the first mainlobe. That of several may lie between them, where there is no beam."""
@@ -157,8 +202,8 @@ class BeamView:
         angles = grids.cut_angles_deg(array.model, beam, along, at_deg)
         directions = unit_vectors(angles, at_deg) if along == "az" else unit_vectors(at_deg, angles)
         pattern_dbi = array.directivity_dbi(self.design.weights, directions)
-        return Cut(self.design, pattern_dbi, *self._limits(directions), angles, along, at_deg)
+        return Cut(self.design, pattern_dbi, *self._limits(directions), self.zero_dbi, angles, along, at_deg)
 
     def _limits(self, directions: Reals) -> tuple[Reals, Flags]:
         limit_db, main = self.design.mask.limits_db(directions)
-        return self.design.metrics.gain_dbi + limit_db, main
+        return self.zero_dbi + limit_db, main

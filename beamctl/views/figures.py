@@ -3,6 +3,8 @@
 from beamctl.models.config import Config
 from beamctl.models.result import Metrics
 from beamctl.synthesis.design import Design
+from beamctl.views import words
+from beamctl.views.spread import errors_in
 
 
 def hardware_of(config: Config) -> str:
@@ -21,8 +23,23 @@ def headline(design: Design) -> str:
     metrics = design.metrics
     figures = f"{metrics.gain_dbi:.2f} dBi, ripple {metrics.ripple_db:.2f} dB, DRR {metrics.drr:.2f}"
     if not design.result.mask_met:
-        return f"Mask NOT met, by {metrics.mask_excess_db:.2f} dB: gain {figures}"
-    return f"{'Mask met' if design.beam.has_mask else 'No mask'}: gain {figures}"
+        return f"Mask NOT met, {words.miss(metrics, design.result.violations)}: directivity {figures}"
+    return f"{'Mask met' if design.beam.has_mask else 'No mask'}: directivity {figures}"
+
+
+def conditions(design: Design) -> list[str]:
+    """The EIRP, and how the beam stands to its objective, its band and its tolerance."""
+    beam, metrics, phrases = design.beam, design.metrics, []
+    if eirp := words.eirp(metrics):
+        phrases.append(f"EIRP {eirp}")
+    if beam.objective == "sidelobes" and metrics.sidelobe_margin_db is not None:
+        phrases.append(f"sidelobe margin {metrics.sidelobe_margin_db:z.2f} dB")
+    if metrics.squint_deg is not None:
+        phrases.append(f"squint {metrics.squint_deg:.2f}°")
+    if metrics.mask_probability is not None and (errors := errors_in(design)):
+        rms = f"{errors.phase_deg:.2g}° and {errors.gain_db:.2g} dB rms"
+        phrases.append(f"holds on {words.percent(metrics.mask_probability)} of arrays with {rms}")
+    return phrases
 
 
 def read_outs(metrics: Metrics) -> list[str]:

@@ -26,7 +26,7 @@ USE_SWEEP = "use `beamctl sweep --plot` to steer the beam past it"
 class Readings(NamedTuple):
     angles_deg: Reals
     levels_dbi: Reals
-    #: Above the mask as it is drawn, from the predicted gain. NaN where it is free.
+    #: Above the mask as it is drawn, from the predicted directivity. NaN where it is free.
     excesses_db: Reals
 
     @property
@@ -69,7 +69,7 @@ def measure_cuts(client: Client, view: BeamView, sequence: int) -> Measured:
     if (reference := reference_db(config, calibration)) is None:
         peak = predicted_dbi.argmax()
         offset_db = float(read_db[peak] - predicted_dbi[peak])
-        scale = "Readings are shifted to match the prediction at its peak, so they show shape and not gain."
+        scale = "Readings are shifted to match the prediction at its peak, so they show shape and not level."
     else:
         offset_db = reference + view.design.array.isotropic_db(view.design.weights)
         source = f"the meter's, by calibration {calibration.id}" if calibration else "the simulator's own"

@@ -27,9 +27,11 @@ class Glyphs(NamedTuple):
     mask: str
     main: str
     axis: str
+    #: Where the pattern reaches across a band or a tolerance.
+    reach: str
 
 
-BLOCKS, ASCII = Glyphs(" ▁▂▃▄▅▆▇█", "─", "═", "·"), Glyphs(" .:#", "-", "=", ".")
+BLOCKS, ASCII = Glyphs(" ▁▂▃▄▅▆▇█", "─", "═", "·", "░"), Glyphs(" .:#", "-", "=", ".", "~")
 POINT, OVER = "o", "x"
 
 
@@ -43,11 +45,21 @@ def glyphs_for(encoding: str | None) -> Glyphs:
 
 def cut_chart(cut: Cut, glyphs: Glyphs) -> list[str]:
     """In dB from the mainlobe's lowest point, as a mask is written."""
-    zero_dbi = cut.design.metrics.gain_dbi
+    zero_dbi = cut.zero_dbi
     points = [(angle, part.level_db) for angle, part in cut.points() if part.role != "main"]
     failing = [angle for angle, _ in cut.violations()]
+    others_dbi = [*cut.edges_dbi.values(), *(cut.spread_dbi or ())]
+    is_shaped = any(region.shape_db is not None for region in cut.design.beam.main)
     return chart(
-        cut.angles_deg, cut.pattern_dbi - zero_dbi, cut.limit_dbi - zero_dbi, cut.main, glyphs, points, failing
+        cut.angles_deg,
+        cut.pattern_dbi - zero_dbi,
+        cut.limit_dbi - zero_dbi,
+        cut.main,
+        glyphs,
+        points,
+        failing,
+        reach_db=np.max(others_dbi, axis=0) - zero_dbi if others_dbi else None,
+        floor_db=cut.floor_dbi - zero_dbi if is_shaped else None,
     )
 
 
@@ -59,6 +71,9 @@ def chart(
     glyphs: Glyphs,
     points: Sequence[tuple[float, float]] = (),
     failing_deg: Iterable[float] = (),
+    *,
+    reach_db: Reals | None = None,
+    floor_db: Reals | None = None,
 ) -> list[str]:
     """Bars, an axis, its labels and a key. Each bar is the highest level in its column, so no peak is lost."""
     first, span = float(angles_deg[0]), max(float(np.ptp(angles_deg)), 1e-9)
@@ -72,13 +87,19 @@ def chart(
     peaks_db = np.array([levels_db[each].max() for each in members])
     # NaN where any of the column is free, or the mainlobe's skirt would seem to break the mask.
     masks_db = np.array([limit_db[each].max() for each in members])
-    rows_db, step_db = _rows(peaks_db.max(), [*masks_db[~np.isnan(masks_db)], *(level for _, level in points)])
+    floors_db = np.array([np.nan if floor_db is None else np.fmin.reduce(floor_db[each]) for each in members])
+    marks_db = np.concatenate([masks_db, floors_db, [level for _, level in points]])
+    rows_db, step_db = _rows(peaks_db.max(), marks_db[~np.isnan(marks_db)].tolist())
 
     def row_of(level_db: float) -> int:
         return int(np.abs(rows_db - level_db).argmin())
 
     fill = ((peaks_db - rows_db[:, None]) / step_db + 0.5).clip(0, 1)
     cells = np.array(list(glyphs.bars))[np.ceil(fill * (len(glyphs.bars) - 1)).astype(int)]
+    if reach_db is not None:
+        cells[(fill == 0) & (rows_db[:, None] <= [reach_db[each].max() for each in members])] = glyphs.reach
+    for at in np.flatnonzero(~np.isnan(floors_db)).tolist():
+        cells[row_of(floors_db[at]), at] = glyphs.main
     in_main = [bool(main[each].any()) for each in members]
     for at in np.flatnonzero(~np.isnan(masks_db) & ~np.array(in_main)).tolist():
         cells[row_of(masks_db[at]), at] = glyphs.mask
@@ -89,6 +110,7 @@ def chart(
 
     axis = "".join(glyphs.main if each else glyphs.axis for each in in_main)
     key = {glyphs.main: "mainlobe", glyphs.mask: "mask", POINT: "null or level", OVER: "mask not met"}
+    key[glyphs.reach] = "in the band or tolerance"
     shown = "   ".join(f"{glyph} {name}" for glyph, name in key.items() if glyph in axis or glyph in cells)
     lines = [f"{level:{MARGIN - 1}g} {''.join(row)}" for level, row in zip(rows_db, cells, strict=True)]
     lines += [" " * MARGIN + each for each in (axis, _labels(first, np.ptp(angles_deg)), shown) if each]

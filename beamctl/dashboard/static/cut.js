@@ -27,6 +27,8 @@ export function drawCut(canvas, index, live, preview) {
   pen.clip();
   if (cut) drawLive(pen, box, x, y, cut, live.figures);
   if (trial) {
+    drawConditions(pen, x, y, trial, colours.preview);
+    line(pen, trace(trial, trial.floor_dbi, x, y), colours.preview, 1, [2, 3]);
     line(pen, trace(trial, trial.limit_dbi, x, y), colours.preview, 1, [2, 3]);
     line(pen, trace(trial, trial.pattern_dbi, x, y), colours.preview, 1.6, DASH);
   }
@@ -44,7 +46,7 @@ export const isAllRound = (...cuts) => cuts.some((cut) => cut?.angles_deg.at(-1)
 function levelRange(pictures) {
   if (!pictures.length) return [-30, 20];
   const top = 5 * Math.ceil((Math.max(...pictures.map((it) => it.peak_dbi)) + 1) / 5);
-  const limits = pictures.flatMap((it) => it.cuts).flatMap((cut) => cut.limit_dbi);
+  const limits = pictures.flatMap((it) => it.cuts).flatMap((cut) => [...cut.limit_dbi, ...cut.floor_dbi]);
   const lowest = limits.reduce((low, limit) => Math.min(low, (limit ?? Infinity) - 12), top - 45);
   return [10 * Math.floor(lowest / 10), top];
 }
@@ -81,11 +83,24 @@ function fillTo(pen, points, edge, colour) {
   pen.fill();
 }
 
+/** Where the pattern lies within its tolerance, and at its band's edges. */
+function drawConditions(pen, x, y, cut, colour) {
+  if (cut.spread_dbi) {
+    const [low, high] = cut.spread_dbi.map((levels) => trace(cut, levels, x, y).filter(Boolean));
+    pen.beginPath();
+    for (const point of [...low, ...high.reverse()]) pen.lineTo(...point);
+    pen.fillStyle = `${colour}33`;
+    pen.fill();
+  }
+  for (const levels of cut.edges_dbi) line(pen, trace(cut, levels, x, y), `${colour}99`, 0.8);
+}
+
 function drawLive(pen, box, x, y, cut, figures) {
   const limit = trace(cut, cut.limit_dbi, x, y);
-  const floor = trace(cut, cut.main.map((isMain) => (isMain ? figures.gain_dbi : null)), x, y);
+  const floor = trace(cut, cut.floor_dbi, x, y);
   fillTo(pen, limit, box.top, `${colours.mask}14`);
   fillTo(pen, floor, box.bottom, `${colours.main}1c`);
+  drawConditions(pen, x, y, cut, colours.live);
   line(pen, limit, colours.mask, 1.4);
   line(pen, floor, colours.main, 1.4);
   line(pen, trace(cut, cut.pattern_dbi, x, y), colours.live, 1.8);

@@ -13,7 +13,7 @@ export async function attempt(form, outcome, work) {
     return true;
   } catch (error) {
     write(outcome, error.message, "fault");
-    form?.elements.namedItem(error.message.match(/^\w+/)?.[0])?.setAttribute?.("aria-invalid", "true");
+    form?.elements.namedItem(error.message.match(/^(?:tolerance\.)?(\w+)/)?.[1])?.setAttribute?.("aria-invalid", "true");
     return false;
   }
 }

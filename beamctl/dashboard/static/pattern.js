@@ -31,6 +31,9 @@ export function showPattern(condition, { status, drawing, preview }) {
   const behind = lag > 1 ? `, ${fixed(lag, 1)} s behind` : "";
   write(byId("caption"), live ? `modelled from the codes of sequence ${drawing.sequence}${behind}` : "");
   byId("preview-key").hidden = byId("preview-figures").hidden = byId("discard").hidden = !trial;
+  byId("edges-key").hidden = ![live, trial].some((it) => it?.cuts[0].edges_dbi.length);
+  byId("spread-key").hidden = ![live, trial].some((it) => it?.cuts[0].spread_dbi);
+  write(byId("conditions"), [conditions("", live), conditions("Preview: ", trial)].filter(Boolean).join(". "));
   showFigures(byId("live-figures"), live);
   showFigures(byId("preview-figures"), trial);
   write(byId("violations"), [violations("", live), violations("Preview: ", trial)].filter(Boolean).join(". "));
@@ -88,11 +91,16 @@ function angles(...degrees) {
   return degrees.map((each) => (each == null ? "–" : `${fixed(each, 1)}°`)).join(", ");
 }
 
+function conditions(prefix, picture) {
+  return picture?.conditions.length ? prefix + picture.conditions.join("; ") : "";
+}
+
 function warnings(prefix, picture) {
   return (picture?.figures?.warnings ?? []).map((text) => `${prefix}${sentence(text).replace(/\.$/, "")}.`);
 }
 
 function violations(prefix, picture) {
+  if (picture?.miss) return `${prefix}The mask is not met, ${picture.miss}`;
   const all = picture?.figures?.violations ?? [];
   const worst = all.slice(0, VIOLATIONS_SHOWN);
   const places = worst.map((it) => `${it.region} is ${fixed(it.excess_db, 2)} dB out at ${direction(it.az, it.el)}`);

@@ -43,7 +43,7 @@ def test_odd_arrays_are_drawn_with_their_figures(cli, array):
     Path("array.json").write_text(json.dumps({"array": array}))
     gain_dbi = cli("solve array.json --az -20 --el 5 --json --plot a.svg").json["metrics"]["gain_dbi"]
     words = words_of("a.svg")
-    assert f"gain {gain_dbi:.2f} dBi" in words
+    assert f"directivity {gain_dbi:.2f} dBi" in words
     assert ("v = sin el" in words) == (array["geometry"] == "rectangular")
     assert ("close up" in words) == (array["elements"] == 200)
 
@@ -62,7 +62,7 @@ def test_a_polar_plot_compares_a_saved_result_and_a_beam(cli):
     Path("beam.toml").write_text("main = [{az = 40}]")
     run = cli("solve --az 10 --json --plot a.svg --export a.npz --polar --compare _saved.json --compare beam.toml")
     words, metrics = words_of("a.svg"), run.json["metrics"]
-    assert f"_saved.json: gain {saved.json['metrics']['gain_dbi']:.2f} dBi" in words
+    assert f"_saved.json: directivity {saved.json['metrics']['gain_dbi']:.2f} dBi" in words
     assert (words.count("_saved.json"), words.count("beam.toml")) == (2, 2)
     assert "by azimuth" in words
     assert "Mask met" not in words

@@ -15,6 +15,8 @@ def test_the_demo_measures_what_it_predicts(cli):
     run = cli("demo")
     assert run.status == 0
     assert len(re.findall(r"^Mask +met", run.stdout, re.MULTILINE)) == 2
+    measured = re.findall(r"sidelobes reach (\S+) dB, against a limit of (\S+)", run.stdout)
+    assert [float(level) <= float(limit) + 0.1 for level, limit in measured] == [True, True]
     rows = np.array(re.findall(r"^ +(-?\d+) +(-?[\d.]+) +(-?[\d.]+)", run.stdout, re.MULTILINE), dtype=float)
     assert len(rows) >= 25
     predicted, measured = 10 ** (rows[:, 1:].T / 20)
