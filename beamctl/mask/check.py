@@ -127,7 +127,9 @@ class DenseCheck:
     def squinted_points(self) -> Samples:
         """The mainlobe's points at the frequencies not watched, where a pattern could otherwise dip unseen."""
         lines = self.lines.samples
-        points = lines.picked(np.array([it.role == "main" and it.region.is_point for it in self.mask.parts])[lines.parts])
+        points = lines.picked(
+            np.array([it.role == "main" and it.region.is_point for it in self.mask.parts])[lines.parts]
+        )
         others = (each for each in range(len(self.frequencies)) if each not in self.watched)
         return Samples.joined(Samples.none(), *map(points.at, others))
 

@@ -35,6 +35,8 @@ MAX_FLAT_TOP_ELEMENTS = 256
 WITHIN_REACH_DB = 4.0
 #: A wide beam's local optima differ little until its mask costs this many dB of gain for each dB.
 HARD_SENSITIVITY = 0.03
+#: More starts lower a wide beam's sidelobes a little. Arrays with more elements than this cannot afford them.
+MAX_LOWERED_AGAIN = 64
 MAX_NAMED_ELEMENTS = 512
 #: The solvers that a request may name. The shared finish follows every one, and holds any DRR.
 METHODS: dict[str, Method] = {
@@ -151,7 +153,7 @@ def _is_hard(task: Task, verdict: Verdict, run: Run, is_agreed: bool) -> bool:
     if task.objective.name == "eirp" and is_agreed:  # It wants even amplitudes, which leaves few optima.
         return False
     if task.objective.name == "sidelobes":
-        return not task.check.mask.is_pencil
+        return not task.check.mask.is_pencil and task.check.model.ports.size <= MAX_LOWERED_AGAIN
     return not task.check.mask.is_pencil and run.mask_sensitivity > HARD_SENSITIVITY
 
 

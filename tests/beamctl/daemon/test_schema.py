@@ -84,7 +84,7 @@ BAD = [
     {"op": "ping", "az": 1},
     {"op": "ping", "lease": "two words"},
     {"op": "steer"},
-    *({"op": "steer", "az": az} for az in (90.5, "10", True, None, [0, 10])),
+    *({"op": "steer", "az": az} for az in (180.5, "10", True, None, [0, 10])),
     {"op": "beam", "beam": 3},
     {"op": "beam", "beam": WIDE, "best_effort": 1},
     solving(main=[]),
