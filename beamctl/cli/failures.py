@@ -15,7 +15,7 @@ from beamctl.cli.terminal import ExitCode, OutputError, exit_code_of, note
 from beamctl.daemon import logs
 from beamctl.errors import BeamctlError, InvalidRequestError
 
-_FIELD = re.compile(r"(?:^|(?<=; ))([a-z_]+?)(?:_(?:db|deg|s))?(?=: )")
+_FIELD = re.compile(r"(?:^|(?<=; ))(?:tolerance\.)?([a-z_]+?)(?:_(?:dbi?|deg|s))?(?=: )")
 _NUMBERS = {"float_parsing": "should be a plain number, such as -12.5", "int_parsing": "should be a whole number"}
 
 

@@ -37,9 +37,7 @@ def run() -> None:
     array = PhasedArray(config)
     with spawn(config) as daemon, Client(daemon.endpoint) as client:
         say(f"A daemon at {daemon.endpoint} drives {config.array.count} simulated elements with 6-bit parts.")
-        say(
-            f"Each has a hidden error, of {PHASE_ERROR_DEG:g} deg and {GAIN_ERROR_DB:g} dB rms. The beams allow for errors of that size."
-        )
+        say(f"Their hidden errors are {PHASE_ERROR_DEG:g} deg and {GAIN_ERROR_DB:g} dB rms, which the beams allow for.")
         say("Levels are in dB from the highest prediction in each table.")
         began = client.state().sequence
 

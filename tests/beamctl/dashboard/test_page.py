@@ -225,3 +225,16 @@ def test_pages_past_the_limit_are_told_and_get_in_when_one_closes(page, applied)
     expect(late.locator("#notice")).to_contain_text("close one")
     page.close()
     expect_drawn(late, applied.sequence)
+
+
+def test_a_tolerance_and_a_band_are_designed_for_and_a_steer_is_not_simulated(page, applied, client):
+    fill(page, "editor", az=-30, sidelobes=-18, phase_error_deg=1, band="4%")
+    page.click("#apply")
+    expect_drawn(page, applied.sequence + 1)
+    assert (client.state().beam.band, client.state().beam.tolerance.phase_error_deg) == ((0.98, 1.02), 1)
+    expect(page.locator("#conditions")).to_contain_text(re.compile(r"squint 0\.\d+°; holds on [\d.]+% of arrays"))
+
+    expect_drawn(page, client.steer(10).sequence)
+    expect(page.locator("#beam-warnings")).to_contain_text("perfect array")
+    expect(page.locator("#conditions")).not_to_contain_text("holds on")
+    expect(page.locator("#spread-key")).to_be_visible()
