@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +15,14 @@ from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.platform import Severity, Vehicle
 from beamctl.models.target import TargetConfig
+from beamctl.models.tracking import Role
 from beamctl.synthesis.steer import Steering
 from beamctl.synthesis.synthesiser import Synthesiser, warm_up
 from beamctl.tracking.beams import TrackingBeams
 from beamctl.tracking.frames import Mount
+from beamctl.tracking.judged import JudgedTracker
 from beamctl.tracking.motion import Motion
 from beamctl.tracking.targets import build_target
-from beamctl.tracking.tracker import Tracker
 from benchmarks.table import Table, duration
 from tests.support import oracle
 
@@ -35,15 +37,21 @@ RUNS: list[tuple[Vehicle, Severity, float]] = [
     ("car", "rough", 2),
     ("aircraft", "rough", 0.5),
     ("car", "rough", 4),
+    ("ship", "rough", 0.5),
+    ("ship", "rough", 1),
+    ("car", "moderate", 0.5),
+    ("ship", "moderate", 0.5),
+    ("aircraft", "moderate", 0.5),
     ("car", "calm", 1),
     ("ship", "calm", 1),
     ("aircraft", "calm", 1),
 ]
+ROLES: tuple[Role, ...] = "transmit", "receive"
 TICK_HZ, SETTLING_S, NOISE_DEG = 20, 60, 0.01
 #: The error interlock mutes both beams at the same ticks, which would hide how they differ at their worst.
 MAX_ERROR_DEG = 180
-MAX_CALM_LOSS_DB = 0.3
-#: A wide beam costs about this much, so it has something to win only where a pencil loses more.
+MAX_LOSS_DB = 0.3
+#: Where a pencil's worst moments are this far under its median, widening must win.
 ROUGH_LOSS_DB = 6
 
 RATE_HZ, MAX_MISSED = 1000, 0.01
@@ -76,32 +84,49 @@ class _DelayedSolver:
             deliver()
 
 
-class _Gains(NamedTuple):
-    lowest_dbi: float
-    median_dbi: float
+class _Levels(NamedTuple):
+    lowest_db: float
+    median_db: float
     muted: float
 
+    @classmethod
+    def of(cls, powers: Any) -> "_Levels":
+        lowest, median = np.percentile(powers, [1, 50], method="lower")
+        lowest_db, median_db = (10 * math.log10(it) if it else -math.inf for it in (lowest, median))
+        return cls(lowest_db, median_db, float(np.mean(powers == 0)))
+
     def __str__(self) -> str:
-        return f"{self.lowest_dbi:.1f} / {self.median_dbi:.1f}"
+        return f"{self.lowest_db:.1f} / {self.median_db:.1f}"
 
 
 def _widths(quick: bool) -> Table:
-    columns = "Motion", "Sensor", "Muted", "Pencil, dBi", "Adaptive, dBi", "Gained at the 1st percentile", "Target"
-    table = Table("tracking width", *columns)
+    columns = "Motion", "Sensor", "Level", "Muted", "Pencil", "Adaptive", "Gained at the 1st percentile"
+    table = Table("tracking width", *columns, "In the worst run", "Target")
     warm_up()
     power = _power_matrix()
-    for vehicle, severity, sensor_hz in RUNS:
+    for (vehicle, severity, sensor_hz), role in product(RUNS, ROLES):
         motions = [Motion(vehicle, severity, seed) for seed in range(1 if quick else 3)]
-        pencil, adaptive = (_gains(motions, sensor_hz, width, power) for width in ("pencil", "adaptive"))
-        gained_db = adaptive.lowest_dbi - pencil.lowest_dbi
+        runs = [_powers(motions, sensor_hz, role, width, power) for width in ("pencil", "adaptive")]
+        pencil, adaptive = (_Levels.of(np.concatenate(each)) for each in runs)
+        gained_db = adaptive.lowest_db - pencil.lowest_db
+        worst_db = min(
+            _Levels.of(wide).lowest_db - _Levels.of(plain).lowest_db for plain, wide in zip(*runs, strict=True)
+        )
+        target, met = f"loses at most {MAX_LOSS_DB} dB", min(gained_db, worst_db) >= -MAX_LOSS_DB
         if severity == "calm":
-            loss_db = max(-gained_db, pencil.median_dbi - adaptive.median_dbi)
-            target, met = f"within {MAX_CALM_LOSS_DB} dB", loss_db <= MAX_CALM_LOSS_DB
-        elif pencil.median_dbi - pencil.lowest_dbi < ROUGH_LOSS_DB:
-            target, met = "none: the pencil copes", None
-        else:
-            target, met = "above 0", gained_db > 0
-        cells = f"{adaptive.muted:.2%}", pencil, adaptive, f"{gained_db:+z.1f} dB", target
+            target, met = f"{target}, at the median too", met and pencil.median_db - adaptive.median_db <= MAX_LOSS_DB
+        elif pencil.median_db - pencil.lowest_db >= ROUGH_LOSS_DB:
+            target, met = f"gains, and no run {target.replace('at most', 'over')}", met and gained_db > 0
+        level = "Directivity, dBi" if role == "receive" else "EIRP, dB"
+        cells = (
+            level,
+            f"{adaptive.muted:.2%}",
+            pencil,
+            adaptive,
+            f"{gained_db:+z.1f} dB",
+            f"{worst_db:+z.1f} dB",
+            target,
+        )
         table.add(f"{vehicle}, {severity}", f"{sensor_hz:g} Hz", *cells, met=met)
     return table
 
@@ -114,19 +139,18 @@ def _power_matrix() -> Any:
     return rows.conj().T @ (rows * (directions[:, 2] * np.tile(shares, 120) / 480)[:, None])
 
 
-def _gains(motions: list[Motion], sensor_hz: float, width: str, power: Any) -> _Gains:
-    config = _config(beam={"width": width}, interlocks={"max_error_deg": MAX_ERROR_DEG})
-    gains = np.concatenate([list(_voyage(config, motion, sensor_hz, power)) for motion in motions])
-    lowest, median = (10 * math.log10(it) if it else -math.inf for it in np.percentile(gains, [1, 50], method="lower"))
-    return _Gains(lowest, median, float(np.mean(gains == 0)))
+def _powers(motions: list[Motion], sensor_hz: float, role: Role, width: str, power: Any) -> list[Any]:
+    config = _config(role=role, beam={"width": width}, interlocks={"max_error_deg": MAX_ERROR_DEG})
+    return [np.array(list(_voyage(config, motion, sensor_hz, power))) for motion in motions]
 
 
 def _voyage(config: Config, motion: Motion, sensor_hz: float, power: Any) -> Iterator[float]:
-    """The true gain towards the satellite at each tick; 0 while muted."""
+    """The true EIRP, or a receiver's directivity, towards the satellite at each tick; 0 while muted."""
     assert config.tracking
     target, mount, solver = build_target(TARGET), Mount.from_config(config.tracking.mount), _DelayedSolver(config)
-    tracker = Tracker(config.tracking, target)
-    beams = TrackingBeams(config.tracking.beam, Steering(PhasedArray(config)), solver.solve)
+    tracker, steering = JudgedTracker(config.tracking, target), Steering(PhasedArray(config))
+    tracker.serve(steering.model.extent_wl)
+    beams = TrackingBeams(config.tracking.beam, steering, solver.solve, config.tracking.role)
     samples, places = 0, oracle.positions(ARRAY)
     for now_s in ((np.arange(4 * SETTLING_S * TICK_HZ) + 0.5) / TICK_HZ).tolist():
         while samples / sensor_hz <= now_s:
@@ -142,7 +166,8 @@ def _voyage(config: Config, motion: Motion, sensor_hz: float, power: Any) -> Ite
         truth = mount.to_array(motion.attitude(now_s), target.direction_ned(motion.fix(now_s), 0.0))
         weights = 10 ** (-np.array(codes.attenuator) / 40) * np.exp(2j * np.pi * np.array(codes.phase) / 64)
         field = np.exp(2j * np.pi * places @ truth) @ weights
-        yield abs(field) ** 2 * truth[2] / np.vdot(weights, power @ weights).real
+        reference = np.vdot(weights, power @ weights).real if config.tracking.role == "receive" else 1.0
+        yield abs(field) ** 2 * truth[2] / reference
 
 
 def _rates(quick: bool) -> Table:

@@ -18,6 +18,7 @@ from beamctl.models.validation import validate
 from beamctl.synthesis.steer import Steering
 from beamctl.tracking import frames
 from beamctl.tracking.motion import Motion
+from beamctl.tracking.shapes import level_db
 from beamctl.tracking.targets import build_target
 
 CONFIG = {
@@ -36,9 +37,9 @@ SPELLS = {
     0: "Calm: the error is small, so the beam is a pencil.",
     SILENT_S: "The sensor falls silent.",
     BACK_S: "The sensor is back.",
-    ROUGH_S: "Rough: the beam widens if the error estimate outgrows the pencil.",
+    ROUGH_S: "Rough: the beam widens if the errors that the samples show outgrow the pencil.",
 }
-COLUMNS = "Time s", "Az", "El", "Estimate", "Error", "Radius", "Gain dBi", "Pencil dBi"
+COLUMNS = "Time s", "Az", "El", "Estimate", "Error", "Radius", "EIRP dB", "Pencil dB"
 
 
 class _Truth:
@@ -48,8 +49,8 @@ class _Truth:
         self.calm, self._rough = Motion(vehicle, "calm"), Motion(vehicle, "rough")
         self._target, self._mount = build_target(TARGET), frames.Mount.from_config(MountConfig())
         self._steering = Steering(PhasedArray(config))
-        #: The daemon's gain and a pencil's, at each step of the rough spell.
-        self.rough_gains_dbi: list[list[float]] = []
+        #: The daemon's EIRP and a pencil's, at each step of the rough spell.
+        self.rough_eirps_db: list[list[float]] = []
 
     def attitude(self, time_s: float) -> frames.Quaternion:
         calm = self.calm.attitude(time_s)
@@ -67,18 +68,18 @@ class _Truth:
         truth = self._mount.to_array(self.attitude(time_s), ned)
         sent = state.phase_codes, state.attenuator_codes or []
         error_deg = separation_deg((status.az, status.el), frames.az_el_deg(truth))
-        gains_dbi = [self._gain_dbi(it, truth) for it in (sent, self._steering.pencil().codes(status.az, status.el))]
+        eirps_db = [self._eirp_db(it, truth) for it in (sent, self._steering.pencil().codes(status.az, status.el))]
         if time_s >= ROUGH_S:
-            self.rough_gains_dbi.append(gains_dbi)
+            self.rough_eirps_db.append(eirps_db)
         return _columns(
             *(f"{figure:z.1f}" for figure in (time_s, status.az, status.el, status.error_deg, error_deg)),
             f"{status.radius_deg:.1f}" if status.radius_deg else "pencil",
-            *(f"{gain_dbi:.1f}" for gain_dbi in gains_dbi),
+            *(f"{eirp_db:.1f}" for eirp_db in eirps_db),
         )
 
-    def _gain_dbi(self, codes: tuple[list[int], list[int]], direction: frames.Vector) -> float:
+    def _eirp_db(self, codes: tuple[list[int], list[int]], direction: frames.Vector) -> float:
         array = self._steering.array
-        return float(array.directivity_dbi(array.weights_of(*codes), np.array([direction]))[0])
+        return float(level_db(array, "transmit", array.weights_of(*codes), np.array([direction]))[0])
 
 
 def run(vehicle: Vehicle) -> None:
@@ -87,8 +88,8 @@ def run(vehicle: Vehicle) -> None:
     with spawn(config) as daemon, Client(daemon.endpoint) as client:
         say(f"A daemon at {daemon.endpoint} drives 16 x 16 simulated elements on a simulated {vehicle}.")
         say(f"It tracks the satellite at 15 W from {SENSOR_HZ} attitude samples a second. Angles are in degrees.")
-        say("Estimate is the daemon's bound on its error. Error and Gain are true: of its codes and the real motion.")
-        say("Pencil is the gain that a fixed pencil would have had.")
+        say("Estimate is the daemon's bound on its error. Error and EIRP are true: of its codes and the real motion.")
+        say("EIRP is over one channel's at full power. Pencil is the EIRP that a fixed pencil would have had.")
         say("")
         say(_columns(*COLUMNS))
         client.track(TARGET)
@@ -108,10 +109,10 @@ def run(vehicle: Vehicle) -> None:
                 client.pose(lat_deg=lat_deg, lon_deg=lon_deg, quaternion=truth.attitude(due_s), age_s=age_s)
         client.stop()
     say("")
-    if truth.rough_gains_dbi:
-        worst, median = np.percentile(truth.rough_gains_dbi, [0, 50], axis=0)
-        say(f"In the rough spell, mutes aside, the worst gain was {worst[0]:.1f} dBi; a pencil's, {worst[1]:.1f}.")
-        say(f"Width has its price: the median was {median[0]:.1f} dBi; a pencil's, {median[1]:.1f}.")
+    if truth.rough_eirps_db:
+        worst, median = np.percentile(truth.rough_eirps_db, [0, 50], axis=0)
+        say(f"In the rough spell, mutes aside, the worst EIRP was {worst[0]:.1f} dB; a pencil's, {worst[1]:.1f}.")
+        say(f"Width has its price: the median was {median[0]:.1f} dB; a pencil's, {median[1]:.1f}.")
     say("To try your own: add a [tracking] table (docs/tracking.md), then run `beamctl serve` and `beamctl track`.")
 
 

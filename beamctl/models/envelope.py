@@ -53,7 +53,7 @@ Envelope = Annotated[
 class TrackingBeamConfig(Model):
     """How wide the tracking beam is, and the mask that it keeps to."""
 
-    #: "adaptive" follows the error estimate; a number is a fixed radius in degrees.
+    #: "adaptive" follows the pointing error; a number is a fixed radius in degrees.
     width: Literal["adaptive", "pencil"] | Radius = "adaptive"
     max_radius_deg: Radius = 20.0
     #: Levels are in dB from the gain in the direction that is tracked.

@@ -12,6 +12,7 @@ from beamctl.models.validation import Flag, Model, Number
 MIN_RATE_HZ, MAX_RATE_HZ = 20, 5000
 MAX_ZONES = 32
 
+Role = Literal["transmit", "receive"]
 Bearing = Annotated[Number, Field(ge=-180, le=360)]
 Elevation = Annotated[Number, Field(ge=-90, le=90)]
 Seconds = Annotated[Number, Field(gt=0, le=86_400)]
@@ -49,6 +50,8 @@ class InterlockConfig(Model):
 
 
 class TrackingConfig(Model):
+    #: A transmitter's beams are chosen by EIRP, and a receiver's by directivity.
+    role: Role = "transmit"
     target: TargetConfig | None = None
     platform: PlatformConfig = PlatformConfig()
     mount: MountConfig = MountConfig()

@@ -10,14 +10,18 @@ from matplotlib.axes import Axes
 
 from beamctl.plots.page import BLUE, GREEN, INK, ORANGE, RED, legend_above, page
 from beamctl.views.figures import hardware_of
-from beamctl.views.track_record import ESTIMATED, GAIN, IDEAL, SEEN, Series, TrackRecord
+from beamctl.views.track_record import ESTIMATED, IDEAL, LEVEL, SEEN, Series, TrackRecord
 
 MAX_NAME_CHARACTERS = 48
 #: The unit of the time axis, and the longest replay that it serves.
 UNITS = (("s", 1, 1200), ("min", 60, 4 * 3600), ("h", 3600, float("inf")))
+LEVEL_LABELS = {
+    "transmit": "EIRP towards the target\n(dB over one channel)",
+    "receive": "Directivity towards\nthe target (dBi)",
+}
 METHOD = (
-    "Each attitude sample judges the forecast at its oldest, and the last tick's beam: the error seen and the gain "
-    "are towards where that sample puts the target. No gain is drawn while the array is muted."
+    "Each attitude sample judges the forecast at its oldest, and the last tick's beam: the error seen and the level "
+    "are towards where that sample puts the target. No level is drawn while the array is muted."
 )
 
 
@@ -33,18 +37,18 @@ def plot_track_record(path: Path, record: TrackRecord, log_name: str) -> None:
 
     with page(path, 5.8 + 0.2 * len(reasons), title, "  ·  ".join(facts), METHOD) as figure:
         ratios = (2.4, 2.4, 0.15 + 0.25 * max(len(reasons), 1))
-        error, gain, mutes = figure.subplots(3, 1, height_ratios=ratios, sharex=True)
+        error, level, mutes = figure.subplots(3, 1, height_ratios=ratios, sharex=True)
         _band(error, timeline[ESTIMATED], unit_s, ORANGE, "The tracker's estimate (95th percentile)")
         _dots(error, timeline[SEEN], unit_s, BLUE, "Seen at each next sample")
         _scale_errors(error, timeline[ESTIMATED], timeline[SEEN])
         sent = "The codes sent" if config.hardware else "An unquantised pencil, pointed by the tracker"
-        _dots(gain, timeline[GAIN], unit_s, BLUE, sent, zorder=3)
-        _dots(gain, timeline[IDEAL], unit_s, GREEN, "An unquantised pencil, pointed perfectly")
-        gain.set_ylabel("Directivity towards\nthe target (dBi)")
+        _dots(level, timeline[LEVEL], unit_s, BLUE, sent, zorder=3)
+        _dots(level, timeline[IDEAL], unit_s, GREEN, "An unquantised pencil, pointed perfectly")
+        level.set_ylabel(LEVEL_LABELS[record.role])
         for row, (reason, _) in enumerate(reasons):
             spans = [(start_s / unit_s, length_s / unit_s) for start_s, length_s in timeline.spans(reason)]
             mutes.broken_barh(spans, (row - 0.3, 0.6), color=RED, linewidth=1.5, clip_on=False, zorder=3)
-            for axes in error, gain:
+            for axes in error, level:
                 axes.broken_barh(
                     spans, (0, 1), transform=axes.get_xaxis_transform(), color=RED, alpha=0.12, linewidth=0
                 )
@@ -52,7 +56,7 @@ def plot_track_record(path: Path, record: TrackRecord, log_name: str) -> None:
         mutes.set(ylim=(max(len(reasons), 1) - 0.5, -0.5), title="Muted" if reasons else "Never muted")
         mutes.set(xlim=(0, max(record.duration_s, 1e-3) / unit_s), xlabel=f"Time ({unit}){_since(record.start_s)}")
         legend_above(error)
-        legend_above(gain)
+        legend_above(level)
 
 
 def _band(axes: Axes, series: Series, unit_s: float, colour: str, label: str) -> None:

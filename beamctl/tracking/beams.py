@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from beamctl.mask.envelope_bound import EnvelopeGuard
 from beamctl.models.envelope import TrackingBeamConfig
+from beamctl.models.tracking import Role
 from beamctl.synthesis.steer import SteerableBeam, Steering
 from beamctl.tracking.frames import Vector, az_el_deg
 from beamctl.tracking.shapes import Ladder, Shape, Shapes, Solve, tapers
@@ -48,7 +49,7 @@ class TrackingBeams:
     Beams hold for one calibration: a new `Steering` needs a new one of these.
     """
 
-    def __init__(self, settings: TrackingBeamConfig, steering: Steering, solve: Solve) -> None:
+    def __init__(self, settings: TrackingBeamConfig, steering: Steering, solve: Solve, role: Role) -> None:
         # The aperture reaches half a pitch beyond the outer elements.
         count = len(steering.model.positions_wl)
         per_side = count if steering.model.is_line else math.sqrt(count)
@@ -56,8 +57,8 @@ class TrackingBeams:
         self._ladder = Ladder(settings, self._aperture_wl)
         self._is_line = steering.model.is_line
         self._guard = EnvelopeGuard(steering.array, settings.envelope) if settings.envelope else None
-        self._shapes = Shapes(settings, steering, self._guard, solve)
-        unsolved = [self._shapes.pencil, *(tapers(steering, settings.max_drr) if self._guard else ())]
+        self._shapes = Shapes(settings, steering, self._guard, solve, role)
+        unsolved = [self._shapes.pencil, *(tapers(steering, settings.max_drr, role) if self._guard else ())]
         self._unsolved = [Shape(0.0, BORESIGHT, 0.0, beam) for beam in unsolved]
         self._ranked: list[Shape] = []
         self._ranked_for, self._ranked_at = (-1, -1), BORESIGHT
@@ -67,7 +68,10 @@ class TrackingBeams:
         self._turn = self._failures = self._ticks_to_wait = 0
 
     def codes(self, direction: Vector, error_deg: float) -> BeamCodes | None:
-        """For a unit vector in the array's frame. None if nothing that meets the mask is ready."""
+        """For a unit vector in the array's frame, and the error that the worst ticks reach.
+
+        None if nothing that meets the mask is ready.
+        """
         x, y, z = direction
         az_deg, el_deg = az_el_deg(direction)
         if self._is_line:  # Its beam is a fan, which one angle places.

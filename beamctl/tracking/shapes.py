@@ -12,23 +12,23 @@ from scipy.special import i0
 
 from beamctl.array.directions import angles_deg, tangents
 from beamctl.array.model import ArrayModel
+from beamctl.array.phased_array import PhasedArray
 from beamctl.mask.envelope_bound import EnvelopeGuard
 from beamctl.mask.geometry import along, arcs_of
 from beamctl.mask.sketch import FLAT_WL, gaps_uv, outside_gap
 from beamctl.models.beam import Beam
 from beamctl.models.envelope import TrackingBeamConfig
 from beamctl.models.region import Region, Sidelobe, unit_vector
+from beamctl.models.tracking import Role
 from beamctl.synthesis.steer import SteerableBeam, Steering
 from beamctl.tracking.frames import Vector
+from beamctl_solvers.arrays import Complexes, Reals
 
-#: Inside this share of the angle to its first null, nothing beats a pencil's lowest gain.
+#: Inside this share of the angle to its first null, nothing beats a pencil's lowest level.
 PENCIL_SUFFICES_LOBES = 0.55
 RUNG_RATIO = 1.25
-#: The share of the error estimate that a beam's cone covers. A turn about the line of sight moves nothing, and the
-#: gain falls gently outside the cone, whereas all that is spent on width is lost at every tick.
-COVERED_SHARE = 0.75
-#: The beam narrows only once the error is this far inside the narrower rung.
-NARROW_AT = 0.85
+#: A rung is kept until the error falls to this share of its radius.
+NARROW_AT = 0.9
 log = logging.getLogger(__name__)
 
 Solve = Callable[[Beam, Callable[[dict[str, Any]], None], Callable[[Any], None]], None]
@@ -36,8 +36,9 @@ Solve = Callable[[Beam, Callable[[dict[str, Any]], None], Callable[[Any], None]]
 MAX_SHAPES = 128
 #: A solve is cut short here, so that a width arrives while it is still wanted, and other clients get their turn.
 DEADLINE_MS = 1500
-#: A wide beam is used only if its lowest gain over its cone beats the pencil's by this.
-MIN_BENEFIT_DB = 0.2
+#: A wide beam is used only if its lowest level over its cone beats by this a low percentile of the pencil's. The
+#: pencil's lowest may be a null, which even a beam with a hole in it would beat.
+MIN_BENEFIT_DB, PENCIL_PERCENTILE = 0.5, 5
 #: Rounding raises a sidelobe by up to about so many times its rms.
 ROUNDING_SIGMAS = 3.5
 #: A gap whose narrow side is this share of its wide one hides no lobe.
@@ -46,8 +47,19 @@ ROUND_ENOUGH = 0.85
 BETAS = (2.0, 3.0, 4.0, 5.0)
 
 
+def level_db(array: PhasedArray, role: Role, weights: Complexes, directions: Reals) -> Reals:
+    """What the link gains by: a receiver's directivity, or the EIRP over that of one channel with a weight of 1."""
+    if role == "receive":
+        return array.directivity_dbi(weights, directions)
+    return np.asarray(20 * np.log10(np.maximum(array.amplitude(weights, directions), 1e-15)))
+
+
 class Ladder:
-    """Rung 0 is the pencil. The beam widens at once, and narrows with hysteresis."""
+    """Rung 0 is the pencil. The beam widens at once, and narrows with hysteresis.
+
+    A rung is taken only once the error reaches its radius. It beats the pencil at its cone's edge and loses at the
+    centre, so it raises the worst moments only if they are at that edge.
+    """
 
     def __init__(self, settings: TrackingBeamConfig, aperture_wl: float) -> None:
         self.radii_deg = [0.0]
@@ -61,8 +73,8 @@ class Ladder:
             radius_deg = math.degrees(PENCIL_SUFFICES_LOBES / aperture_wl)
             widest_deg = min(settings.max_radius_deg, settings.envelope[0][0] if settings.envelope else math.inf)
             while radius_deg * RUNG_RATIO < widest_deg:
-                self._serves_deg.append(radius_deg / COVERED_SHARE)
                 radius_deg *= RUNG_RATIO
+                self._serves_deg.append(radius_deg)
                 self.radii_deg.append(radius_deg)
 
     def rung(self, error_deg: float) -> int:
@@ -83,9 +95,10 @@ class Shape:
 
 class Shapes:
     def __init__(
-        self, settings: TrackingBeamConfig, steering: Steering, guard: EnvelopeGuard | None, solve: Solve
+        self, settings: TrackingBeamConfig, steering: Steering, guard: EnvelopeGuard | None, solve: Solve, role: Role
     ) -> None:
         self._settings, self._steering, self._guard, self._solve = settings, steering, guard, solve
+        self._role = role
         self.pencil = steering.pencil()
         self._kept: list[Shape] = []
         self.is_solving = False
@@ -149,9 +162,14 @@ class Shapes:
                 return None
             if shape.margin == 1:  # A shape that needs more margin has none to spare.
                 sidelobes = _inside_the_envelope(model, main, *envelope[0])
-        drr = self._settings.max_drr
         return Beam(
-            main=(main,), sidelobes=sidelobes, envelope=envelope, max_drr=drr, effort="fast", deadline_ms=DEADLINE_MS
+            main=(main,),
+            sidelobes=sidelobes,
+            envelope=envelope,
+            objective="directivity" if self._role == "receive" else "eirp",
+            max_drr=self._settings.max_drr,
+            effort="fast",
+            deadline_ms=DEADLINE_MS,
         )
 
     def _pays(self, wide: SteerableBeam, beam: Beam, radius_deg: float) -> bool:
@@ -161,14 +179,14 @@ class Shapes:
         angles = np.radians(np.linspace(0, radius_deg, 8))[:, None, None]
         cone = (np.cos(angles) * axis + np.sin(angles) * outwards).reshape(-1, 3)
 
-        def lowest_gain(candidate: SteerableBeam) -> float:
-            weights = self._steering.array.weights_of(*candidate.codes(*beam.centre_deg))
-            return float(
-                self._steering.array.amplitude(weights, cone[cone[:, 2] >= 0]).min() ** 2 / np.sum(np.abs(weights) ** 2)
-            )
+        def levels_db(candidate: SteerableBeam) -> Reals:
+            array = self._steering.array
+            weights = array.weights_of(*candidate.codes(*beam.centre_deg))
+            return level_db(array, self._role, weights, cone[cone[:, 2] >= 0])
 
         pencils = (shape.beam for shape in self.nearest_first(0.0, tuple(axis)) if shape.beam)
-        return bool(lowest_gain(wide) > lowest_gain(next(pencils, self.pencil)) * 10 ** (MIN_BENEFIT_DB / 10))
+        pencil_db = np.percentile(levels_db(next(pencils, self.pencil)), PENCIL_PERCENTILE)
+        return bool(levels_db(wide).min() > pencil_db + MIN_BENEFIT_DB)
 
 
 def _inside_the_envelope(model: ArrayModel, main: Region, first_deg: float, level_db: float) -> tuple[Sidelobe, ...]:
@@ -192,8 +210,8 @@ def _inside_the_envelope(model: ArrayModel, main: Region, first_deg: float, leve
     return (sidelobe,) if off_axis_deg.min() < ROUND_ENOUGH * first_deg else ()
 
 
-def tapers(steering: Steering, max_drr: float | None) -> list[SteerableBeam]:
-    """Pencils that the attenuators can make within the limits on the amplitudes' spread.
+def tapers(steering: Steering, max_drr: float | None, role: Role) -> list[SteerableBeam]:
+    """Pencils that the attenuators can make within the limits on the amplitudes' spread, the strongest first.
 
     A solved beam may put lobes where no direction sees them, and steering brings those into view. A taper has none.
     """
@@ -210,4 +228,7 @@ def tapers(steering: Steering, max_drr: float | None) -> list[SteerableBeam]:
         made = np.abs(channels.attenuator[channels.table, codes])[model.ports.working]
         if made.min() < made.max() <= limit * made.min() / phase_spread:
             beams.setdefault(tuple(codes), beam)
-    return list(beams.values())
+    array, boresight = steering.array, np.array([[0.0, 0.0, 1.0]])
+    return sorted(
+        beams.values(), key=lambda it: -level_db(array, role, array.weights_of(*it.codes(0, 0)), boresight)[0]
+    )

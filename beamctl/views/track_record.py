@@ -1,4 +1,4 @@
-"""What tracking would have done on an array over a log: its error, its gain and its mutes."""
+"""What tracking would have done on an array over a log: its error, its level and its mutes."""
 
 import math
 from collections import Counter, defaultdict
@@ -18,15 +18,17 @@ from beamctl.synthesis.synthesiser import Synthesiser
 from beamctl.tracking.beams import TrackingBeams
 from beamctl.tracking.frames import Vector, angle_deg
 from beamctl.tracking.interlocks import Reason
+from beamctl.tracking.judged import JudgedTracker
 from beamctl.tracking.pose import Sample
 from beamctl.tracking.replay import interleaved
+from beamctl.tracking.shapes import level_db
 from beamctl.tracking.targets import build_target
-from beamctl.tracking.tracker import CodesFor, Tick, Tracker
+from beamctl.tracking.tracker import CodesFor, Tick
 from beamctl_solvers.arrays import Complexes, Reals
 
 BINS = 2048
-#: The timeline's series. Each reason for a mute is one too.
-ESTIMATED, SEEN, GAIN, IDEAL = "estimated_deg", "seen_deg", "gain_dbi", "ideal_dbi"
+#: The timeline's series. Each reason for a mute is one too. Levels are EIRP, or a receiver's directivity.
+ESTIMATED, SEEN, LEVEL, IDEAL = "estimated_deg", "seen_deg", "level_db", "ideal_db"
 
 
 class Series(NamedTuple):
@@ -76,7 +78,7 @@ class TrackRecord:
     """Runs a tracker with its beams. A log has no truth but its samples, so each judges what came before it."""
 
     def __init__(self, config: Config, settings: TrackingConfig, target: TargetConfig, rate_hz: float) -> None:
-        self.array, self.rate_hz = PhasedArray(config), rate_hz
+        self.array, self.rate_hz, self.role = PhasedArray(config), rate_hz, settings.role
         self.start_s: float | None = None
         #: To the end of the last tick, with any gaps that were skipped.
         self.duration_s = 0.0
@@ -86,12 +88,13 @@ class TrackRecord:
         self.ticks: Counter[Reason | None] = Counter()
         #: The samples that judged a forecast, and those of them that found it within its own estimate.
         self.judged = self.within_estimate = 0
-        self._tracker = Tracker(settings, build_target(target))
+        self._tracker = JudgedTracker(settings, build_target(target))
+        self._tracker.serve(self.array.model.extent_wl)
         self._best_kind, self._last = 0, Tick(Reason.NO_ATTITUDE)
         self._codes_for: CodesFor | None = None
         if config.hardware is not None:
             self._synthesiser = Synthesiser(self.array)
-            self._codes_for = TrackingBeams(settings.beam, Steering(self.array), self._solve).codes
+            self._codes_for = TrackingBeams(settings.beam, Steering(self.array), self._solve, self.role).codes
 
     def following(self, samples: Iterable[Sample]) -> Iterator[Sample]:
         """The same samples, each noted as it passes, so that the log is read only once."""
@@ -139,12 +142,13 @@ class TrackRecord:
         self.judged += 1
         self.within_estimate += error_deg <= forecast.error_deg
         if held.reason is None:
-            if sample.known_at_s > sample.time_s:  # It tells of the past, and the gain is of the present.
+            if sample.known_at_s > sample.time_s:  # It tells of the past, and the level is of the present.
                 truth = newest
             codes = held.codes
             sent = self.array.weights_of(codes.phase, codes.attenuator) if codes else self._pencil(held.direction)
-            for name, weights in (GAIN, sent), (IDEAL, self._pencil(truth)):
-                self.timeline.add(name, elapsed_s, self.array.directivity_dbi(weights, np.array([truth])).item())
+            for name, weights in (LEVEL, sent), (IDEAL, self._pencil(truth)):
+                level = level_db(self.array, self.role, weights / np.abs(weights).max(), np.array([truth]))
+                self.timeline.add(name, elapsed_s, level.item())
 
     def _pencil(self, direction: Vector) -> Complexes:
         """Equal amplitudes, and phases that are not rounded."""

@@ -21,9 +21,10 @@ from beamctl.synthesis.steer import Steering
 from beamctl.tracking.beams import TrackingBeams
 from beamctl.tracking.cautions import Heard, line_warnings
 from beamctl.tracking.frames import Fix, from_heading_pitch_roll, normalised
+from beamctl.tracking.judged import JudgedTracker
 from beamctl.tracking.pose import Sample
 from beamctl.tracking.targets import build_target
-from beamctl.tracking.tracker import Tick, Tracker
+from beamctl.tracking.tracker import Tick
 from beamctl_drivers.contract import Codes
 
 log = logging.getLogger(__name__)
@@ -62,7 +63,7 @@ class Tracking:
     def __init__(self, config: Config, loop: Loop, controller: Controller, solver: Solver) -> None:
         self._config, self._loop, self._controller, self._solver = config, loop, controller, solver
         self.settings = config.tracking or TrackingConfig()
-        self._tracker = Tracker(self.settings)
+        self._tracker = JudgedTracker(self.settings)
         self._beams: tuple[Steering, TrackingBeams] | None = None
         self._cancel_ticks: Callable[[], None] | None = None
         self._target: dict[str, Any] | None = None
@@ -94,7 +95,8 @@ class Tracking:
             raise InvalidRequestError("target: is required, as the configuration has no [tracking.target]")
         built, steering = build_target(target), self._controller.steering
         if self._beams is None or self._beams[0] is not steering:  # Beams solved before a calibration no longer hold.
-            self._beams = steering, TrackingBeams(self.settings.beam, steering, self._solve)
+            self._beams = steering, TrackingBeams(self.settings.beam, steering, self._solve, self.settings.role)
+            self._tracker.serve(steering.model.extent_wl)
         self._controller.begin_tracking(self._end)
         self._tracker.aim(built, assume_level=assume_level, afresh=not self.is_active)
         self._target = target.model_dump(mode="json", exclude_none=True)

@@ -12,7 +12,6 @@ from beamctl.synthesis.steer import Steering
 from beamctl.synthesis.synthesiser import Synthesiser
 from beamctl.tracking import shapes
 from beamctl.tracking.beams import TICKS_AFTER_FAILURE, TrackingBeams
-from beamctl.tracking.shapes import COVERED_SHARE
 from tests.support import oracle
 from tests.support.envelopes import envelope_excess_db
 
@@ -25,10 +24,12 @@ BOWED = {"geometry": "custom", "positions_wl": [[x / 2, y / 2, x * x / 60] for x
 class Rig:
     """A real solver, whose answers wait until they are let through."""
 
-    def __init__(self, array, **settings):
+    def __init__(self, array, role="transmit", **settings):
         config = validate(Config, {"array": array, "hardware": PARTS})
         self._synthesiser, self.waiting, self.asked = Synthesiser(PhasedArray(config)), [], 0
-        self.beams = TrackingBeams(validate(TrackingBeamConfig, settings), Steering(PhasedArray(config)), self._solve)
+        self.beams = TrackingBeams(
+            validate(TrackingBeamConfig, settings), Steering(PhasedArray(config)), self._solve, role
+        )
 
     def _solve(self, *job):
         self.waiting.append(job)
@@ -41,8 +42,7 @@ class Rig:
             done(self._synthesiser.solve(beam).model_dump())
 
     def codes(self, az, el, error_deg):
-        """`error_deg` is what the cone should cover."""
-        return self.beams.codes(tuple(oracle.towards(az, el)[0].tolist()), error_deg / COVERED_SHARE)
+        return self.beams.codes(tuple(oracle.towards(az, el)[0].tolist()), error_deg)
 
     def settled(self, *where):
         self.codes(*where)
@@ -54,35 +54,55 @@ def weights(codes):
     return 10 ** (-np.array(codes.attenuator) / 40) * np.exp(2j * np.pi * np.array(codes.phase) / 64)
 
 
-@pytest.mark.parametrize(("array", "error_deg"), [(LINE, 5), (PANEL, 13)], ids=["line", "panel"])
-def test_a_wide_beam_steered_from_where_it_was_solved_beats_the_pencil_at_the_error(array, error_deg):
-    rig, el = Rig(array), -12 * (array is PANEL)
+@pytest.mark.parametrize("role", ["transmit", "receive"])
+@pytest.mark.parametrize(("array", "error_deg"), [(LINE, 5.2), (PANEL, 15.5)], ids=["line", "panel"])
+def test_a_wide_beam_steered_from_where_it_was_solved_beats_the_pencil_at_the_error(array, error_deg, role):
+    rig, el = Rig(array, role), -12 * (array is PANEL)
     pencil = rig.settled(24, el, 0.3)
     assert (pencil.radius_deg, rig.asked) == (0, 0)
     assert rig.codes(20, el, error_deg).radius_deg == 0  # the pencil fills in
     rig.finish()
     wide = rig.codes(24, el, error_deg)
-    assert error_deg <= wide.radius_deg <= 1.25 * error_deg
+    assert error_deg / 1.25 <= wide.radius_deg <= error_deg
     main = {"az": 24, "el": el, "radius": error_deg} if el else {"az": [24 - error_deg, 24 + error_deg]}
     wide_dbi, pencil_dbi = (oracle.score(array, {"main": [main]}, weights(it)).gain_dbi for it in (wide, pencil))
     assert wide_dbi > pencil_dbi + 3
+    assert min(wide.attenuator) == 0
     assert rig.asked == 1
+
+
+def test_a_transmitters_wide_beam_has_the_higher_eirp_and_a_receivers_the_higher_directivity():
+    sent, heard = (weights(Rig(LINE, role, width=8).settled(20, 0, 0)) for role in ("transmit", "receive"))
+    sent_power, heard_power = (
+        oracle.power(LINE, it, oracle.towards(np.linspace(12, 28))).min() for it in (sent, heard)
+    )
+    assert sent_power > 2 * heard_power
+    assert heard_power / np.vdot(heard, heard).real > sent_power / np.vdot(sent, sent).real
+
+
+@pytest.mark.parametrize(("role", "is_used"), [("transmit", False), ("receive", True)])
+def test_a_beam_that_is_widened_by_throwing_power_away_pays_only_a_receiver(role, is_used):
+    rig = Rig(LINE, role)
+    rig.codes(0, 0, 3.4)
+    _, done, _ = rig.waiting.pop()
+    done({"phase_codes": [0] * 24, "attenuator_codes": [63] * 4 + [12] * 16 + [63] * 4})
+    assert (rig.codes(0, 0, 3.4).radius_deg > 0) == is_used
 
 
 def test_an_error_that_hovers_at_a_rung_does_not_move_the_width():
     rig = Rig(LINE)
     edge_deg = rig.settled(10, 0, 5).radius_deg
     radii = {rig.settled(10, 0, edge_deg * share).radius_deg for share in (1.02, 0.97) * 10}
-    assert (len(radii), rig.asked) == (1, 2)
+    assert (len(radii), rig.asked) == (1, 1)
     assert rig.codes(10, 0, 0.5).radius_deg == 0
 
 
 def test_a_wide_beam_that_gains_nothing_is_neither_used_nor_asked_for_again():
     rig = Rig({"geometry": "linear", "elements": 8}, max_drr=1, max_radius_deg=45)
-    rig.codes(0, 0, 8)
+    rig.codes(0, 0, 10)
     _, done, _ = rig.waiting.pop()
     done({"phase_codes": [0] * 8, "attenuator_codes": [0] * 8})
-    assert (rig.codes(0, 0, 8).radius_deg, rig.asked) == (0, 1)
+    assert (rig.codes(0, 0, 10).radius_deg, rig.asked) == (0, 1)
 
 
 @pytest.mark.parametrize(("width", "radius_deg"), [("pencil", 0), (7, 7)])
@@ -97,7 +117,7 @@ def test_a_failed_solve_is_tried_again_after_a_pause():
     rig.waiting.pop()[2](BeamctlError("the solver process ended"))
     assert all(rig.codes(5, 0, 6).radius_deg == 0 for _ in range(TICKS_AFTER_FAILURE - 1))
     assert rig.asked == 1
-    assert rig.settled(5, 0, 6).radius_deg >= 6
+    assert rig.settled(5, 0, 6).radius_deg >= 6 / 1.25
 
 
 def test_the_oldest_shape_is_dropped(monkeypatch):
@@ -112,7 +132,7 @@ def test_the_oldest_shape_is_dropped(monkeypatch):
     ("array", "rows", "error_deg"),
     [
         (LINE, [[13, -16], [30, -26], [50, -23]], 4.5),
-        (PANEL, [[36, -14], [60, -22]], 11),
+        (PANEL, [[36, -14], [60, -22]], 13),
         (BOWED, [[42, -12], [70, -16]], 1),
     ],
     ids=["line", "panel", "bowed"],

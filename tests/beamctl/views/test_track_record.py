@@ -8,7 +8,7 @@ from beamctl.models.tracking import TrackingConfig
 from beamctl.tracking.frames import Fix, from_heading_pitch_roll
 from beamctl.tracking.pose import Sample
 from beamctl.tracking.replay import replay
-from beamctl.views.track_record import BINS, GAIN, IDEAL, SEEN, Timeline, TrackRecord
+from beamctl.views.track_record import BINS, IDEAL, LEVEL, SEEN, Timeline, TrackRecord
 from daemons import CONFIG, DESIGN_ONLY
 
 SETTINGS = TrackingConfig.model_validate({"beam": {"width": "pencil"}})
@@ -20,17 +20,18 @@ def rolling(rolls_deg):
 
 
 @pytest.mark.parametrize("config", [CONFIG, DESIGN_ONLY])
-def test_a_jolt_is_seen_and_costs_what_the_array_factor_says(config):
-    record = TrackRecord(Config.model_validate(config), SETTINGS, OVERHEAD, 10)
+@pytest.mark.parametrize(("role", "peak"), [("transmit", 256), ("receive", 16)])
+def test_a_jolt_is_seen_and_costs_what_the_array_factor_says(config, role, peak):
+    record = TrackRecord(Config.model_validate(config), SETTINGS.model_copy(update={"role": role}), OVERHEAD, 10)
     list(record.following(rolling(dict.fromkeys(range(20), 20) | {20: 23})))
-    seen, gain, ideal = (record.timeline[name] for name in (SEEN, GAIN, IDEAL))
+    seen, gain, ideal = (record.timeline[name] for name in (SEEN, LEVEL, IDEAL))
     assert seen.times_s[-1] == pytest.approx(20)
     assert seen.highs == pytest.approx([0] * 19 + [3], abs=0.01)
     array, turns = config["array"], oracle.positions(config["array"])[:, 0] * np.sin(np.radians(20))
     weights = np.exp(2j * np.pi * (np.round(64 * turns) / 64 if "hardware" in config else turns))
-    expected_dbi = 10 * np.log10(oracle.power(array, weights, oracle.towards(-23)).item() / 16)
-    assert gain.lows[-1] == pytest.approx(expected_dbi, abs=0.01)
-    assert [*gain.lows[:-1], *ideal.lows] == pytest.approx([10 * np.log10(16)] * (2 * ideal.lows.size - 1), abs=0.02)
+    expected_db = 10 * np.log10(oracle.power(array, weights, oracle.towards(-23)).item() * peak / 256)
+    assert gain.lows[-1] == pytest.approx(expected_db, abs=0.01)
+    assert [*gain.lows[:-1], *ideal.lows] == pytest.approx([10 * np.log10(peak)] * (2 * ideal.lows.size - 1), abs=0.02)
 
 
 def test_the_mutes_are_those_of_a_plain_replay():
@@ -41,7 +42,7 @@ def test_the_mutes_are_those_of_a_plain_replay():
     stale_s = [tick.time for tick in ticks if tick.reason == "stale_attitude"]
     assert record.timeline["stale_attitude"].times_s.tolist() == stale_s != []
     assert record.ticks[None] == sum(not tick.muted for tick in ticks)
-    assert not any(stale_s[0] < time_s <= 20 for time_s in record.timeline[GAIN].times_s)
+    assert not any(stale_s[0] < time_s <= 20 for time_s in record.timeline[LEVEL].times_s)
 
 
 def test_a_long_timeline_is_bounded_and_loses_no_extreme():
