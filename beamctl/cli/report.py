@@ -54,7 +54,7 @@ def show_figures(request: Beam, result: BeamResult) -> None:
         show("Tolerance", _odds(request.tolerance, metrics.mask_probability))
     if request.band:
         squint = "" if metrics.squint_deg is None else f", squint {metrics.squint_deg:.2f} deg"
-        show("Band", "{:.5g} to {:.5g} of the carrier{}".format(*request.band, squint))
+        show("Band", f"{request.band[0]:.5g} to {request.band[1]:.5g} of the carrier{squint}")
     floor = "" if request.min_gain_dbi is None else f" (floor {request.min_gain_dbi:g})"
     show("Directivity", f"{metrics.gain_dbi:.2f} dBi{floor}, ripple {metrics.ripple_db:.2f} dB, DRR {metrics.drr:.2f}")
     if eirp := words.eirp(metrics):

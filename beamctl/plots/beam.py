@@ -100,7 +100,8 @@ class BeamPlot:
         if (continuous := design.continuous_weights) is not None:
             from beamctl.synthesis.synthesiser import Synthesiser  # It brings Numba, which other plots do without.
 
-            gain_dbi = Synthesiser(design.array).score(design.beam, continuous).metrics.gain_dbi
+            perfect = design.beam.model_copy(update={"tolerance": None})
+            gain_dbi = Synthesiser(design.array).score(perfect, continuous).metrics.gain_dbi
             names.append(f"Continuous ({gain_dbi:.2f} dBi)")
         for axes, number in zip(panels, numbers, strict=True):
             cut, readings = self.view.cuts[number], self.measured.points[number] if self.measured else None
