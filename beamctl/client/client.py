@@ -225,6 +225,10 @@ class Client:
         attitude = _given(heading_deg=heading_deg, pitch_deg=pitch_deg, roll_deg=roll_deg, quaternion=quaternion)
         self._connection.call("pose", **position, **attitude, **_given(age_s=age_s))
 
+    def signal(self, level_db: float, age_s: float = 0.0) -> None:
+        """Give a closed loop a reading of the satellite's signal. The middle of its average was `age_s` ago."""
+        self._connection.call("signal", level_db=level_db, age_s=age_s)
+
     def state(self) -> State:
         return State.model_validate(self._connection.call("state"))
 

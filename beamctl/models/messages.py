@@ -172,6 +172,13 @@ class PoseRequest(Request, Pose):
     pass
 
 
+class SignalRequest(Request):
+    """A reading of the satellite's signal. The middle of its average was `age_s` ago."""
+
+    level_db: Annotated[Number, Field(ge=-1000, le=1000)]
+    age_s: Annotated[Number, Field(ge=0, le=5)] = 0.0
+
+
 class AcquireRequest(Request):
     duration_s: LeaseSeconds
     holder: Annotated[str, StringConstraints(strict=True, min_length=1, max_length=128)] = "another client"
@@ -288,6 +295,10 @@ class SelectedBeam(SteerResult, EntrySummary):
 
 class PoseResult(Output):
     """The pose was taken. The next tick uses it."""
+
+
+class SignalResult(Output):
+    """The reading was taken."""
 
 
 class State(Output):

@@ -42,6 +42,8 @@ class InterlockConfig(Model):
     min_elevation_deg: Elevation = 5.0
     #: From the array's boresight.
     max_scan_deg: Annotated[Number, Field(gt=0, le=90)] = 80.0
+    #: Of the polarisation in the array's frame, either way.
+    max_skew_deg: Annotated[Number, Field(gt=0, le=90)] | None = None
     keep_out: Annotated[tuple[KeepOutZone, ...], Field(max_length=MAX_ZONES)] = ()
     #: A limit that has tripped must be cleared by this angle, or this share of the error's limit, for this long.
     resume_margin_deg: Annotated[Number, Field(ge=0, le=45)] = 1.0
@@ -49,9 +51,19 @@ class InterlockConfig(Model):
     resume_after_s: Annotated[Number, Field(ge=0, le=3600)] = 0.5
 
 
+class SignalConfig(Model):
+    """Closes a receiver's loop on the level of the satellite's signal."""
+
+    #: A lower reading is no lock. It is on the readings' own scale.
+    min_level_db: Annotated[Number, Field(ge=-1000, le=1000)]
+    #: How far from the prediction to search.
+    search_deg: Annotated[Number, Field(gt=0, le=45)] = 15.0
+
+
 class TrackingConfig(Model):
-    #: A transmitter's beams are chosen by EIRP, and a receiver's by directivity.
+    #: A transmitter's beams are chosen by EIRP. A receiver's are chosen by directivity, and no limit mutes it.
     role: Role = "transmit"
+    signal: SignalConfig | None = None
     target: TargetConfig | None = None
     platform: PlatformConfig = PlatformConfig()
     mount: MountConfig = MountConfig()
@@ -61,3 +73,18 @@ class TrackingConfig(Model):
     rate_hz: Annotated[Number, Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)] = 200.0
     #: Until an attitude is heard, take the platform as level and facing north. Otherwise the array stays muted.
     assume_level: Flag = False
+
+    @model_validator(mode="after")
+    def _only_a_receiver_dithers(self) -> Self:
+        if self.signal and self.role != "receive":
+            raise ValueError('signal: a transmitter never dithers or searches; set role = "receive", or use follow')
+        if self.signal and not isinstance(self.beam.width, str):
+            raise ValueError("signal: the dither needs a pencil's slopes; leave out beam.width")
+        return self
+
+    @property
+    def beam_in_use(self) -> TrackingBeamConfig:
+        """An envelope limits only what is transmitted."""
+        if self.role == "transmit":
+            return self.beam
+        return self.beam.model_copy(update={"envelope": None, "width": "pencil" if self.signal else self.beam.width})

@@ -1,6 +1,6 @@
 """What `state` says of tracking."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -11,6 +11,16 @@ class Spread(Output):
     median: float
     p99: float
     max: float
+
+
+class SignalStatus(Output):
+    lock: Literal["searching", "locked", "blocked"]
+    #: The newest reading, or None if they have stopped.
+    level_db: float | None
+    #: What the sensor is found to add. The part that turns about the line of sight is unknown, so it is no calibration.
+    heading_bias_deg: float
+    pitch_bias_deg: float
+    roll_bias_deg: float
 
 
 class TrackingStatus(Output):
@@ -41,5 +51,17 @@ class TrackingStatus(Output):
     hold_ms: float | None = None
     #: The longest from an interlock's cause to silence, on a line that loses nothing.
     mute_ms: float | None = None
+    role: Literal["transmit", "receive"] = "transmit"
+    #: Why nothing may be transmitted. For a transmitter that is `reason`; a receiver goes on listening.
+    inhibit: str | None = None
+    #: The name of the target in force.
+    satellite: str | None = None
+    #: From the array's +y to the satellite's polarisation, clockwise as seen along the beam.
+    skew_deg: float | None = None
+    #: With a closed loop.
+    signal: SignalStatus | None = None
+    #: With a modem, and in a follower.
+    modem: dict[str, Any] | None = None
+    leader: dict[str, Any] | None = None
     #: Such as a platform that is taken as level, sentences that are ignored, or a slow line.
     warnings: list[str] = Field(default_factory=list)

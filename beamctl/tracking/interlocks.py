@@ -4,7 +4,7 @@ import math
 from enum import StrEnum
 
 from beamctl.models.tracking import InterlockConfig, KeepOutZone
-from beamctl.tracking.frames import Vector, conjugate, look_deg, rotate
+from beamctl.tracking.frames import Mount, Quaternion, Vector, conjugate, look_deg, rotate
 from beamctl.tracking.platform import Estimate
 
 #: A rotator's client follows a pass by naming a new direction each second, within this of the last.
@@ -25,9 +25,15 @@ class Reason(StrEnum):
     KEEP_OUT = "keep_out"
     POINTING_ERROR = "pointing_error"
     NO_BEAM = "no_beam"
+    SKEW = "skew"
+    NO_LOCK = "no_lock"
+    MODEM = "modem"
+    LEADER_SILENT = "leader_silent"
+    LEADER_UNSURE = "leader_unsure"
+    LEADER_RESTARTED = "leader_restarted"
 
 
-_GEOMETRIC = frozenset({Reason.ELEVATION, Reason.SCAN_LIMIT, Reason.KEEP_OUT})
+_GEOMETRIC = frozenset({Reason.ELEVATION, Reason.SCAN_LIMIT, Reason.KEEP_OUT, Reason.SKEW})
 
 
 class Interlocks:
@@ -48,7 +54,20 @@ class Interlocks:
         if self._reason in _GEOMETRIC:
             self._reason = None
 
-    def limit_passed(self, estimate: Estimate, ned: Vector, direction: Vector) -> Reason | None:
+    def room_deg(self, attitude: Quaternion, mount: Mount, ned: Vector) -> float:
+        """How far a direction is inside the limits on elevation and scan."""
+        x, y, z = mount.to_array(attitude, ned)
+        scan_deg = math.degrees(math.atan2(math.hypot(x, y), z))
+        return min(look_deg(ned)[1] - self._limits.min_elevation_deg, self._limits.max_scan_deg - scan_deg)
+
+    def limit_passed(
+        self,
+        estimate: Estimate,
+        ned: Vector,
+        direction: Vector,
+        skew_deg: float | None = None,
+        max_skew_deg: float | None = None,
+    ) -> Reason | None:
         """`ned` and `direction` are unit vectors to the target. Each test is written so that a NaN trips it."""
         limits, earlier, tripped = self._limits, self._tripped, []
 
@@ -65,6 +84,9 @@ class Interlocks:
             looks = {"earth": on_earth, "vehicle": look_deg(rotate(conjugate(estimate.attitude), ned))}
             if any(_is_within(zone, *looks[zone.frame], margin_deg(Reason.KEEP_OUT)) for zone in limits.keep_out):
                 tripped.append(Reason.KEEP_OUT)
+        for limit_deg in limits.max_skew_deg, max_skew_deg:
+            if limit_deg is not None and (skew_deg is None or not abs(skew_deg) <= limit_deg - margin_deg(Reason.SKEW)):
+                tripped.append(Reason.SKEW)
         error_deg = estimate.error_deg
         if Reason.POINTING_ERROR in earlier:  # It dips at each sample, so resume only if it will last until the next.
             error_deg = max(error_deg, estimate.steady_error_deg) / limits.resume_error_ratio

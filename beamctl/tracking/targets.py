@@ -3,13 +3,14 @@
 import bisect
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 from beamctl.errors import InvalidRequestError
 from beamctl.extras import require
 from beamctl.models.target import SingleTarget, TargetConfig
 from beamctl.orbits import Orbit
-from beamctl.tracking.frames import Fix, Vector, cross, dot, ecef_to_ned, look_deg, ned_from_look, offset_ned_m, unit
+from beamctl.tracking.frames import Fix, Mount, Quaternion, Vector, cross, dot, ecef_to_ned, look_deg, ned_from_look, offset_ned_m, unit
 
 GEOSTATIONARY_RADIUS_M = 42_164_170.0
 
@@ -44,6 +45,14 @@ class Target(ABC):
     def active(self, unix_s: float) -> "Target":
         """The target in force at a time: another object after each handover."""
         return self
+
+    def choose(self, fix: Fix, unix_s: float, room_deg: Callable[[Vector], float]) -> "Target":
+        """The target to point at. `room_deg` says how far a direction in NED is inside the interlocks' limits."""
+        return self.active(unix_s)
+
+    def skew_in_array_deg(self, fix: Fix, ned: Vector, attitude: Quaternion, mount: Mount) -> float:
+        """From the array's +y to the Earth's axis, both seen along the beam: clockwise is positive, -90 to 90."""
+        return _turn_deg(ned, mount.to_ned(attitude, (0.0, 1.0, 0.0)), ecef_to_ned(fix, (0.0, 0.0, 1.0)))
 
     def look(self, fix: Fix, unix_s: float) -> Look:
         direction = self.direction_ned(fix, unix_s)
@@ -147,9 +156,12 @@ def _single(config: SingleTarget) -> Target:
 
 def skew_deg(fix: Fix, direction: Vector) -> float:
     """From the local vertical to the Earth's axis, both seen along the beam: clockwise is positive, -90 to 90."""
-    axis = ecef_to_ned(fix, (0.0, 0.0, 1.0))
-    sine = dot(direction, cross(_UP, axis))
-    cosine = dot(_UP, axis) - dot(_UP, direction) * dot(axis, direction)
+    return _turn_deg(direction, _UP, ecef_to_ned(fix, (0.0, 0.0, 1.0)))
+
+
+def _turn_deg(direction: Vector, start: Vector, end: Vector) -> float:
+    sine = dot(direction, cross(start, end))
+    cosine = dot(start, end) - dot(start, direction) * dot(end, direction)
     return math.remainder(math.degrees(math.atan2(sine, cosine)), 180)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from beamctl.errors import BeamctlError
@@ -11,6 +12,7 @@ from beamctl.tracking.interlocks import Interlocks, Reason
 from beamctl.tracking.platform import Estimate, Platform
 from beamctl.tracking.pose import Sample
 from beamctl.tracking.targets import FixedDirection, Target
+from beamctl_solvers.arrays import Reals
 
 if TYPE_CHECKING:
     from beamctl.tracking.beams import BeamCodes
@@ -23,6 +25,22 @@ _NO_POSITION = Sample(-math.inf, Fix(0.0, 0.0))
 _BRIEF_HOLD_S = 0.02
 
 
+class Look(NamedTuple):
+    """Where the target is, and whether that is good enough to transmit by."""
+
+    reason: Reason | None
+    #: In the array's frame, and in NED.
+    direction: Vector | None = None
+    ned: Vector | None = None
+    #: Its errors are of the direction, over the whole hold.
+    estimate: Estimate | None = None
+    #: The one in force, where a target hands over.
+    target: Target | None = None
+    skew_deg: float | None = None
+    #: Where to point, if that is not `direction`.
+    aim: Vector | None = None
+
+
 class Tick(NamedTuple):
     #: Why the array must be muted, or None.
     reason: Reason | None
@@ -31,17 +49,15 @@ class Tick(NamedTuple):
     error_deg: float | None = None
     #: None while muted, and when no beams are asked for.
     codes: "BeamCodes | None" = None
+    #: Why nothing may be transmitted. For a transmitter that is `reason`; a receiver goes on listening.
+    inhibit: Reason | None = None
+    look: Look = Look(None)
+    #: Whether the interlocks are clear, whatever the veto.
+    is_clear: bool = False
 
     @property
     def az_el_deg(self) -> tuple[float, float] | tuple[None, None]:
         return (None, None) if self.direction is None else az_el_deg(self.direction)
-
-
-class _Look(NamedTuple):
-    reason: Reason | None
-    direction: Vector | None = None
-    #: Its errors are of the direction, over the whole hold.
-    estimate: Estimate | None = None
 
 
 class Tracker:
@@ -56,6 +72,10 @@ class Tracker:
         self._interlocks = Interlocks(settings.interlocks)
         #: The target of the last tick that found one, and its direction in NED.
         self._followed: tuple[Target, Vector] | None = None
+        #: A reason from outside not to transmit, which is obeyed at once, and lifted with no dwell.
+        self.veto: Reason | None = None
+        #: A limit from outside, beside the configuration's.
+        self.max_skew_deg: float | None = None
         self.add(_NO_POSITION)
 
     def aim(self, target: Target, *, assume_level: bool | None = None, afresh: bool = False) -> None:
@@ -81,35 +101,51 @@ class Tracker:
         hold_s: float = 0.0,
     ) -> Tick:
         """The codes will take effect `latency_s` from now, and be held for `hold_s`. Aim for the middle of that."""
-        estimate = self._platform.estimate(now_s, latency_s, hold_s)
-        if estimate is None and self._assume_level and not self._platform.tilts:
-            estimate = self._level_platform.estimate(now_s, latency_s, hold_s)
-        reason, direction, estimate = self._look(estimate, unix_s + latency_s + hold_s / 2, hold_s)
-        if not device_up:
-            reason = Reason.DEVICE
+        estimate, ahead_s = self._estimate(now_s, latency_s, hold_s), latency_s + hold_s / 2
+        look = self._look(estimate, unix_s + ahead_s, hold_s)
+        if look.direction is not None:
+            look = self._judged(self._refined(look, now_s, now_s + ahead_s))
+        estimate, aim = look.estimate, look.aim or look.direction
+        reason = look.reason if device_up else Reason.DEVICE
+        is_listening = self._settings.role == "receive" and device_up and aim is not None
         codes = None
-        if reason is None and codes_for and estimate and direction:
-            codes = codes_for(direction, estimate.steady_error_deg)
-            reason = None if codes else Reason.NO_BEAM
-        reason = self._interlocks.settle(now_s, reason)
+        if (reason is None or is_listening) and codes_for and estimate and aim:
+            codes = codes_for(aim, estimate.steady_error_deg)
+            if codes is None:
+                reason, is_listening = Reason.NO_BEAM, False
+        unsettled = self._interlocks.settle(now_s, reason)
+        inhibit = unsettled or self.veto
+        reason = None if is_listening else inhibit
         error_deg = None if estimate is None else estimate.error_deg if estimate.error_deg < 180 else 180.0
-        return Tick(reason, direction, error_deg, None if reason else codes)
+        return Tick(reason, look.direction, error_deg, None if reason else codes, inhibit, look, unsettled is None)
+
+    def serve(self, positions_wl: Reals) -> None:
+        """Told where the array's working elements are, before the first tick."""
+
+    def aimed(self, from_s: float, aim: Vector | None) -> None:
+        """Told where the array points from this time on, or None if it is muted."""
 
     def measured(self, time_s: float) -> Vector | None:
         """Where the last tick's target was by the sample of this time, to judge a forecast with."""
         attitude = self._platform.measured(time_s)
         return self._mount.to_array(attitude, self._followed[1]) if attitude and self._followed else None
 
-    def _look(self, estimate: Estimate | None, unix_s: float, hold_s: float) -> _Look:
+    def _estimate(self, now_s: float, latency_s: float, hold_s: float) -> Estimate | None:
+        estimate = self._platform.estimate(now_s, latency_s, hold_s)
+        if estimate is None and self._assume_level and not self._platform.tilts:
+            return self._level_platform.estimate(now_s, latency_s, hold_s)
+        return estimate
+
+    def _look(self, estimate: Estimate | None, unix_s: float, hold_s: float) -> Look:
         if self._target is None:
-            return _Look(Reason.TARGET)
+            return Look(Reason.TARGET)
         if estimate is None:
-            return _Look(Reason.NO_ATTITUDE)
-        target = self._target.active(unix_s)
-        position_age_s = 0.0 if isinstance(target, FixedDirection) else estimate.position_age_s
-        if position_age_s == math.inf:
-            return _Look(Reason.NO_POSITION)
+            return Look(Reason.NO_ATTITUDE)
+        if estimate.position_age_s == math.inf and not isinstance(self._target.active(unix_s), FixedDirection):
+            return Look(Reason.NO_POSITION)
         try:
+            room_deg = partial(self._interlocks.room_deg, estimate.attitude, self._mount)
+            target = self._target.choose(estimate.fix, unix_s, room_deg)
             ned = target.direction_ned(estimate.fix, unix_s)
             ends_ned = [ned, ned]
             if hold_s > _BRIEF_HOLD_S:
@@ -117,9 +153,9 @@ class Tracker:
             suspect_fix = estimate.suspect_fix
             doubt_deg = angle_deg(ned, target.direction_ned(suspect_fix, unix_s)) if suspect_fix else 0.0
         except BeamctlError:
-            return _Look(Reason.TARGET)
+            return Look(Reason.TARGET)
         if self._followed and self._followed[0] is not target:
-            self._interlocks.change_target(angle_deg(self._followed[1], ned))
+            self._change_target(angle_deg(self._followed[1], ned))
         self._followed = target, ned
         direction = self._mount.to_array(estimate.attitude, ned)
         # The target drifts across codes that are held. That is certain, so it adds to the error in full.
@@ -128,9 +164,29 @@ class Tracker:
         estimate = estimate._replace(
             error_deg=estimate.error_deg + drift_deg + doubt_deg, steady_error_deg=estimate.steady_error_deg + drift_deg
         )
-        reason = self._interlocks.limit_passed(estimate, ned, direction)
+        skew_deg = None
+        if estimate.position_age_s < math.inf:
+            skew_deg = target.skew_in_array_deg(estimate.fix, ned, estimate.attitude, self._mount)
+        return Look(None, direction, ned, estimate, target, skew_deg)
+
+    def _change_target(self, step_deg: float) -> None:
+        self._interlocks.change_target(step_deg)
+
+    def _refined(self, look: Look, now_s: float, on_air_s: float) -> Look:
+        """A look that has a direction, with what a subclass knows besides: an aim, more error or a reason."""
+        return look
+
+    def _judged(self, look: Look) -> Look:
+        estimate = look.estimate
+        assert estimate
+        assert look.ned
+        assert look.direction
+        reason = self._interlocks.limit_passed(estimate, look.ned, look.direction, look.skew_deg, self.max_skew_deg)
+        is_placed = estimate.position_age_s <= self._settings.interlocks.stale_position_s
         if estimate.is_attitude_stale:
             reason = Reason.STALE_ATTITUDE
-        elif position_age_s > self._settings.interlocks.stale_position_s:
+        elif not (is_placed or isinstance(look.target, FixedDirection)):
             reason = Reason.STALE_POSITION
-        return _Look(reason, direction, estimate)
+        elif look.reason and reason in (None, Reason.POINTING_ERROR):
+            reason = look.reason
+        return look._replace(reason=reason)

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal, get_args
 
 from beamctl.daemon.control.commands import Requester
 from beamctl.daemon.control.controller import Controller
@@ -20,11 +20,13 @@ from beamctl.models.tracking import TrackingConfig
 from beamctl.synthesis.steer import Steering
 from beamctl.tracking.beams import TrackingBeams
 from beamctl.tracking.cautions import Heard, line_warnings
-from beamctl.tracking.frames import Fix, from_heading_pitch_roll, normalised
+from beamctl.tracking.closed_loop import ClosedLoopTracker
+from beamctl.tracking.frames import Fix, Vector, from_heading_pitch_roll, normalised
+from beamctl.tracking.interlocks import Reason
 from beamctl.tracking.judged import JudgedTracker
 from beamctl.tracking.pose import Sample
 from beamctl.tracking.targets import build_target
-from beamctl.tracking.tracker import Tick
+from beamctl.tracking.tracker import Tick, Tracker
 from beamctl_drivers.contract import Codes
 
 log = logging.getLogger(__name__)
@@ -35,6 +37,9 @@ EVENT_PERIOD_S = 0.05
 MAX_WAIT_S = 0.1
 #: New warnings are logged this often.
 WARNING_PERIOD_S = 1.0
+#: Each has its own scale, so readings are passed over for this long after one from a source before it in the list.
+SignalSource = Literal["message", "meter", "modem"]
+SOURCE_HOLD_S = 3.0
 
 
 class _Delivery:
@@ -45,6 +50,7 @@ class _Delivery:
         self.sent_at = time.monotonic()
         self.codes: Codes | None = None
         self.sample_at: float | None = None
+        self.aim: Vector | None = None
 
     def check(self) -> None:
         if time.monotonic() - self.sent_at > MAX_WAIT_S:
@@ -63,7 +69,13 @@ class Tracking:
     def __init__(self, config: Config, loop: Loop, controller: Controller, solver: Solver) -> None:
         self._config, self._loop, self._controller, self._solver = config, loop, controller, solver
         self.settings = config.tracking or TrackingConfig()
-        self._tracker = JudgedTracker(self.settings)
+        signal = self.settings.signal
+        self._closed_loop = signal and ClosedLoopTracker(self.settings, signal)
+        self._tracker: Tracker = self._closed_loop or JudgedTracker(self.settings)
+        self._signal_rank, self._signal_at = 0, 0.0
+        #: Asked at each tick, for a reason from outside not to transmit; and for what `state` says of the modem.
+        self.veto: Callable[[], Reason | None] = lambda: None
+        self.describe_modem: Callable[[], dict[str, Any] | None] = lambda: None
         self._beams: tuple[Steering, TrackingBeams] | None = None
         self._cancel_ticks: Callable[[], None] | None = None
         self._target: dict[str, Any] | None = None
@@ -95,8 +107,8 @@ class Tracking:
             raise InvalidRequestError("target: is required, as the configuration has no [tracking.target]")
         built, steering = build_target(target), self._controller.steering
         if self._beams is None or self._beams[0] is not steering:  # Beams solved before a calibration no longer hold.
-            self._beams = steering, TrackingBeams(self.settings.beam, steering, self._solve, self.settings.role)
-            self._tracker.serve(steering.model.extent_wl)
+            self._beams = steering, TrackingBeams(self.settings.beam_in_use, steering, self._solve, self.settings.role)
+            self._tracker.serve(steering.model.positions_wl)
         self._controller.begin_tracking(self._end)
         self._tracker.aim(built, assume_level=assume_level, afresh=not self.is_active)
         self._target = target.model_dump(mode="json", exclude_none=True)
@@ -125,6 +137,23 @@ class Tracking:
             attitude = from_heading_pitch_roll(pose.heading_deg, pose.pitch_deg, pose.roll_deg)
         self.add(Sample(time.monotonic() - pose.age_s, fix, attitude))
 
+    def add_signal(self, level_db: float, age_s: float, source: SignalSource = "message") -> None:
+        if self._closed_loop is None:
+            raise InvalidRequestError('op: the loop is open; set role = "receive" and signal in [tracking] to close it')
+        now_s, rank = time.monotonic(), get_args(SignalSource).index(source)
+        if self.is_active and (rank <= self._signal_rank or now_s - self._signal_at > SOURCE_HOLD_S):
+            self._signal_rank, self._signal_at = rank, now_s
+            self._closed_loop.add_signal(now_s, level_db, age_s)
+
+    def limit_skew(self, max_skew_deg: float | None) -> None:
+        """Beside the configuration's limit."""
+        self._tracker.max_skew_deg = max_skew_deg
+
+    @property
+    def may_transmit(self) -> bool:
+        """Whether the terminal is pointed well enough, whatever the modem says."""
+        return self.is_active and self.last_tick is not None and self.last_tick.is_clear
+
     def status(self) -> dict[str, Any] | None:
         if self._target is None and not self.settings.platform.sources:
             return None
@@ -138,6 +167,12 @@ class Tracking:
             "el": el_deg,
             "error_deg": tick and tick.error_deg,
             "radius_deg": tick.codes.radius_deg if tick and tick.codes else None,
+            "role": self.settings.role,
+            "inhibit": tick and tick.inhibit and str(tick.inhibit),
+            "satellite": tick.look.target.name if tick and tick.look.target else None,
+            "skew_deg": tick and tick.look.skew_deg,
+            "signal": self._closed_loop.status() if self._closed_loop and tick else None,
+            "modem": self.describe_modem(),
             "input": dict(self._sources.counters),
             "warnings": self._warnings(),
             **self._timing.summary(),
@@ -194,6 +229,7 @@ class Tracking:
             # New codes would lift that mute before a poll could find it.
             controller.mute(_Delivery(self._delivered, []), "keepalive")
             return
+        self._tracker.veto, news = self.veto(), self._news()
         self.last_tick = tick = self._tracker.tick(
             now_s,
             time.time(),
@@ -211,16 +247,22 @@ class Tracking:
                 controller.pause_tracking(self._deliver(), reason)
         elif self._in_flight is None:
             self._send(Codes(tick.codes.phase, tick.codes.attenuator), tick)
+        self._is_announced &= news == self._news()
         if not self._is_announced and now_s - self._announced_at >= EVENT_PERIOD_S:
             self._announced_at, self._is_announced = now_s, True
             controller.note("track")
 
+    def _news(self) -> tuple[object, ...]:
+        """What is worth an event though the codes stay the same."""
+        return self.last_tick and self.last_tick.inhibit, self._closed_loop and self._closed_loop.lock
+
     def _send(self, codes: Codes, tick: Tick) -> None:
         sample_at, self._sample_at = self._sample_at, None
         if codes == self._controller.codes and not self._awaiting:
+            self._tracker.aimed(time.monotonic(), tick.look.aim)
             return
         delivery = self._deliver()
-        delivery.codes, delivery.sample_at = codes, sample_at
+        delivery.codes, delivery.sample_at, delivery.aim = codes, sample_at, tick.look.aim
         az_deg, el_deg = tick.az_el_deg
         self._controller.send_tracked(codes, az_deg, el_deg, delivery)
 
@@ -241,6 +283,7 @@ class Tracking:
                     requester.fail(error)
             return
         is_news = bool(delivery.awaiting)
+        self._tracker.aimed(time.monotonic(), delivery.aim)
         if delivery.codes is not None:
             self._timing.acknowledged(delivery.sent_at, delivery.sample_at, time.monotonic())
             self._is_announced = False

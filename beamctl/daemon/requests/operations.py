@@ -96,6 +96,11 @@ def _pose(services: Services, request: messages.PoseRequest, call: Call) -> None
     call.reply({})
 
 
+def _signal(services: Services, request: messages.SignalRequest, call: Call) -> None:
+    services.tracker.add_signal(request.level_db, request.age_s)
+    call.reply({})
+
+
 def _acquire(services: Services, request: messages.AcquireRequest, call: Call) -> None:
     services.array.check_free()
     call.reply(services.lease.acquire(request.holder, request.duration_s))
@@ -156,6 +161,7 @@ OPERATIONS = {
     "stop": Operation(messages.Request, messages.State, _stop, Effect.MAKES_SAFE),
     # A mute ends tracking, so no pose can undo one.
     "pose": Operation(messages.PoseRequest, messages.PoseResult, _pose),
+    "signal": Operation(messages.SignalRequest, messages.SignalResult, _signal),
     "acquire": Operation(messages.AcquireRequest, messages.LeaseGrant, _acquire),
     "renew": Operation(messages.RenewRequest, messages.LeaseGrant, _renew),
     "release": Operation(messages.ReleaseRequest, messages.State, _release),
