@@ -51,6 +51,8 @@ class _Truth:
         self._steering = Steering(PhasedArray(config))
         #: The daemon's EIRP and a pencil's, at each step of the rough spell.
         self.rough_eirps_db: list[list[float]] = []
+        #: The same, from the step at which the beam first widened.
+        self.widened_eirps_db: list[list[float]] = []
 
     def attitude(self, time_s: float) -> frames.Quaternion:
         calm = self.calm.attitude(time_s)
@@ -71,6 +73,8 @@ class _Truth:
         eirps_db = [self._eirp_db(it, truth) for it in (sent, self._steering.pencil().codes(status.az, status.el))]
         if time_s >= ROUGH_S:
             self.rough_eirps_db.append(eirps_db)
+            if status.radius_deg or self.widened_eirps_db:
+                self.widened_eirps_db.append(eirps_db)
         return _columns(
             *(f"{figure:z.1f}" for figure in (time_s, status.az, status.el, status.error_deg, error_deg)),
             f"{status.radius_deg:.1f}" if status.radius_deg else "pencil",
@@ -110,9 +114,12 @@ def run(vehicle: Vehicle) -> None:
         client.stop()
     say("")
     if truth.rough_eirps_db:
-        worst, median = np.percentile(truth.rough_eirps_db, [0, 50], axis=0)
+        worst = np.min(truth.rough_eirps_db, axis=0)
         say(f"In the rough spell, mutes aside, the worst EIRP was {worst[0]:.1f} dB; a pencil's, {worst[1]:.1f}.")
-        say(f"Width has its price: the median was {median[0]:.1f} dB; a pencil's, {median[1]:.1f}.")
+    if truth.widened_eirps_db:
+        worst, median = np.percentile(truth.widened_eirps_db, [0, 50], axis=0)
+        say(f"The first jolts meet a pencil. Once wide, the worst was {worst[0]:.1f}; a pencil's, {worst[1]:.1f}.")
+        say(f"Width has its price: the median was then {median[0]:.1f} dB; a pencil's, {median[1]:.1f}.")
     say("To try your own: add a [tracking] table (docs/tracking.md), then run `beamctl serve` and `beamctl track`.")
 
 

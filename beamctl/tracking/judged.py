@@ -15,12 +15,12 @@ from beamctl.tracking.tracker import CodesFor, Tick, Tracker
 from beamctl_solvers.arrays import Reals
 
 #: Misses are kept for so many samples. Those of a fast sensor count as one, the worst, in each slot of time.
-MISSES, SLOT_S = 24, 0.125
-#: A miss is seen when the forecast is oldest, so this many times the third largest is about the 99th percentile over
+MISSES, SLOT_S = 48, 0.125
+#: A miss is seen when the forecast is oldest, so this many times the fifth largest is about the 99th percentile over
 #: all ticks, or less. Too narrow a beam only forgoes some gain; too wide a one loses to the pencil.
-RANK, TAIL_RATIO = 3, 1.1
-#: A rough spell is over once the latest misses are all well inside the older ones.
-LATEST, LATEST_RATIO = 12, 1.5
+RANK, TAIL_RATIO = 5, 1.05
+#: A rough spell is over once all but one of the latest misses are well inside the older ones.
+LATEST, LATEST_RATIO = 8, 1.75
 #: A sensor's noise looks like a miss, but the estimate knows what is smoothed away.
 ESTIMATE_RATIO = 1.25
 #: No sample shows the sensor's own bias, so what it states is believed, to so many standard deviations.
@@ -64,7 +64,7 @@ class JudgedTracker(Tracker):
             self._tilt_sigma_deg = sample.tilt_sigma_deg
         self._judge(sample.time_s)
         misses_deg = list(self._misses_deg)
-        seen_deg = min(TAIL_RATIO * sorted(misses_deg)[-RANK], LATEST_RATIO * max(misses_deg[-LATEST:]))
+        seen_deg = min(TAIL_RATIO * sorted(misses_deg)[-RANK], LATEST_RATIO * sorted(misses_deg[-LATEST:])[-2])
         self._reached_deg = math.hypot(seen_deg, STATED_SIGMAS * max(self._heading_sigma_deg, self._tilt_sigma_deg))
 
     def tick(

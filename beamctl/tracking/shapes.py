@@ -27,8 +27,10 @@ from beamctl_solvers.arrays import Complexes, Reals
 #: Inside this share of the angle to its first null, nothing beats a pencil's lowest level.
 PENCIL_SUFFICES_LOBES = 0.55
 RUNG_RATIO = 1.25
-#: A rung is kept until the error falls to this share of its radius.
-NARROW_AT = 0.9
+#: The first rung costs little. The others are flat, and dear, so the error must pass their radius by this ratio.
+OVERREACH = 1.15
+#: A rung is kept until the error falls to this share of what it took.
+NARROW_AT = 0.95
 log = logging.getLogger(__name__)
 
 Solve = Callable[[Beam, Callable[[dict[str, Any]], None], Callable[[Any], None]], None]
@@ -74,7 +76,7 @@ class Ladder:
             widest_deg = min(settings.max_radius_deg, settings.envelope[0][0] if settings.envelope else math.inf)
             while radius_deg * RUNG_RATIO < widest_deg:
                 radius_deg *= RUNG_RATIO
-                self._serves_deg.append(radius_deg)
+                self._serves_deg.append(radius_deg * (OVERREACH if self._serves_deg else 1))
                 self.radii_deg.append(radius_deg)
 
     def rung(self, error_deg: float) -> int:

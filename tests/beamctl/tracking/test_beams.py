@@ -63,7 +63,7 @@ def test_a_wide_beam_steered_from_where_it_was_solved_beats_the_pencil_at_the_er
     assert rig.codes(20, el, error_deg).radius_deg == 0  # the pencil fills in
     rig.finish()
     wide = rig.codes(24, el, error_deg)
-    assert error_deg / 1.25 <= wide.radius_deg <= error_deg
+    assert error_deg / 1.25 / shapes.OVERREACH <= wide.radius_deg <= error_deg
     main = {"az": 24, "el": el, "radius": error_deg} if el else {"az": [24 - error_deg, 24 + error_deg]}
     wide_dbi, pencil_dbi = (oracle.score(array, {"main": [main]}, weights(it)).gain_dbi for it in (wide, pencil))
     assert wide_dbi > pencil_dbi + 3
@@ -91,7 +91,7 @@ def test_a_beam_that_is_widened_by_throwing_power_away_pays_only_a_receiver(role
 
 def test_an_error_that_hovers_at_a_rung_does_not_move_the_width():
     rig = Rig(LINE)
-    edge_deg = rig.settled(10, 0, 5).radius_deg
+    edge_deg = rig.settled(10, 0, 5).radius_deg * shapes.OVERREACH
     radii = {rig.settled(10, 0, edge_deg * share).radius_deg for share in (1.02, 0.97) * 10}
     assert (len(radii), rig.asked) == (1, 1)
     assert rig.codes(10, 0, 0.5).radius_deg == 0
@@ -131,8 +131,8 @@ def test_the_oldest_shape_is_dropped(monkeypatch):
 @pytest.mark.parametrize(
     ("array", "rows", "error_deg"),
     [
-        (LINE, [[13, -16], [30, -26], [50, -23]], 4.5),
-        (PANEL, [[36, -14], [60, -22]], 13),
+        (LINE, [[13, -16], [30, -26], [50, -23]], 4.8),
+        (PANEL, [[36, -14], [60, -22]], 14.5),
         (BOWED, [[42, -12], [70, -16]], 1),
     ],
     ids=["line", "panel", "bowed"],

@@ -62,7 +62,7 @@ def last_error_deg(rolls_deg, extent_wl=(8, 8, 0), **stated):
 
 
 def test_only_misses_that_are_recent_and_move_the_beam_count():
-    rough = np.random.default_rng(0).normal(0, 3, 19).tolist()
+    rough = np.random.default_rng(0).normal(0, 4, 19).tolist()
     assert last_error_deg(rough) > 4
     assert last_error_deg(rough, extent_wl=(0, 8, 0)) < 0.1
     assert last_error_deg(rough + [0] * 25) < 1
