@@ -8,7 +8,6 @@ import numpy as np
 from beamctl.array.directions import unit_vectors
 from beamctl.array.phased_array import PhasedArray
 from beamctl.mask.charts import MIRROR
-from beamctl.mask.check import DenseCheck
 from beamctl.mask.geometry import along as along_arc
 from beamctl.mask.geometry import arcs_of
 from beamctl.mask.mask import Part
@@ -156,6 +155,8 @@ class BeamView:
         array, beam = self.design.array, self.design.mask.beam
         if beam.band is None or not beam.band[0] <= 1 <= beam.band[1]:
             return self.design.metrics.gain_dbi
+        from beamctl.mask.check import DenseCheck  # It brings Numba, which other views do without.
+
         return DenseCheck(array.model, beam)(self.design.weights[array.ports.working]).gain_dbi
 
     @cached_property

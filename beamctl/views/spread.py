@@ -1,13 +1,16 @@
 """Where a pattern lies on arrays with random errors. The field is the design's plus Gaussian noise: Rice's law."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from beamctl.array.phased_array import PhasedArray
-from beamctl.mask.tolerance import Errors
 from beamctl.synthesis.design import Design
 from beamctl_solvers.arrays import Complexes, Reals
+
+if TYPE_CHECKING:
+    from beamctl.mask.tolerance import Errors
 
 #: The noise follows the elements' patterns and not the array's, so this many samples of it along a cut are enough.
 NOISE_SAMPLES = 181
@@ -15,7 +18,7 @@ NOISE_SAMPLES = 181
 RATIOS = np.linspace(0, 6, 25) ** 2
 
 
-def errors_in(design: Design) -> Errors | None:
+def errors_in(design: Design) -> "Errors | None":
     """None without a tolerance, or if it is of a calibration that is not in use."""
     tolerance, calibration = design.beam.tolerance, design.array.calibration
     if tolerance is None or (tolerance.from_calibration and calibration is None):
