@@ -20,7 +20,7 @@ MISSES, SLOT_S = 48, 0.125
 #: all ticks, or less. Too narrow a beam only forgoes some gain; too wide a one loses to the pencil.
 RANK, TAIL_RATIO = 5, 1.05
 #: A rough spell is over once all but one of the latest misses are well inside the older ones.
-LATEST, LATEST_RATIO = 8, 1.75
+LATEST, LATEST_RATIO = 8, 1.5
 #: A sensor's noise looks like a miss, but the estimate knows what is smoothed away.
 ESTIMATE_RATIO = 1.25
 #: No sample shows the sensor's own bias, so what it states is believed, to so many standard deviations.
