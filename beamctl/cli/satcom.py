@@ -32,7 +32,7 @@ SENSOR_HZ = 2
 STEPS_PER_S = 20
 #: Rows fall at every part of the time between samples.
 STEPS_PER_ROW = 9
-SILENT_S, BACK_S, ROUGH_S, END_S = 3, 6, 9, 18
+SILENT_S, BACK_S, ROUGH_S, END_S = 3, 6, 9, 22
 SPELLS = {
     0: "Calm: the error is small, so the beam is a pencil.",
     SILENT_S: "The sensor falls silent.",
