@@ -149,7 +149,7 @@ def _voyage(config: Config, motion: Motion, sensor_hz: float, power: Any) -> Ite
     assert config.tracking
     target, mount, solver = build_target(TARGET), Mount.from_config(config.tracking.mount), _DelayedSolver(config)
     tracker, steering = JudgedTracker(config.tracking, target), Steering(PhasedArray(config))
-    tracker.serve(steering.model.extent_wl)
+    tracker.serve(steering.model.positions_wl)
     beams = TrackingBeams(config.tracking.beam, steering, solver.solve, config.tracking.role)
     samples, places = 0, oracle.positions(ARRAY)
     for now_s in ((np.arange(4 * SETTLING_S * TICK_HZ) + 0.5) / TICK_HZ).tolist():

@@ -43,8 +43,9 @@ class JudgedTracker(Tracker):
         self._reached_deg: float | None = None
         super().__init__(settings, target)
 
-    def serve(self, extent_wl: Reals) -> None:
+    def serve(self, positions_wl: Reals) -> None:
         """A miss along an axis counts as far as the array extends along it: along a line's fan, not at all."""
+        extent_wl = positions_wl.max(axis=0) - positions_wl.min(axis=0)
         self._shares = (extent_wl / max(extent_wl.max(), 1e-9)).tolist()
 
     def aim(self, target: Target, *, assume_level: bool | None = None, afresh: bool = False) -> None:

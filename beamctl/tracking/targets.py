@@ -10,7 +10,19 @@ from beamctl.errors import InvalidRequestError
 from beamctl.extras import require
 from beamctl.models.target import SingleTarget, TargetConfig
 from beamctl.orbits import Orbit
-from beamctl.tracking.frames import Fix, Mount, Quaternion, Vector, cross, dot, ecef_to_ned, look_deg, ned_from_look, offset_ned_m, unit
+from beamctl.tracking.frames import (
+    Fix,
+    Mount,
+    Quaternion,
+    Vector,
+    cross,
+    dot,
+    ecef_to_ned,
+    look_deg,
+    ned_from_look,
+    offset_ned_m,
+    unit,
+)
 
 GEOSTATIONARY_RADIUS_M = 42_164_170.0
 

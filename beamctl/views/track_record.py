@@ -89,7 +89,7 @@ class TrackRecord:
         #: The samples that judged a forecast, and those of them that found it within its own estimate.
         self.judged = self.within_estimate = 0
         self._tracker = JudgedTracker(settings, build_target(target))
-        self._tracker.serve(self.array.model.extent_wl)
+        self._tracker.serve(self.array.model.positions_wl)
         self._best_kind, self._last = 0, Tick(Reason.NO_ATTITUDE)
         self._codes_for: CodesFor | None = None
         if config.hardware is not None:

@@ -70,7 +70,7 @@ class Tracking:
         self._config, self._loop, self._controller, self._solver = config, loop, controller, solver
         self.settings = config.tracking or TrackingConfig()
         signal = self.settings.signal
-        self._closed_loop = signal and ClosedLoopTracker(self.settings, signal)
+        self._closed_loop = ClosedLoopTracker(self.settings, signal) if signal else None
         self._tracker: Tracker = self._closed_loop or JudgedTracker(self.settings)
         self._signal_rank, self._signal_at = 0, 0.0
         #: Asked at each tick, for a reason from outside not to transmit; and for what `state` says of the modem.

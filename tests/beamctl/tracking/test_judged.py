@@ -25,7 +25,7 @@ def gained_db(motion, sensor_hz, role):
     """Over a pencil, at the 1st percentile of the true level."""
     array = PhasedArray(Config.model_validate({"array": LINE, "hardware": PARTS}))
     steering, synthesiser, tracker = Steering(array), Synthesiser(array), JudgedTracker(SETTINGS, TARGET)
-    tracker.serve(array.model.extent_wl)
+    tracker.serve(array.model.positions_wl)
     beams = TrackingBeams(SETTINGS.beam, steering, lambda it, done, _: done(synthesiser.solve(it).model_dump()), role)
     mount, pencil, samples, powers = Mount.from_config(SETTINGS.mount), steering.pencil(), 0, []
     for now_s in np.arange(0.03, 140, 0.11).tolist():
@@ -54,7 +54,7 @@ def test_width_never_loses_to_the_pencil_and_wins_in_a_rough_sea(vehicle, severi
 
 def last_error_deg(rolls_deg, extent_wl=(8, 8, 0), **stated):
     tracker, errors_deg = JudgedTracker(SETTINGS, TARGET), []
-    tracker.serve(np.array(extent_wl))
+    tracker.serve(np.array([[0, 0, 0], extent_wl]))
     for second, roll_deg in enumerate(rolls_deg):
         tracker.add(Sample(second, Fix(0, -15), from_heading_pitch_roll(0, 0, roll_deg), **stated))
         tracker.tick(second + 0.9, 0, 0, lambda _, error_deg: errors_deg.append(error_deg))
