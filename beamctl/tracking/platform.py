@@ -4,7 +4,7 @@ import math
 from functools import reduce
 from typing import TYPE_CHECKING, NamedTuple
 
-from beamctl.tracking.follower import MAX_STALE_S, Follower
+from beamctl.tracking.attitude_stream import MAX_STALE_S, AttitudeStream
 from beamctl.tracking.frames import Fix, Quaternion, ecef_m, from_heading_pitch_roll, multiply
 from beamctl.tracking.pose import Sample
 
@@ -85,13 +85,14 @@ class Platform:
         if config and config.heading_deg is not None:
             self._fixed_attitude = from_heading_pitch_roll(config.heading_deg, 0, 0)
         self._position = _Position()
-        self._whole, self._heading, self._tilt = (Follower(config.sensor_delay_s if config else 0.0) for _ in range(3))
+        delay_s = config.sensor_delay_s if config else 0.0
+        self._whole, self._heading, self._tilt = (AttitudeStream(delay_s) for _ in range(3))
         self._stated_heading, self._stated_tilt = _Stated(), _Stated()
         #: Whether a sensor has spoken of tilt, if only to disown it. The platform is then never taken as level.
         self.tilts = False
         self._is_tilt_invalid = False
         #: The ways to make an attitude from what has been heard: for each, the rotations that are applied in turn.
-        self._ways: list[tuple[Follower, ...]] = []
+        self._ways: list[tuple[AttitudeStream, ...]] = []
 
     def add(self, sample: Sample) -> None:
         """Take in a sample. The newest wins, so one that is older than the last of its kind changes nothing."""
@@ -155,14 +156,14 @@ class Platform:
                 return reduce(multiply, [given.get(part) or part.attitude(time_s) for part in way])
         return None
 
-    def _is_stale(self, way: tuple[Follower, ...], now_s: float) -> bool:
+    def _is_stale(self, way: tuple[AttitudeStream, ...], now_s: float) -> bool:
         pace_setter, compass = way[-1], way[0]
         limit_s = self._stale_attitude_s or pace_setter.stale_after_s
         # A limit that suits a fast tilt sensor must leave a slow compass beside it time to speak.
         compass_limit_s = max(self._stale_attitude_s or 0.0, compass.stale_after_s)
         return now_s - pace_setter.heard_s > limit_s or now_s - compass.heard_s > compass_limit_s
 
-    def _errors_deg(self, way: tuple[Follower, ...], now_s: float, ahead_s: float) -> tuple[float, float]:
+    def _errors_deg(self, way: tuple[AttitudeStream, ...], now_s: float, ahead_s: float) -> tuple[float, float]:
         """The steady error, and the present one."""
         stated_deg = _HEADING_SIGMAS * self._stated_heading.sigma_deg, _TILT_SIGMAS * self._stated_tilt.sigma_deg
         steady_deg = present_deg = math.hypot(*stated_deg)

@@ -1,4 +1,4 @@
-"""Follows one stream of attitudes: holds back a wild sample, smooths the rest, and predicts from them.
+"""One stream of attitudes: holds back a wild sample, smooths the rest, and predicts from them.
 
 A wild sample and a real step look alike until the next sample comes. Until then the forecast stands, and its error
 is taken to be as large as the jump.
@@ -55,7 +55,7 @@ class _Jump(NamedTuple):
     miss_deg: float
 
 
-class Follower:
+class AttitudeStream:
     def __init__(self, delay_s: float) -> None:
         """`delay_s` is how much older every sample is than its `time_s` says."""
         #: When the newest sample that was believed arrived.
