@@ -62,6 +62,8 @@ class SingleTarget(Model):
     #: A fixed direction, from north and above the horizon.
     azimuth_deg: Turn | None = None
     elevation_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    #: The satellite's own turn of its polarisation from the Earth's axis, clockwise as seen from the ground.
+    skew_offset_deg: Annotated[Number, Field(ge=-180, le=180)] = 0
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:

@@ -46,6 +46,8 @@ class Look(NamedTuple):
 
 class Target(ABC):
     name: str
+    #: From the Earth's axis to its polarisation, clockwise as seen from the ground.
+    skew_offset_deg = 0.0
 
     @abstractmethod
     def direction_ned(self, fix: Fix, unix_s: float) -> Vector:
@@ -63,12 +65,12 @@ class Target(ABC):
         return self.active(unix_s)
 
     def skew_in_array_deg(self, fix: Fix, ned: Vector, attitude: Quaternion, mount: Mount) -> float:
-        """From the array's +y to the Earth's axis, both seen along the beam: clockwise is positive, -90 to 90."""
-        return _turn_deg(ned, mount.to_ned(attitude, (0.0, 1.0, 0.0)), ecef_to_ned(fix, (0.0, 0.0, 1.0)))
+        """From the array's +y to the polarisation, both seen along the beam: clockwise is positive, -90 to 90."""
+        return skew_deg(fix, ned, mount.to_ned(attitude, (0.0, 1.0, 0.0)), self.skew_offset_deg)
 
     def look(self, fix: Fix, unix_s: float) -> Look:
-        direction = self.direction_ned(fix, unix_s)
-        return Look(*look_deg(direction), self.active(unix_s).range_km(fix, unix_s), skew_deg(fix, direction))
+        target, ned = self.active(unix_s), self.direction_ned(fix, unix_s)
+        return Look(*look_deg(ned), target.range_km(fix, unix_s), skew_deg(fix, ned, _UP, target.skew_offset_deg))
 
 
 class FixedDirection(Target):
@@ -157,6 +159,12 @@ def build_target(config: TargetConfig) -> Target:
 
 
 def _single(config: SingleTarget) -> Target:
+    target = _of_its_kind(config)
+    target.skew_offset_deg = config.skew_offset_deg
+    return target
+
+
+def _of_its_kind(config: SingleTarget) -> Target:
     if orbit := config.orbit():
         return Orbiting(orbit, config.max_age_days, config.ut1_minus_utc_s)
     if config.satellite_lon_deg is not None:
@@ -166,15 +174,12 @@ def _single(config: SingleTarget) -> Target:
     return FixedDirection(config.azimuth_deg, config.elevation_deg)
 
 
-def skew_deg(fix: Fix, direction: Vector) -> float:
-    """From the local vertical to the Earth's axis, both seen along the beam: clockwise is positive, -90 to 90."""
-    return _turn_deg(direction, _UP, ecef_to_ned(fix, (0.0, 0.0, 1.0)))
-
-
-def _turn_deg(direction: Vector, start: Vector, end: Vector) -> float:
+def skew_deg(fix: Fix, direction: Vector, start: Vector = _UP, offset_deg: float = 0.0) -> float:
+    """From `start` to the Earth's axis and on by the offset, seen along the beam: clockwise is positive, -90 to 90."""
+    end = ecef_to_ned(fix, (0.0, 0.0, 1.0))
     sine = dot(direction, cross(start, end))
     cosine = dot(start, end) - dot(start, direction) * dot(end, direction)
-    return math.remainder(math.degrees(math.atan2(sine, cosine)), 180)
+    return math.remainder(math.degrees(math.atan2(sine, cosine)) + offset_deg, 180)
 
 
 def _sidereal_angle_rad(ut1_unix_s: float) -> float:
