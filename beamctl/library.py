@@ -6,7 +6,7 @@ import reprlib
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -25,7 +25,8 @@ from beamctl.files.documents import load_beam, load_config
 from beamctl.files.measurements import read_measurements
 from beamctl.files.spelling import respell
 from beamctl.mask.shift import shifted
-from beamctl.mask.sketch import Sketch
+from beamctl.mask.shorthand import beam_fields
+from beamctl.mask.sketch import Band, Sketch
 from beamctl.models.beam import Beam
 from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
@@ -41,6 +42,7 @@ from beamctl.synthesis.steer import SteerableBeam, Steering
 from beamctl.synthesis.synthesiser import Synthesiser
 from beamctl.views.beam import BeamView
 from beamctl.views.figures import hardware_of, headline, read_outs
+from beamctl.views.words import placed
 from beamctl_solvers.arrays import Complexes, Integers, Reals
 
 if TYPE_CHECKING:
@@ -132,7 +134,7 @@ class PhasedArray(phased_array.PhasedArray):
         gap: float | None = None,
         **keys: Any,
     ) -> "Design":
-        """Design the beam of highest gain that meets a mask. Give a beam, or its shape as the command line takes it.
+        """Design the best beam that meets a mask. Give a beam, or its shape as the command line takes it.
 
         Args:
             beam: A dict, a `Beam`, a name from the configuration's `[beams]`, or a beam's file.
@@ -140,7 +142,8 @@ class PhasedArray(phased_array.PhasedArray):
             width: The mainlobe's full width, in degrees. Default: a pencil.
             sidelobes: The highest sidelobe, in dB from the mainlobe's lowest point, such as -25.
             gap: From the mainlobe's edge to the sidelobes, in degrees. Default: what the aperture needs.
-            keys: A beam's other keys, such as `ripple_db`, `max_drr` or `effort`. They replace its own. With a
+            keys: A beam's other keys, such as `objective`, `ripple_db` or `max_drr`. They replace its own. A
+                tolerance's keys and `shape_db` may stand here too, and `band` may be text such as "4%". With a
                 shape, `taper`, `nbar` and `difference` are as the command line's flags.
 
         Returns:
@@ -161,14 +164,11 @@ class PhasedArray(phased_array.PhasedArray):
         if beam is None and not (shape or keys):
             raise InvalidRequestError("beam: give a beam, or its shape with keywords such as az=10")
         keys = _plain(keys)
-        if beam is not None:
-            fields = dict(self._beam(beam))
-        elif isinstance(keys.get("taper"), str | None):
+        taper = TaperFlags()
+        if beam is None and isinstance(keys.get("taper"), str | None):
             taper = TaperFlags(**{name: keys.pop(name, None) for name in ("taper", "nbar", "difference")})
-            fields = self._sketched(shape, taper)
-        else:
-            fields = self._sketched(shape, TaperFlags())
-        request = validate(Beam, fields | respell(Beam, keys))
+        base = partial(self._sketched, shape, taper) if beam is None else self._beam(beam)
+        request = validate(Beam, beam_fields(base, keys, self.config.array))
         return self._design(request, self._synthesiser.solve(request))
 
     def check(self, beam: BeamLike | None, weights: ArrayLike) -> "Design":
@@ -273,11 +273,11 @@ class PhasedArray(phased_array.PhasedArray):
             return load_beam(beam)
         return validate(Beam, respell(Beam, _plain(beam)), within="beam")
 
-    def _sketched(self, shape: Mapping[str, Any], taper: TaperFlags) -> dict[str, Any]:
+    def _sketched(self, shape: Mapping[str, Any], taper: TaperFlags, band: Band) -> dict[str, Any]:
         numbers = {name: _number(name, value) for name, value in shape.items()}
         fields = {f"{name}_{'db' if name == 'sidelobes' else 'deg'}": value for name, value in numbers.items()}
         try:
-            return taper.sketched(Sketch(**fields), self.config.array)
+            return taper.sketched(Sketch(**fields), self.config.array, band)
         except InvalidRequestError as error:  # It speaks of flags, which are keywords here.
             raise type(error)(re.sub(r"--(?=[a-z])", "", re.sub(r"(--\w+) (?=-?\d)", r"\1=", str(error)))) from None
 
@@ -436,7 +436,8 @@ class Design(design.Design):
 
     def __repr__(self) -> str:
         faults = [
-            f"{it.region} is {it.excess_db:.2f} dB over, at az {it.az:.1f}°, el {it.el:.1f}°" for it in self.violations
+            f"{it.region} is {it.excess_db:.2f} dB over, at az {it.az:.1f}°, el {it.el:.1f}°"
+            for it in placed(self.violations)
         ]
         lines = [headline(self), *faults[:3], *read_outs(self.metrics), *(f"warning: {it}" for it in self.warnings)]
         return "<Design: " + "\n  ".join(lines) + ">"

@@ -16,6 +16,7 @@ from beamctl.models.config import Config
 from beamctl.models.messages import SelectRequest
 from beamctl.models.region import unit_vector
 from beamctl.storage.codebook import read_codebook
+from beamctl.views.words import miss
 from beamctl_drivers.contract import Codes
 
 log = logging.getLogger(__name__)
@@ -83,7 +84,7 @@ class Selector:
         codes = Codes(entry.phase_codes or (), entry.attenuator_codes or ())
         aim = Aim.solved(self._controller.steering, entry.beam, codes)
         shortfall = (
-            f"{entry.label} misses its mask by {entry.metrics.mask_excess_db:.2f} dB, so nothing was changed; "
+            f"{entry.label} misses its mask {miss(entry.metrics, entry.violations)}, so nothing was changed; "
             "select another, or ask for best effort"
         )
         summary = entry.summary()

@@ -145,6 +145,9 @@ def _shortfall(result: BeamResult) -> str:
     places = ", ".join(
         f"{each.region} by {each.excess_db:.2f} dB at az {each.az:.1f}, el {each.el:.1f}" for each in worst
     )
+    if [each.region for each in worst] == ["tolerance"]:
+        advice = next(warning for warning in result.warnings if warning.startswith("the mask holds on"))
+        return f"{advice}. Nothing was changed; relax the request, or ask for best effort"
     return (
         f"the closest beam misses {places or f'its mask by {result.metrics.mask_excess_db:.2f} dB'}, so nothing was "
         "changed; relax the mask, or ask for best effort"
