@@ -179,6 +179,13 @@ class SignalRequest(Request):
     age_s: Annotated[Number, Field(ge=0, le=5)] = 0.0
 
 
+class LeadRequest(Request):
+    """A follower names itself, and says whether it is clear to transmit. An onlooker gives neither."""
+
+    follower: Token | None = None
+    clear: Flag = False
+
+
 class AcquireRequest(Request):
     duration_s: LeaseSeconds
     holder: Annotated[str, StringConstraints(strict=True, min_length=1, max_length=128)] = "another client"

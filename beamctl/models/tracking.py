@@ -1,16 +1,20 @@
 """The `[tracking]` table: what to follow, from what platform, and when to stay muted."""
 
+import re
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from beamctl.models.envelope import TrackingBeamConfig
+from beamctl.models.paths import FilePath
 from beamctl.models.platform import PlatformConfig
 from beamctl.models.target import MountConfig, TargetConfig
 from beamctl.models.validation import Flag, Model, Number
 
 MIN_RATE_HZ, MAX_RATE_HZ = 20, 5000
 MAX_ZONES = 32
+
+_ENDPOINT = re.compile(r"tcp://(\[[\w:.%]+\]|[\w.-]+):(?P<port>[0-9]{1,5})|ipc://[^\0]{1,107}", re.ASCII)
 
 Role = Literal["transmit", "receive"]
 Bearing = Annotated[Number, Field(ge=-180, le=360)]
@@ -64,6 +68,11 @@ class TrackingConfig(Model):
     #: A transmitter's beams are chosen by EIRP. A receiver's are chosen by directivity, and no limit mutes it.
     role: Role = "transmit"
     signal: SignalConfig | None = None
+    #: The endpoint of a receiving daemon, from which a transmitter takes its attitude, its target and its lock.
+    follow: str | None = None
+    #: If that daemon asks for keys: this one's .key_secret file, and that one's public .key file.
+    follow_key: FilePath | None = None
+    follow_server_key: FilePath | None = None
     target: TargetConfig | None = None
     platform: PlatformConfig = PlatformConfig()
     mount: MountConfig = MountConfig()
@@ -73,6 +82,39 @@ class TrackingConfig(Model):
     rate_hz: Annotated[Number, Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)] = 200.0
     #: Until an attitude is heard, take the platform as level and facing north. Otherwise the array stays muted.
     assume_level: Flag = False
+
+    @field_validator("follow")
+    @classmethod
+    def _is_an_endpoint(cls, follow: str | None) -> str | None:
+        if follow is None:
+            return None
+        parts = _ENDPOINT.fullmatch(follow.strip())
+        if parts is None or not 0 < int(parts["port"] or 1) < 65536:
+            raise ValueError('should be the endpoint of the receiving daemon, such as "tcp://127.0.0.1:5870"')
+        return parts[0]
+
+    @model_validator(mode="after")
+    def _a_follower_has_only_its_leader(self) -> Self:
+        if self.follow is None:
+            if self.follow_key or self.follow_server_key:
+                raise ValueError("follow: is required with follow_key or follow_server_key; give the leader's endpoint")
+            return self
+        if self.role == "receive":
+            raise ValueError('follow: only a transmitter follows; leave out follow, or role = "receive"')
+        leaders = {
+            "signal": self.signal is not None,
+            "target": self.target is not None,
+            "platform": self.platform != PlatformConfig(),
+            "assume_level": self.assume_level,
+        }
+        for key, is_given in leaders.items():
+            if is_given:
+                raise ValueError(f"{key}: a follower takes this from its leader; move it there, or leave out follow")
+        if (self.follow_key is None) != (self.follow_server_key is None):
+            raise ValueError(
+                "follow_key and follow_server_key: give both, this daemon's .key_secret file and the leader's .key file"
+            )
+        return self
 
     @model_validator(mode="after")
     def _only_a_receiver_dithers(self) -> Self:

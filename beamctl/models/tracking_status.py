@@ -23,6 +23,20 @@ class SignalStatus(Output):
     roll_bias_deg: float
 
 
+class LeaderStatus(Output):
+    """A follower's link."""
+
+    endpoint: str
+    connected: bool
+    #: Why the leader cannot be followed at this instant.
+    reason: str | None
+    lock: Literal["searching", "locked", "blocked"] | None
+    round_trip_ms: float | None
+    restarts: int
+    #: What to put right, if the link does not work.
+    fault: str | None
+
+
 class TrackingStatus(Output):
     """The newest tick, which the device may not hold yet. The counts of ticks and updates start again with each run."""
 
@@ -62,6 +76,8 @@ class TrackingStatus(Output):
     signal: SignalStatus | None = None
     #: With a modem, and in a follower.
     modem: dict[str, Any] | None = None
-    leader: dict[str, Any] | None = None
+    leader: LeaderStatus | None = None
+    #: In a leader, each follower that it has heard from.
+    followers: list[Literal["clear", "not_clear", "gone"]] = Field(default_factory=list)
     #: Such as a platform that is taken as level, sentences that are ignored, or a slow line.
     warnings: list[str] = Field(default_factory=list)

@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 
 from beamctl.daemon.control.commands import Requester
 from beamctl.daemon.control.controller import Controller
+from beamctl.daemon.features.leader_link import LeaderLink
 from beamctl.daemon.features.sensors import open_sources
 from beamctl.daemon.features.tracking_timing import TrackingTiming, line_times
 from beamctl.daemon.loop import Loop
@@ -21,9 +22,11 @@ from beamctl.synthesis.steer import Steering
 from beamctl.tracking.beams import TrackingBeams
 from beamctl.tracking.cautions import Heard, line_warnings
 from beamctl.tracking.closed_loop import ClosedLoopTracker
+from beamctl.tracking.following import FollowingTracker
 from beamctl.tracking.frames import Fix, Vector, from_heading_pitch_roll, normalised
 from beamctl.tracking.interlocks import Reason
 from beamctl.tracking.judged import JudgedTracker
+from beamctl.tracking.leading import Leading, TickTimes
 from beamctl.tracking.pose import Sample
 from beamctl.tracking.targets import build_target
 from beamctl.tracking.tracker import Tick, Tracker
@@ -71,7 +74,9 @@ class Tracking:
         self.settings = config.tracking or TrackingConfig()
         signal = self.settings.signal
         self._closed_loop = ClosedLoopTracker(self.settings, signal) if signal else None
-        self._tracker: Tracker = self._closed_loop or JudgedTracker(self.settings)
+        self._following = FollowingTracker(self.settings) if self.settings.follow else None
+        self._tracker: Tracker = self._closed_loop or self._following or JudgedTracker(self.settings)
+        self._leading, self._tick_times = Leading(self.settings), TickTimes(0.0, 0.0, 0.0, 0.0)
         self._signal_rank, self._signal_at = 0, 0.0
         #: Asked at each tick, for a reason from outside not to transmit; and for what `state` says of the modem.
         self.veto: Callable[[], Reason | None] = lambda: None
@@ -92,6 +97,9 @@ class Tracking:
         self.reason: str | None = None
         if self.settings.target is not None:
             build_target(self.settings.target)  # so that a bad one stops the daemon's start, not its first `track`
+        self._link = None
+        if self._following:
+            self._link = LeaderLink(self.settings, loop, self._following, lambda: self.may_transmit, self._tick_now)
         self._sources = open_sources(self.settings.platform, loop, self.add)
         self._cancel_warnings = loop.every(WARNING_PERIOD_S, self._log_warnings)
         controller.describe_tracking = self.status
@@ -102,17 +110,40 @@ class Tracking:
 
     def track(self, target: TargetConfig | None, requester: Requester, *, assume_level: bool | None = None) -> None:
         """Start, or hand over. The requester gets the state once the device holds the first codes, or a mute."""
+        if self._following:
+            self._follow(self._following, target, requester, assume_level=assume_level)
+            return
         target = target or self.settings.target
         if target is None:
             raise InvalidRequestError("target: is required, as the configuration has no [tracking.target]")
         built, steering = build_target(target), self._controller.steering
+        self._take_array(steering)
+        self._tracker.aim(built, assume_level=assume_level, afresh=not self.is_active)
+        self._target = target.model_dump(mode="json", exclude_none=True)
+        self._run(requester)
+
+    def _follow(
+        self, tracker: FollowingTracker, target: TargetConfig | None, requester: Requester, *, assume_level: bool | None
+    ) -> None:
+        if target is not None or assume_level:
+            self._refuse_if_following("assume_level" if target is None else "target")
+        self._take_array(self._controller.steering)
+        tracker.follow(afresh=not self.is_active)
+        self._run(requester)
+
+    def _refuse_if_following(self, field: str) -> None:
+        if self._following:
+            raise InvalidRequestError(f"{field}: this daemon follows {self.settings.follow}; send that to the leader")
+
+    def _take_array(self, steering: Steering) -> None:
         if self._beams is None or self._beams[0] is not steering:  # Beams solved before a calibration no longer hold.
             self._beams = steering, TrackingBeams(self.settings.beam_in_use, steering, self._solve, self.settings.role)
             self._tracker.serve(steering.model.positions_wl)
         self._controller.begin_tracking(self._end)
-        self._tracker.aim(built, assume_level=assume_level, afresh=not self.is_active)
-        self._target = target.model_dump(mode="json", exclude_none=True)
+
+    def _run(self, requester: Requester) -> None:
         if not self.is_active:
+            self.last_tick = None
             self._timing, self._sample_at = TrackingTiming(self.settings.rate_hz, self._line), None
             self._cancel_ticks = self._loop.every(1 / self.settings.rate_hz, self._timed_tick)
         self._awaiting.append(requester)
@@ -128,6 +159,7 @@ class Tracking:
             self._sample_at = time.monotonic()
 
     def add_pose(self, pose: Pose) -> None:
+        self._refuse_if_following("pose")
         fix = attitude = None
         if pose.lat_deg is not None and pose.lon_deg is not None:
             fix = Fix(pose.lat_deg, pose.lon_deg, pose.height_m or 0.0)
@@ -138,6 +170,7 @@ class Tracking:
         self.add(Sample(time.monotonic() - pose.age_s, fix, attitude))
 
     def add_signal(self, level_db: float, age_s: float, source: SignalSource = "message") -> None:
+        self._refuse_if_following("signal")
         if self._closed_loop is None:
             raise InvalidRequestError('op: the loop is open; set role = "receive" and signal in [tracking] to close it')
         now_s, rank = time.monotonic(), get_args(SignalSource).index(source)
@@ -152,10 +185,24 @@ class Tracking:
     @property
     def may_transmit(self) -> bool:
         """Whether the terminal is pointed well enough, whatever the modem says."""
-        return self.is_active and self.last_tick is not None and self.last_tick.is_clear
+        is_clear = self.is_active and self.last_tick is not None and self.last_tick.is_clear
+        return is_clear and all(follower == "clear" for follower in self._leading.followers(time.monotonic()))
+
+    def lead(self, follower: str | None, *, is_clear: bool) -> dict[str, Any]:
+        """The fields of a `Lead`, but for the boot id."""
+        now_s, tick = time.monotonic(), self.last_tick if self.is_active else None
+        if follower is not None:
+            self._leading.hear(now_s, follower, is_clear=is_clear)
+        is_listening = tick is not None and tick.reason is None
+        return {
+            "lock": self._closed_loop and (self._closed_loop.lock if is_listening else "searching"),
+            "veto": self.veto() is not None,
+            "max_skew_deg": self._tracker.max_skew_deg,
+            **(self._leading.report(now_s, tick, self._tick_times) if tick else {"active": False}),
+        }
 
     def status(self) -> dict[str, Any] | None:
-        if self._target is None and not self.settings.platform.sources:
+        if not self._is_in_use:
             return None
         tick = self.last_tick if self.is_active else None
         az_deg, el_deg = tick.az_el_deg if tick else (None, None)
@@ -173,6 +220,8 @@ class Tracking:
             "skew_deg": tick and tick.look.skew_deg,
             "signal": self._closed_loop.status() if self._closed_loop and tick else None,
             "modem": self.describe_modem(),
+            "leader": self._link and self._link.status(),
+            "followers": self._leading.followers(time.monotonic()),
             "input": dict(self._sources.counters),
             "warnings": self._warnings(),
             **self._timing.summary(),
@@ -181,12 +230,19 @@ class Tracking:
     def close(self) -> None:
         self._cancel_warnings()
         self._sources.close()
+        if self._link:
+            self._link.close()
+
+    @property
+    def _is_in_use(self) -> bool:
+        return bool(self._target or self.settings.platform.sources or self._link)
 
     def _warnings(self) -> list[str]:
-        return self._heard.warnings(self._sources.counters) + line_warnings(self._timing.mute_s)
+        of_inputs = self._link.warnings() if self._link else self._heard.warnings(self._sources.counters)
+        return of_inputs + line_warnings(self._timing.mute_s)
 
     def _log_warnings(self) -> None:
-        if self._target is None and not self.settings.platform.sources:
+        if not self._is_in_use:
             return
         for warning in self._warnings():
             if warning not in self._logged:
@@ -215,6 +271,10 @@ class Tracking:
         self._timing.ticked(time.monotonic())
         self._guarded_tick()
 
+    def _tick_now(self) -> None:
+        if self.is_active:
+            self._guarded_tick()
+
     def _guarded_tick(self) -> None:
         try:
             self._tick()
@@ -230,13 +290,14 @@ class Tracking:
             controller.mute(_Delivery(self._delivered, []), "keepalive")
             return
         self._tracker.veto, news = self.veto(), self._news()
+        self._tick_times = times = TickTimes(now_s, time.time(), self._timing.latency_s, self._timing.hold_s)
         self.last_tick = tick = self._tracker.tick(
             now_s,
-            time.time(),
-            self._timing.latency_s,
+            times.unix_s,
+            times.latency_s,
             self._beams[1].codes,
             device_up=controller.is_device_up,
-            hold_s=self._timing.hold_s,
+            hold_s=times.hold_s,
         )
         if tick.codes is None:
             reason = str(tick.reason)

@@ -17,6 +17,7 @@ from beamctl.daemon.wire.listener import Call
 from beamctl.errors import ExpiredError, InvalidRequestError
 from beamctl.models import messages
 from beamctl.models.codebook import CodebookListing
+from beamctl.models.lead import Lead
 from beamctl.models.result import BeamResult, Output
 from beamctl.models.validation import suggest, validate
 
@@ -101,6 +102,10 @@ def _signal(services: Services, request: messages.SignalRequest, call: Call) -> 
     call.reply({})
 
 
+def _lead(services: Services, request: messages.LeadRequest, call: Call) -> None:
+    call.reply({"boot_id": services.boot_id, **services.tracker.lead(request.follower, is_clear=request.clear)})
+
+
 def _acquire(services: Services, request: messages.AcquireRequest, call: Call) -> None:
     services.array.check_free()
     call.reply(services.lease.acquire(request.holder, request.duration_s))
@@ -162,6 +167,7 @@ OPERATIONS = {
     # A mute ends tracking, so no pose can undo one.
     "pose": Operation(messages.PoseRequest, messages.PoseResult, _pose),
     "signal": Operation(messages.SignalRequest, messages.SignalResult, _signal),
+    "lead": Operation(messages.LeadRequest, Lead, _lead, Effect.READS),
     "acquire": Operation(messages.AcquireRequest, messages.LeaseGrant, _acquire),
     "renew": Operation(messages.RenewRequest, messages.LeaseGrant, _renew),
     "release": Operation(messages.ReleaseRequest, messages.State, _release),

@@ -13,6 +13,8 @@ _URL_LOGIN = re.compile(r"(?<=://)[^/\s]+(?=@)")
 
 def without_secrets(config: Config) -> dict[str, Any]:
     tables = config.model_dump(mode="json", exclude_none=True)
+    if "follow_key" in tables.get("tracking", {}):
+        tables["tracking"] |= {"follow_key": HIDDEN, "follow_server_key": HIDDEN}
     return tables | {name: _hide(tables[name]) for name in ("driver", "meter") if name in tables}
 
 
