@@ -143,9 +143,12 @@ def _summarise(ticks: Iterable["ReplayedTick"], rate_hz: float) -> None:
     reasons: Counter[str | None] = Counter()
     errors: Counter[float] = Counter()  # rounded, so that a long log takes no more memory than a short one
     first = last = None
+    handovers, satellite = 0, None
     mutes, spans = 0, {"az": (math.inf, -math.inf), "el": (math.inf, -math.inf)}
     for tick in ticks:
         mutes += tick.muted and last is not None and not last.muted
+        handovers += None not in (satellite, tick.satellite) and tick.satellite != satellite
+        satellite = tick.satellite or satellite
         first, last = first or tick, tick
         reasons[tick.reason] += 1
         if tick.az is not None and tick.el is not None and tick.error_deg is not None:
@@ -158,6 +161,8 @@ def _summarise(ticks: Iterable["ReplayedTick"], rate_hz: float) -> None:
     gaps = f", skipping {skipped_s:.0f} s of gaps" if skipped_s >= 1 else ""
     show("Replayed", f"{played_s:.1f} s in {total} ticks{gaps}")
     show("Transmitting", f"{reasons.pop(None, 0) / max(total, 1):.1%} of the time, with {interruptions}")
+    if handovers:
+        show("Handovers", str(handovers))
     if reasons:
         show("Muted", ", ".join(f"{reason} {count / total:.1%}" for reason, count in reasons.most_common()))
     if errors:

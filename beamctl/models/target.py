@@ -1,4 +1,4 @@
-"""What to point at, and how the array is mounted. A target holds its elements as text, never as a path to open."""
+"""What to point at, and how the array is mounted. Checking a target never opens a file."""
 
 import contextlib
 from datetime import UTC, datetime
@@ -8,9 +8,10 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from beamctl.errors import InvalidRequestError
-from beamctl.models.rules import any_given, given, stating, together
-from beamctl.models.validation import Model, Number
-from beamctl.orbits import Orbit, parse_orbit
+from beamctl.models.paths import FilePath
+from beamctl.models.rules import any_given, given, never, stating, together
+from beamctl.models.validation import Flag, Model, Number
+from beamctl.orbits import Orbit, Orbits, parse_orbit, parse_orbits
 
 MAX_ELEMENTS_LENGTH = 16_384
 MAX_HANDOVERS = 256
@@ -46,9 +47,11 @@ class MountConfig(Model):
 
 class SingleTarget(Model):
     model_config = stating(
-        {"oneOf": [given(kind) for kind in ("satellite_lon_deg", "tle", "omm", "azimuth_deg")]},
+        {"oneOf": [given(kind) for kind in ("satellite_lon_deg", "tle", "omm", "constellation_file", "azimuth_deg")]},
         together("azimuth_deg", "elevation_deg"),
         {"if": given("satellite"), "then": any_given("tle", "omm")},
+        {"if": given("constellation", const=True), "then": any_given("tle", "omm", "constellation_file")},
+        never(given("constellation", const=True), given("satellite")),
     )
 
     #: Of a geostationary satellite, east positive.
@@ -57,6 +60,10 @@ class SingleTarget(Model):
     omm: Elements | None = None
     #: A name or a catalogue number, when the elements are of several satellites.
     satellite: SatelliteName | None = None
+    #: Choose among all the satellites in `tle` or `omm`, and hand over unaided.
+    constellation: Flag | None = None
+    #: The same, from a file of any size. A daemon opens only its configuration's, and refuses a request for another.
+    constellation_file: FilePath | None = None
     max_age_days: Annotated[Number, Field(gt=0, le=36_500)] = 14
     ut1_minus_utc_s: Annotated[Number, Field(ge=-1, le=1)] = 0
     #: A fixed direction, from north and above the horizon.
@@ -69,10 +76,15 @@ class SingleTarget(Model):
     def _is_of_one_kind(self) -> Self:
         if (self.azimuth_deg is None) != (self.elevation_deg is None):
             raise ValueError("a fixed direction needs both azimuth_deg and elevation_deg")
-        if sum(kind is not None for kind in (self.satellite_lon_deg, self.tle, self.omm, self.azimuth_deg)) != 1:
-            raise ValueError("needs exactly one of satellite_lon_deg, tle, omm, or azimuth_deg with elevation_deg")
+        kinds = self.satellite_lon_deg, self.tle, self.omm, self.constellation_file, self.azimuth_deg
+        if sum(kind is not None for kind in kinds) != 1:
+            raise ValueError(
+                "needs exactly one of satellite_lon_deg, tle, omm, constellation_file, or azimuth_deg with elevation_deg"
+            )
+        if self.constellation and (self.satellite, self.satellite_lon_deg, self.azimuth_deg) != (None, None, None):
+            raise ValueError("constellation chooses among all the elements in tle or omm; give those, and no satellite")
         try:
-            if self.orbit() is None and self.satellite is not None:
+            if self.orbits() is None and self.orbit() is None and self.satellite is not None:
                 raise ValueError("satellite chooses among the elements in tle or omm; leave it out")
         except InvalidRequestError as error:
             raise ValueError(f"{'omm' if self.tle is None else 'tle'}: {error}") from None
@@ -80,7 +92,12 @@ class SingleTarget(Model):
 
     def orbit(self) -> Orbit | None:
         text = self.omm if self.tle is None else self.tle
-        return None if text is None else parse_orbit(text, self.satellite)
+        return None if text is None or self.constellation else parse_orbit(text, self.satellite)
+
+    def orbits(self) -> Orbits | None:
+        """Of a constellation that is given as text."""
+        text = self.omm if self.tle is None else self.tle
+        return parse_orbits(text) if text is not None and self.constellation else None
 
 
 class Handover(SingleTarget):

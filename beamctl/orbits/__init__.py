@@ -1,30 +1,41 @@
 """Orbital elements, as TLE or OMM. They are checked here, because sgp4 takes almost anything and then gives NaN."""
 
 import re
+from collections.abc import Callable
 from os import PathLike
+from typing import TypeVar
 
 from beamctl.errors import InvalidRequestError
 from beamctl.orbits import omm, tle
-from beamctl.orbits.orbit import Entry, Orbit
+from beamctl.orbits.orbit import Entry, Orbit, Orbits
 from beamctl.text import MEBIBYTE, read_text
 
-__all__ = ["Orbit", "parse_orbit", "read_orbit"]
+__all__ = ["Orbit", "Orbits", "parse_orbit", "parse_orbits", "read_orbit", "read_orbits"]
 
 MAX_FILE_BYTES = 32 * MEBIBYTE
+
+T = TypeVar("T")
 
 _REMARK = re.compile(r"^[ \t]*(?:#|//|```).*", re.MULTILINE)
 
 
 def read_orbit(path: str | PathLike[str], satellite: str | None = None) -> Orbit:
+    return _read(path, lambda text: parse_orbit(text, satellite))
+
+
+def read_orbits(path: str | PathLike[str]) -> Orbits:
+    return _read(path, parse_orbits)
+
+
+def _read(path: str | PathLike[str], parse: Callable[[str], T]) -> T:
     text = read_text(path, max_bytes=MAX_FILE_BYTES, or_latin_1=True)
     try:
-        return parse_orbit(text, satellite)
+        return parse(text)
     except InvalidRequestError as error:
         raise type(error)(f"{path}: {error}") from None
 
 
-def parse_orbit(text: str, satellite: str | None = None) -> Orbit:
-    """The elements of the satellite with this name or number, or of the only one. Of several sets, the newest."""
+def _entries(text: str) -> list[Entry]:
     # A web page puts in no-break spaces and true minus signs one for one, so the columns stay where they were.
     text = text.lstrip("\ufeff").replace("\xa0", " ").replace("\u202f", " ").replace("\u2212", "-")
     text = _REMARK.sub("", text)
@@ -33,6 +44,29 @@ def parse_orbit(text: str, satellite: str | None = None) -> Orbit:
         raise InvalidRequestError(
             "holds no orbital elements; it needs the text of a TLE (two lines that start with 1 and 2) or of an OMM"
         )
+    return entries
+
+
+def parse_orbits(text: str) -> Orbits:
+    """The newest elements of every satellite. A set with a fault is passed over, unless all have one."""
+    newest: dict[str | int, Orbit] = {}
+    faults = []
+    for index, entry in enumerate(_entries(text)):
+        try:
+            orbit, key = entry.read(), entry.number or entry.name or index
+        except InvalidRequestError as error:
+            faults.append(str(error))
+            continue
+        if key not in newest or orbit.epoch_unix_s > newest[key].epoch_unix_s:
+            newest[key] = orbit
+    if not newest:
+        raise InvalidRequestError(faults[0])
+    return Orbits(list(newest.values()), faults)
+
+
+def parse_orbit(text: str, satellite: str | None = None) -> Orbit:
+    """The elements of the satellite with this name or number, or of the only one. Of several sets, the newest."""
+    entries = _entries(text)
     chosen = entries if satellite is None else [entry for entry in entries if _is_called(entry, satellite)]
     if not chosen:
         nearest = [entry for entry in entries if _plain(satellite or "") in _plain(entry.name)] or entries

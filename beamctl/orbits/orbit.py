@@ -21,6 +21,16 @@ class Orbit(NamedTuple):
     bstar: float
 
 
+class Orbits(NamedTuple):
+    """Of a constellation: one for each satellite, and what was wrong with each set that could not be read."""
+
+    usable: list[Orbit]
+    faults: list[str]
+
+    def describe_faults(self) -> str:
+        return f"sets of elements passed over: {len(self.faults)}. The first: {self.faults[0]}"
+
+
 class Entry(NamedTuple):
     """One satellite of a file. It is checked only when read, so that a fault in another does no harm."""
 

@@ -24,6 +24,9 @@ class ReplayedTick(NamedTuple):
     muted: bool
     reason: str | None
     error_deg: float | None
+    #: From the array's +y to the satellite's polarisation, clockwise as seen along the beam.
+    skew_deg: float | None = None
+    satellite: str | None = None
 
 
 def interleaved(samples: Iterable[Sample], rate_hz: float) -> Iterator[Sample | float]:
@@ -60,4 +63,5 @@ def replay(
         tick = tracker.tick(step, step)
         reason = tick.reason.value if tick.reason else None
         az_deg, el_deg = tick.az_el_deg
-        yield ReplayedTick(step, az_deg, el_deg, reason is not None, reason, tick.error_deg)
+        name = tick.look.target.name if tick.look.target else None
+        yield ReplayedTick(step, az_deg, el_deg, reason is not None, reason, tick.error_deg, tick.look.skew_deg, name)

@@ -4,7 +4,7 @@ import bisect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from beamctl.errors import InvalidRequestError
 from beamctl.extras import require
@@ -25,6 +25,9 @@ from beamctl.tracking.frames import (
 )
 
 GEOSTATIONARY_RADIUS_M = 42_164_170.0
+
+#: How far a satellite is inside the interlocks' limits, given its direction in NED, the site and its skew offset.
+Room = Callable[[Vector, Fix, float], float]
 
 _DAY_S = 86_400
 _J2000_UNIX_S = 946_728_000
@@ -60,9 +63,13 @@ class Target(ABC):
         """The target in force at a time: another object after each handover."""
         return self
 
-    def choose(self, fix: Fix, unix_s: float, room_deg: Callable[[Vector], float]) -> "Target":
-        """The target to point at. `room_deg` says how far a direction in NED is inside the interlocks' limits."""
-        return self.active(unix_s)
+    def choose(self, fix: Fix, unix_s: float, room_deg: Room) -> "Target":
+        """The target to point at: the same object for as long as it is the same satellite. Raises OrbitError."""
+        return self
+
+    def highest(self, fix: Fix, unix_s: float) -> "Target":
+        """Of a constellation, the satellite that stands highest."""
+        return self
 
     def skew_in_array_deg(self, fix: Fix, ned: Vector, attitude: Quaternion, mount: Mount) -> float:
         """From the array's +y to the polarisation, both seen along the beam: clockwise is positive, -90 to 90."""
@@ -105,25 +112,26 @@ class Geostationary(Satellite):
 
 class Orbiting(Satellite):
     def __init__(self, orbit: Orbit, max_age_days: float, ut1_minus_utc_s: float) -> None:
-        sgp4 = require("sgp4.api", "satcom")
-        self.name, self._epoch_unix_s = orbit.name, orbit.epoch_unix_s
+        self.orbit, self.name, self._epoch_unix_s = orbit, orbit.name, orbit.epoch_unix_s
         self._max_age_days, self._ut1_minus_utc_s = max_age_days, ut1_minus_utc_s
-        self._model = sgp4.Satrec()
-        # The catalogue number and the mean motion's derivatives play no part in SGP4, so they are left at 0.
-        self._model.sgp4init(
-            *(sgp4.WGS72, "i", 0, (orbit.epoch_unix_s - _SGP4_ORIGIN_UNIX_S) / _DAY_S, orbit.bstar, 0.0, 0.0),
-            orbit.eccentricity,
-            *map(math.radians, (orbit.perigee_deg, orbit.inclination_deg, orbit.mean_anomaly_deg)),
-            orbit.revolutions_per_day * math.tau / 1440,
-            math.radians(orbit.ascending_node_deg),
-        )
+        self._model = sgp4_model(orbit)
+        self._lifetime_days = self._first_failure_days(max_age_days)
         self._teme_km(orbit.epoch_unix_s)
 
     def ecef_m(self, unix_s: float) -> Vector:
         x, y, z = self._teme_km(unix_s)
-        angle = _sidereal_angle_rad(unix_s + self._ut1_minus_utc_s)
+        angle = sidereal_angle_rad(unix_s + self._ut1_minus_utc_s)
         cosine, sine = math.cos(angle), math.sin(angle)
         return 1000 * (cosine * x + sine * y), 1000 * (cosine * y - sine * x), 1000 * z
+
+    def _first_failure_days(self, days: float) -> float:
+        """Long after a decay SGP4 gives positions again, with no error. It fails over a wide span between."""
+        failed_days = math.inf
+        while days > 0.01 and self._model.method == "n":  # near the Earth, where there is drag
+            if self._model.sgp4_tsince(days * 1440)[0]:
+                failed_days = days
+            days *= 0.7
+        return failed_days
 
     def _teme_km(self, unix_s: float) -> Vector:
         age_days = (unix_s - self._epoch_unix_s) / _DAY_S
@@ -133,6 +141,8 @@ class Orbiting(Satellite):
                 f", past max_age_days = {self._max_age_days:g}; get current ones, or check the clock"
             )
         fault, (x, y, z), _ = self._model.sgp4_tsince(age_days * 1440)
+        if age_days > self._lifetime_days:
+            fault = fault or _DECAYED
         if fault or not math.isfinite(x + y + z):
             cause = "it has decayed" if fault == _DECAYED else f"SGP4 error {fault}"
             raise OrbitError(f"the elements of {self.name} give no position ({cause}); get current ones")
@@ -148,23 +158,31 @@ class Schedule(Target):
     def active(self, unix_s: float) -> Target:
         return self._targets[bisect.bisect_right(self._handovers_unix_s, unix_s)]
 
+    def choose(self, fix: Fix, unix_s: float, room_deg: Room) -> Target:
+        return self.active(unix_s).choose(fix, unix_s, room_deg)
+
     def direction_ned(self, fix: Fix, unix_s: float) -> Vector:
         return self.active(unix_s).direction_ned(fix, unix_s)
 
 
-def build_target(config: TargetConfig) -> Target:
-    if not config.handovers:
-        return _single(config)
-    return Schedule([_single(each) for each in (config, *config.handovers)], [each.unix_s for each in config.handovers])
+def build_target(config: TargetConfig, *, may_open_files: bool = True) -> Target:
+    """For a target that came in a message, `may_open_files` must be False."""
+    targets = []
+    for each in config, *config.handovers:
+        targets.append(_single(each, may_open_files))
+        targets[-1].skew_offset_deg = each.skew_offset_deg
+    return Schedule(targets, [each.unix_s for each in config.handovers]) if config.handovers else targets[0]
 
 
-def _single(config: SingleTarget) -> Target:
-    target = _of_its_kind(config)
-    target.skew_offset_deg = config.skew_offset_deg
-    return target
+def _single(config: SingleTarget, may_open_files: bool) -> Target:
+    if config.constellation or config.constellation_file:
+        from beamctl.tracking.constellation import Constellation  # These bring NumPy, which `look` does without.
+        from beamctl.tracking.sky import Catalogue
 
-
-def _of_its_kind(config: SingleTarget) -> Target:
+        if orbits := config.orbits():
+            return Constellation(Catalogue(orbits), config)
+        assert config.constellation_file
+        return Constellation(Catalogue.of_file(config.constellation_file, may_open=may_open_files), config)
     if orbit := config.orbit():
         return Orbiting(orbit, config.max_age_days, config.ut1_minus_utc_s)
     if config.satellite_lon_deg is not None:
@@ -172,6 +190,20 @@ def _of_its_kind(config: SingleTarget) -> Target:
     assert config.azimuth_deg is not None
     assert config.elevation_deg is not None
     return FixedDirection(config.azimuth_deg, config.elevation_deg)
+
+
+def sgp4_model(orbit: Orbit) -> Any:
+    sgp4 = require("sgp4.api", "satcom")
+    model = sgp4.Satrec()
+    # The catalogue number and the mean motion's derivatives play no part in SGP4, so they are left at 0.
+    model.sgp4init(
+        *(sgp4.WGS72, "i", 0, (orbit.epoch_unix_s - _SGP4_ORIGIN_UNIX_S) / _DAY_S, orbit.bstar, 0.0, 0.0),
+        orbit.eccentricity,
+        *map(math.radians, (orbit.perigee_deg, orbit.inclination_deg, orbit.mean_anomaly_deg)),
+        orbit.revolutions_per_day * math.tau / 1440,
+        math.radians(orbit.ascending_node_deg),
+    )
+    return model
 
 
 def skew_deg(fix: Fix, direction: Vector, start: Vector = _UP, offset_deg: float = 0.0) -> float:
@@ -182,7 +214,7 @@ def skew_deg(fix: Fix, direction: Vector, start: Vector = _UP, offset_deg: float
     return math.remainder(math.degrees(math.atan2(sine, cosine)) + offset_deg, 180)
 
 
-def _sidereal_angle_rad(ut1_unix_s: float) -> float:
+def sidereal_angle_rad(ut1_unix_s: float) -> float:
     """Greenwich mean sidereal time in the 1982 model, which defines the frame of SGP4's output."""
     days = (ut1_unix_s - _J2000_UNIX_S) / _DAY_S
     return math.radians((280.46061837 + 360.98564736629 * days + 0.000387933 * (days / 36_525) ** 2) % 360)

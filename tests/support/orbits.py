@@ -35,3 +35,20 @@ def signed(line):
 
 def renumbered(number):
     return "\n".join(signed(line.replace("25544", number)) for line in (LINE_1, LINE_2))
+
+
+def shell(planes, per_plane, *, epoch="14020.93268519", first=1):
+    """The TLEs of a Walker shell at 53 degrees and 550 km, by name."""
+    sets = {}
+    for index in range(planes * per_plane):
+        plane, slot = divmod(index, per_plane)
+        number, node, anomaly = first + index, 360 * plane / planes, (360 * slot / per_plane + 7.3 * plane) % 360
+        sets[f"SAT-{number}"] = (
+            signed(f"1 {number:05}U 98067A   {epoch}  .00000000  00000-0  10000-4 0  508"),
+            signed(f"2 {number:05}  53.0000 {node:8.4f} 0001000  55.0000 {anomaly:8.4f} 15.0500000086847"),
+        )
+    return sets
+
+
+def tle_file(sets):
+    return "".join(f"{name}\n{first}\n{second}\n" for name, (first, second) in sets.items())
