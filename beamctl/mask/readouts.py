@@ -117,8 +117,10 @@ def read_out(model: ArrayModel, weights: Complexes, main: Reals) -> Readouts | N
     threshold = np.clip(0.9 * asked.min(), DEEPEST_JOIN * height.max(), math.sqrt(0.5) * height.max())
     islands = _islands(height >= threshold, wraps=not model.is_flat)
     asked_islands = np.setdiff1d(islands[grid.cells_of(main)], [0])
-    in_main = np.isin(islands, asked_islands)
-    in_main[grid.cells_of(main)] = True
+    # A shaped mainlobe has low parts, which its samples cross more coarsely than the grid does.
+    crossed = np.zeros(height.shape, np.bool_)
+    crossed[grid.cells_of(main)] = True
+    in_main = np.isin(islands, asked_islands) | maximum_filter(crossed, size=3 if crossed.sum() > 2 else 1)
 
     cells = np.concatenate([_highest(height, tops & in_main), _highest(height, tops & ~in_main)])
     points = np.column_stack([each[index] for each, index in zip(grid.ticks, cells.T, strict=True)])

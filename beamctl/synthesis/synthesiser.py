@@ -129,7 +129,9 @@ class Synthesiser:
                 task.check(found.verdict.weights, found.codes) if share else found.verdict, found.codes
             )
             tries.append(found._replace(verdict=verdict))
-            if verdict.mask_met or task.deadline.passed or not (share or found.verdict.mask_met):
+            if verdict.mask_met and not self._fails_only_in_the_gap(task, found, tries[-1]):
+                return tries[-1]
+            if task.deadline.passed or not (share or found.verdict.mask_met):
                 break
             if found.verdict.mask_met:
                 too_wide, start = share, found.verdict.weights
@@ -139,6 +141,17 @@ class Synthesiser:
                 too_narrow = share
             share = min(too_wide + GAP_STEP + GAP_STEP_PER_DB * verdict.excess_db, (too_wide + too_narrow) / 2)
         return max(tries, key=lambda found: task.objective.rank(found.verdict))
+
+    def _fails_only_in_the_gap(self, task: Task, designed: Found, completed: Found) -> bool:
+        """Under its tolerance. A lobe there may meet the mask with no room for errors."""
+        if task.beam.tolerance is None or not any(side.covers_gap for side in task.beam.sidelobes):
+            return False
+        errors = tolerate.errors_of(task.beam.tolerance, self.array.calibration)
+        if tolerate.holds(task, completed, errors):
+            return False
+        return tolerate.holds(
+            task, designed._replace(verdict=task.check(designed.verdict.weights, designed.codes)), errors
+        )
 
     def _tolerant(self, task: Task, start: Complexes | None = None) -> Found:
         if task.beam.tolerance is None:

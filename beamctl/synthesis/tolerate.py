@@ -61,8 +61,7 @@ def design(task: Task, errors: Errors, designed: Callable[[Task, Complexes | Non
         found = designed(replace(task, check=check.with_noise_margin(sigmas * errors.rms / math.sqrt(2))), start)
         has_room = found.verdict.mask_met
         found = found._replace(verdict=check(found.verdict.weights, found.codes))
-        draws = max(MIN_DRAWS, math.ceil(DESIGN_FAILURES / allowed))
-        failing = 1 - Simulation(check, found.verdict, found.codes, errors).probability(draws, DESIGN_SEED)
+        failing = _failing(check, found, errors, allowed)
         ends.append((max(failing, MOST * allowed), found))
         is_enough = failing <= MOST * allowed
         if (
@@ -75,10 +74,25 @@ def design(task: Task, errors: Errors, designed: Callable[[Task, Complexes | Non
             is_enough and has_room and found.codes is not None
         ):  # Codes touch their limits at fewer lobes, at little cost.
             break
-        rate = -math.log1p(-min(max(failing, 0.5 / draws), 0.999))
+        rate = -math.log1p(-min(max(failing, 0.5 / _draws(allowed)), 0.999))
         sigmas = math.sqrt(max(sigmas**2 + 2 * math.log(rate / (AIM * allowed)), 0.25))
         start = found.verdict.weights if found.continuous is None else found.continuous
     return min(ends, key=lambda end: (end[0], not end[1].verdict.mask_met, -task.objective.value_db(end[1].verdict)))[1]
+
+
+def holds(task: Task, found: Found, errors: Errors) -> bool:
+    """Whether it passes the simulation that `design` goes by."""
+    assert task.beam.tolerance
+    allowed = 1 - task.beam.tolerance.confidence
+    return _failing(task.check, found, errors, allowed) <= MOST * allowed
+
+
+def _failing(check: DenseCheck, found: Found, errors: Errors, allowed: float) -> float:
+    return 1 - Simulation(check, found.verdict, found.codes, errors).probability(_draws(allowed), DESIGN_SEED)
+
+
+def _draws(allowed: float) -> int:
+    return max(MIN_DRAWS, math.ceil(DESIGN_FAILURES / allowed))
 
 
 def odds(check: DenseCheck, verdict: Verdict, codes: Codes | None, errors: Errors, confidence: float) -> Odds:

@@ -85,6 +85,10 @@ class BiasFilter:
         walked = 0.0 if self._time_s is None else 2 * BIAS_WALK_RAD**2 * max(now_s - self._time_s, 0.0)
         return math.sqrt(spread.trace() + walked), float(np.vdot(spread, self.curvature_db))
 
+    def doubt(self, sigma_rad: float) -> None:
+        """Each bias may just have changed by about this much."""
+        self._covariance[:3, :3] += sigma_rad**2 * np.eye(3)
+
     def forget_level(self) -> None:
         self._covariance[3, :] = self._covariance[:, 3] = 0.0
         self._covariance[3, 3] = UNKNOWN_LEVEL_DB**2
@@ -135,7 +139,7 @@ class BiasFilter:
         self._in_step = keep * self._in_step + sigmas * pull / max(float(np.linalg.norm(pull)), 1e-12)
         self._in_step_weight = keep**2 * self._in_step_weight + 0.5
         if self._in_step @ self._in_step > STEP_CHI_SQUARE * self._in_step_weight:
-            self._covariance[:3, :3] += STEP_LOSS_DB / self.curvature_db.trace() * np.eye(3)
+            self.doubt(math.sqrt(STEP_LOSS_DB / self.curvature_db.trace()))
             self._covariance[3, 3] += STEP_LOSS_DB**2
             self._in_step, self._in_step_weight = np.zeros(3), 0.0
 

@@ -42,6 +42,8 @@ MOST_DOUBT_DB = 3.0
 PITCH, STEP, NEIGHBOURS = 0.55, 0.35, 1.9
 #: In beamwidths: a peak that is found again this near is the highest lobe, and its place is known to the second.
 SAME_LOBE, FOUND_WITHIN = 0.7, 0.25
+#: In beamwidths: a smaller jump of the attitude costs little until the dither has found it.
+JUMP = 0.15
 
 
 @dataclass
@@ -69,6 +71,7 @@ class ClosedLoopTracker(Tracker):
         self._poses: deque[tuple[float, Quaternion, float, Vector]] = deque(maxlen=HISTORY)
         self._aims: deque[tuple[float, Vector | None]] = deque(maxlen=HISTORY)
         self._sensed: Estimate | None = None
+        self._sensor_error_deg = math.inf
         self._spiral: _Spiral | None = None
         self._random = random.Random(0)
         self._circle_s, self._circle_phase_rad = -math.inf, 0.0
@@ -142,6 +145,7 @@ class ClosedLoopTracker(Tracker):
             self._change_satellite(now_s, on_air_s)
         if not sensed.is_attitude_stale and (not self._poses or on_air_s - self._poses[-1][0] >= HISTORY_STEP_S):
             self._poses.append((on_air_s, sensed.attitude, math.radians(estimate.error_deg) / 2, ned))
+        self._notice_a_jump(sensed)
         sigma_rad, doubt_db = self.filter.uncertainty(estimate.attitude, direction, now_s)
         if self._spiral is None and (now_s >= self._search_at_s or doubt_db > MOST_DOUBT_DB):
             is_near = now_s < self._search_at_s
@@ -167,6 +171,12 @@ class ClosedLoopTracker(Tracker):
     @property
     def _pace_s(self) -> float:
         return max(self._interval_s, self._hold_s, FASTEST_S)
+
+    def _notice_a_jump(self, sensed: Estimate) -> None:
+        """A sample that is far from its forecast makes the sensor's error leap. It is its bias that may have moved."""
+        leap_rad, self._sensor_error_deg = math.radians(sensed.error_deg - self._sensor_error_deg), sensed.error_deg
+        if leap_rad > JUMP * self._beamwidth_rad and sensed.error_deg > 2 * sensed.steady_error_deg:
+            self.filter.doubt(min(leap_rad, self._beamwidth_rad / 2) / 2)
 
     def _change_target(self, step_deg: float) -> None:
         super()._change_target(step_deg)

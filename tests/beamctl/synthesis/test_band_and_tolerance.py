@@ -1,6 +1,7 @@
 """Beams for a band and for imperfect arrays, judged by scaling the array and by drawing errors."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -107,3 +108,16 @@ def test_a_confidence_out_of_reach_is_not_met_and_the_advice_is_true():
     rise_db, phase_deg, gain_db = map(float, advice.groups())
     assert share_that_holds(line(20), sector(12, 1, 24, rise_db - 30), design.weights, **tolerance) >= 0.88
     assert share_that_holds(line(20), beam, design.weights, phase_deg, gain_db) >= 0.88
+
+
+def test_a_lobe_in_the_gap_gets_room_for_errors_too():
+    array = PhasedArray.from_config(Path(__file__).parents[3] / "deploy/examples/ship.toml")
+    design = array.solve(az=30, el=-10, sidelobes=-22, band="4%", phase_error_deg=2)
+    assert design.mask_met
+    assert design.metrics.mask_probability >= 0.95
+
+
+def test_the_low_end_of_a_shape_is_no_grating_lobe():
+    array = PhasedArray.from_config({"array": line(32), "hardware": SIX_BITS})
+    design = array.solve(az=20, width=30, shape_db="csc2", sidelobes=-30, ripple_db=2, phase_error_deg=5, band="2%")
+    assert not any("grating" in warning for warning in design.warnings)
