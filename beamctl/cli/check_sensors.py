@@ -8,6 +8,7 @@ from itertools import islice
 from beamctl.daemon.features.sensors import open_sources
 from beamctl.daemon.loop import Loop
 from beamctl.errors import BeamctlError
+from beamctl.extras import require
 from beamctl.models.platform import PlatformConfig
 from beamctl.tracking.cautions import Heard
 from beamctl.tracking.logs import read_log
@@ -29,6 +30,8 @@ def survey(config: PlatformConfig, *, listen: bool) -> tuple[str | None, list[st
                     heard.add(sample)
         elif source.simulated:
             heard.add(Motion(source.simulated).sample(0.0))
+    if any(source.mavlink for source in live):
+        require("pymavlink", "mavlink")  # the daemon would not start without it
     if live:
         if not listen:
             return None, []

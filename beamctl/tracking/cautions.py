@@ -3,10 +3,21 @@
 from collections.abc import Mapping
 
 from beamctl.models.platform import PlatformConfig
+from beamctl.tracking.mavlink import OTHER_COMPONENT, OTHER_VEHICLE
 from beamctl.tracking.pose import Sample
 
 #: A mute that may take longer than this is warned of.
 MAX_MUTE_S = 0.1
+#: What to add to a reason for refusing input.
+REMEDIES = {
+    "magnetic heading with no variation": "; set tracking.platform.variation_deg",
+    **dict.fromkeys(
+        ("simulated fix", "manual fix", "simulated heading", "manual heading"),
+        "; to use it, set tracking.platform.accept_simulated",
+    ),
+    OTHER_VEHICLE: "; tracking.platform.mavlink_system says which to follow",
+    OTHER_COMPONENT: "; tracking.platform.mavlink_component says which to follow",
+}
 
 
 class Heard:
@@ -14,6 +25,7 @@ class Heard:
 
     def __init__(self, config: PlatformConfig) -> None:
         self._is_attitude_fixed = config.heading_deg is not None
+        self._is_vehicle_chosen = config.mavlink_system is not None
         self.position = self.heading = self.tilt = self._is_tilt_invalid = False
 
     def add(self, sample: Sample) -> None:
@@ -30,6 +42,8 @@ class Heard:
         for prefix, lead in ("ignored:", "these sentences are ignored"), ("refused:", "sentences are refused as"):
             if names := sorted(key.removeprefix(prefix) for key in counters if key.startswith(prefix)):
                 found.append(f"{lead}: {', '.join(names)}")
+        if f"refused:{OTHER_VEHICLE}" in counters and not self._is_vehicle_chosen:
+            found.append("several vehicles are heard, and the first is followed; set tracking.platform.mavlink_system")
         return found
 
     def _attitude_warnings(self) -> list[str]:

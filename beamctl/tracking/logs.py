@@ -1,4 +1,4 @@
-"""Reads a log, of NMEA sentences or a table, as a stream of samples on the log's own clock in Unix seconds."""
+"""Reads a log, of NMEA sentences, MAVLink or a table, as a stream of samples on its own clock in Unix seconds."""
 
 import itertools
 import math
@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
 from os import PathLike
+from pathlib import Path
 from typing import NamedTuple
 
 from beamctl.errors import InvalidRequestError
@@ -18,6 +19,7 @@ from beamctl.tracking.log_times import ISO_TIME, in_order, iso_s
 from beamctl.tracking.nmea import NmeaParser, Reading
 from beamctl.tracking.nmea_fields import DAY_S, MAX_LINE_CHARACTERS, TAG_BLOCK, tag_time, unix_s
 from beamctl.tracking.pose import Sample
+from beamctl.tracking.tlog import read_tlog
 
 #: So many sentences at the start decide which clock a log has, and so many may share one time.
 LOOK_AHEAD = 5000
@@ -49,6 +51,9 @@ def read_log(
 ) -> Generator[Sample, None, None]:
     """Samples in their order of arrival. Lines that are dropped are counted in `counters`."""
     counters = Counter() if counters is None else counters
+    if Path(path).suffix.lower() == ".tlog":
+        yield from read_tlog(path, counters, config)
+        return
     texts = stream_lines(path, max_characters=MAX_LINE_CHARACTERS)
     top = list(itertools.islice(texts, _TABLE_LINES))
     if any(map(_COLUMN_NAME.search, top)) and not any(map(_SENTENCE_START.search, top)):
@@ -64,7 +69,7 @@ def _read_sentences(path: str | PathLike[str], texts: Iterable[str], parser: Nme
         dropped = ", ".join(f"{count} {name}" for name, count in counters.items()) or "it is empty"
         raise InvalidRequestError(
             f"{path}: holds no position or attitude ({dropped}); it needs NMEA sentences with their checksums, "
-            f"such as GGA and PASHR, or a table with the columns {COLUMNS}"
+            f"such as GGA and PASHR, or a table with the columns {COLUMNS}, or MAVLink in a file named .tlog"
         )
     every, arrived = itertools.chain(head, lines), [line for line in head if line.arrival_s is not None]
     has_arrivals = 2 * len(arrived) > len(head)

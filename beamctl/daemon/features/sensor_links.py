@@ -1,9 +1,11 @@
-"""Serial, UDP and TCP inputs. None ever waits, and each is opened again when it is lost."""
+"""Serial, UDP, TCP and gpsd inputs. None ever waits, and each is opened again when it is lost."""
 
+import contextlib
 import errno
 import os
 import socket
 import threading
+import time
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -14,6 +16,8 @@ from beamctl.errors import InvalidRequestError
 _CHUNK_BYTES = 65_536
 #: A server that was switched off sends no word of it, so a silent connection is made afresh.
 _TCP_SILENCE_S = 10.0
+_GREETING_PERIOD_S = 1.0
+_GPSD_WATCH = b'?WATCH={"enable":true,"nmea":true}\n'
 
 
 class Link(ABC):
@@ -30,6 +34,9 @@ class Link(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+    def keep_alive(self) -> None:  # noqa: B027
+        """Called a few times a second while the link is open. Raises OSError if it is lost."""
 
 
 class SerialLink(Link):
@@ -55,8 +62,9 @@ class SerialLink(Link):
 
 
 class UdpLink(Link):
-    def __init__(self, host: str, port: int) -> None:
-        self.name = f"udp {host}:{port}"
+    def __init__(self, host: str, port: int, ending: bytes = b"\n") -> None:
+        """`ending` is put after each datagram, whose end is otherwise lost."""
+        self.name, self._ending = f"udp {host}:{port}", ending
         self._family: socket.AddressFamily
         self._address: Any
         try:
@@ -77,14 +85,20 @@ class UdpLink(Link):
 
     def read(self) -> bytes:
         assert self._socket
-        return self._socket.recv(_CHUNK_BYTES) + b"\n"  # a datagram's end is a line's end
+        return _datagram(self._socket) + self._ending
 
     def close(self) -> None:
         if self._socket:
             self._socket.close()
 
 
+def _datagram(receiver: socket.socket) -> bytes:
+    """An empty datagram is not the end of the link, so it reads as a blank line."""
+    return receiver.recv(_CHUNK_BYTES) or b"\n"
+
+
 class TcpLink(Link):
+    _kind = socket.SOCK_STREAM
     silence_limit_s = _TCP_SILENCE_S
 
     def __init__(self, host: str, port: int) -> None:
@@ -132,6 +146,54 @@ class TcpLink(Link):
 
     def _resolve(self, flags: int) -> list[Any]:
         try:
-            return list(socket.getaddrinfo(self._host, self._port, type=socket.SOCK_STREAM, flags=flags))
+            return list(socket.getaddrinfo(self._host, self._port, type=self._kind, flags=flags))
         except UnicodeError:
             raise OSError(errno.EINVAL, "not a host's name") from None
+
+
+class GpsdLink(TcpLink):
+    """Answers gpsd's banner by asking for its devices' sentences."""
+
+    def __init__(self, host: str, port: int) -> None:
+        super().__init__(host, port)
+        self.name, self._is_watching = f"gpsd {host}:{port}", False
+
+    def open(self) -> int:
+        self._is_watching = False
+        return super().open()
+
+    def read(self) -> bytes:
+        assert self._socket
+        if (data := super().read()) and not self._is_watching:
+            self._socket.send(_GPSD_WATCH)
+            self._is_watching = True
+        return data
+
+
+class UdpOutLink(TcpLink):
+    """Calls a UDP server, which sends only to those that it has heard from."""
+
+    _kind = socket.SOCK_DGRAM
+
+    def __init__(self, host: str, port: int, greeting: bytes) -> None:
+        super().__init__(host, port)
+        self.name, self._greeting, self._greeted_s = f"udpout {host}:{port}", greeting, 0.0
+
+    def open(self) -> int:
+        descriptor = super().open()
+        self._greet()
+        return descriptor
+
+    def read(self) -> bytes:
+        assert self._socket
+        return _datagram(self._socket)
+
+    def keep_alive(self) -> None:
+        if time.monotonic() - self._greeted_s >= _GREETING_PERIOD_S:
+            self._greet()
+
+    def _greet(self) -> None:
+        assert self._socket
+        self._greeted_s = time.monotonic()
+        with contextlib.suppress(BlockingIOError):
+            self._socket.send(self._greeting)

@@ -8,13 +8,15 @@ from collections import Counter
 from collections.abc import Callable, Generator
 from typing import TYPE_CHECKING
 
-from beamctl.daemon.features.sensor_links import Link, SerialLink, TcpLink, UdpLink
+from beamctl.daemon.features.sensor_links import GpsdLink, Link, SerialLink, TcpLink, UdpLink, UdpOutLink
 from beamctl.errors import BeamctlError, InvalidRequestError
-from beamctl.models.platform import PlatformConfig, SourceConfig
+from beamctl.models.platform import MavlinkAddress, PlatformConfig, SourceConfig
+from beamctl.tracking.cautions import REMEDIES
 from beamctl.tracking.intake import Intake
 from beamctl.tracking.logs import read_log
+from beamctl.tracking.mavlink import Framer, MavlinkParser, heartbeat
 from beamctl.tracking.motion import Motion
-from beamctl.tracking.nmea import NmeaParser, Variation
+from beamctl.tracking.nmea import NmeaParser, Reading, Variation
 from beamctl.tracking.nmea_fields import MAX_LINE_CHARACTERS
 from beamctl.tracking.pose import Sample
 from beamctl.tracking.tally import IGNORED, REFUSED
@@ -29,15 +31,9 @@ OnSample = Callable[[Sample], None]
 RETRY_S = 0.25
 #: One turn of the loop reads no more than this, and parses only the newest lines, so a flood cannot hold up a mute.
 MAX_READS, MAX_BYTES, MAX_LINES = 512, 1 << 18, 64
+MAX_MAVLINK_BYTES = 4096
 _LOG_POLL_S = 0.005
 _LINE_END = re.compile(r"[\r\n]+")
-_REMEDIES = {
-    "magnetic heading with no variation": "; set tracking.platform.variation_deg",
-    **dict.fromkeys(
-        ("simulated fix", "manual fix", "simulated heading", "manual heading"),
-        "; to use it, set tracking.platform.accept_simulated",
-    ),
-}
 
 
 class Sources:
@@ -61,9 +57,14 @@ class Sources:
         elif config.log:
             source, period_s = _Playback(read_log(config.log, self.counters, self._config), on_sample), _LOG_POLL_S
         else:
-            parser = NmeaParser(self.counters, self._config, self._variation)
-            source, period_s = _Receiver(_link(config), loop, parser, self._intake, on_sample), RETRY_S
+            receiver = _Receiver(_link(config), loop, self._decoder(config), self._intake, on_sample)
+            source, period_s = receiver, RETRY_S
         self._closers += [source.close, loop.every(period_s, source.tick)]
+
+    def _decoder(self, config: SourceConfig) -> "_Decoder":
+        if config.mavlink:
+            return _Frames(self.counters, self._config)
+        return _Lines(NmeaParser(self.counters, self._config, self._variation), skips_json=bool(config.gpsd))
 
     def _log_unused(self) -> None:
         """Names each kind of input that goes unused, once."""
@@ -73,7 +74,7 @@ class Sources:
                 log.info("sensors: ignoring %s", key.removeprefix(IGNORED))
             elif key.startswith(REFUSED):
                 reason = key.removeprefix(REFUSED)
-                log.warning("sensors: refused: %s%s", reason, _REMEDIES.get(reason, ""))
+                log.warning("sensors: refused: %s%s", reason, REMEDIES.get(reason, ""))
 
 
 def open_sources(config: PlatformConfig, loop: "Loop", on_sample: OnSample) -> Sources:
@@ -95,16 +96,63 @@ def _link(config: SourceConfig) -> Link:
         return SerialLink(config.serial, config.baud)
     if config.udp:
         return UdpLink(config.host, config.udp)
+    if config.gpsd:
+        return GpsdLink(config.host, config.gpsd)
+    if config.mavlink:
+        return _mavlink_link(*MavlinkAddress.parse(config.mavlink))
     assert config.tcp
     return TcpLink(config.host, config.tcp)
 
 
-class _Receiver:
-    def __init__(self, link: Link, loop: "Loop", parser: NmeaParser, intake: Intake, on_sample: OnSample) -> None:
-        self._link, self._loop, self._counters, self._on_sample = link, loop, parser.counters, on_sample
-        self._parser, self._intake = parser, intake
-        self._descriptor: int | None = None
+def _mavlink_link(kind: str, place: str, number: int) -> Link:
+    if kind == "udpin":
+        return UdpLink(place, number, ending=b"")
+    if kind == "udpout":
+        return UdpOutLink(place, number, heartbeat())
+    return SerialLink(place, number) if kind == "serial" else TcpLink(place, number)
+
+
+class _Lines:
+    def __init__(self, parser: NmeaParser, *, skips_json: bool) -> None:
+        self.counters, self._parser, self._skips_json = parser.counters, parser, skips_json
         self._unfinished = ""
+
+    def reset(self) -> None:
+        self._unfinished = ""
+
+    def readings(self, data: bytes, time_s: float, drained: bool) -> list[Reading | None]:
+        *lines, unfinished = _LINE_END.split(self._unfinished + data.decode("latin-1"))
+        self._unfinished = unfinished[: MAX_LINE_CHARACTERS + 1]
+        # With more still queued, even the newest of these lines is old.
+        kept = lines[-MAX_LINES:] if drained else []
+        if len(lines) > len(kept):
+            self.counters["overrun"] += len(lines) - len(kept)
+        return [self._parser.parse(line, time_s) for line in kept if not (self._skips_json and line.startswith("{"))]
+
+
+class _Frames:
+    def __init__(self, counters: Counter[str], config: PlatformConfig | None) -> None:
+        self.counters, self._framer, self._parser = counters, Framer(counters), MavlinkParser(counters, config)
+
+    def reset(self) -> None:
+        self._framer.reset()
+
+    def readings(self, data: bytes, time_s: float, drained: bool) -> list[Reading | None]:
+        kept = data[-MAX_MAVLINK_BYTES:] if drained else b""
+        if len(kept) < len(data):
+            self.counters["overrun"] += 1
+            self.reset()
+        return [self._parser.parse(frame, time_s) for _, frame in self._framer.feed(kept)]
+
+
+_Decoder = _Lines | _Frames
+
+
+class _Receiver:
+    def __init__(self, link: Link, loop: "Loop", decoder: _Decoder, intake: Intake, on_sample: OnSample) -> None:
+        self._link, self._loop, self._counters, self._on_sample = link, loop, decoder.counters, on_sample
+        self._decoder, self._intake = decoder, intake
+        self._descriptor: int | None = None
         self._heard_s = 0.0
         self._trouble = ""
         try:
@@ -115,18 +163,21 @@ class _Receiver:
                 raise InvalidRequestError(f"{link.name}: cannot listen: {error.strerror}") from None
 
     def tick(self) -> None:
-        if self._descriptor is None:
-            try:
+        try:
+            if self._descriptor is None:
                 self._connect()
-            except OSError as error:
-                self._lose(error)
-        elif time.monotonic() - self._heard_s > self._link.silence_limit_s:
-            self._lose(TimeoutError("it has gone silent"))
+            elif time.monotonic() - self._heard_s > self._link.silence_limit_s:
+                raise TimeoutError("it has gone silent")
+            else:
+                self._link.keep_alive()
+        except OSError as error:
+            self._lose(error)
 
     def close(self) -> None:
         if self._descriptor is not None:
             self._loop.unwatch(self._descriptor)
-        self._descriptor, self._unfinished = None, ""
+        self._descriptor = None
+        self._decoder.reset()
         self._link.close()
 
     def _connect(self) -> None:
@@ -155,26 +206,19 @@ class _Receiver:
         except OSError as error:
             failure = error
         if data:
-            self._receive(data.decode("latin-1"), drained)
+            self._receive(bytes(data), drained)
         if failure:
             self._lose(failure)
 
-    def _receive(self, text: str, drained: bool) -> None:
+    def _receive(self, data: bytes, drained: bool) -> None:
         self._heard_s = time.monotonic()
         if self._trouble:
             self._trouble = ""
             log.info("%s: is sending", self._link.name)
-        *lines, unfinished = _LINE_END.split(self._unfinished + text)
-        self._unfinished = unfinished[: MAX_LINE_CHARACTERS + 1]
-        # With more still queued, even the newest of these lines is old.
-        kept = lines[-MAX_LINES:] if drained else []
-        if len(lines) > len(kept):
-            self._counters["overrun"] += len(lines) - len(kept)
         samples = [
             (reading.kind, sample)
-            for line in kept
-            if (reading := self._parser.parse(line, self._heard_s))
-            and (sample := self._intake.sample(reading, self._heard_s, self))
+            for reading in self._decoder.readings(data, self._heard_s, drained)
+            if reading and (sample := self._intake.sample(reading, self._heard_s, self))
         ]
         for sample in _distinct(samples):
             self._on_sample(sample)

@@ -1,17 +1,24 @@
 import contextlib
 import logging
 import os
+import shutil
+import signal
 import socket
+import subprocess
+import threading
 import time
 
 import pytest
 
+from beamctl.cli import check_sensors
 from beamctl.daemon.features.sensors import open_sources
 from beamctl.daemon.loop import Loop
 from beamctl.errors import InvalidRequestError
 from beamctl.models.platform import PlatformConfig
 from beamctl.models.validation import validate
-from sentences import gga, hdt, pashr, psxn, rmc, sentence
+from mavlink_frames import attitude, gps, position
+from sentences import gga, hdt, pashr, psxn, rmc, sentence, utc
+from tools import needs
 
 
 class Bench:
@@ -162,3 +169,90 @@ def test_each_kind_of_unused_input_is_logged_once(bench, caplog):
         "sensors: ignoring GSV",
         "sensors: refused: magnetic heading with no variation; set tracking.platform.variation_deg",
     ]
+
+
+@contextlib.contextmanager
+def gpsfake(log, port):
+    """The real gpsd, on loopback, with its control socket beside the log and no way to the system's D-Bus."""
+    command = [needs("gpsfake"), "-q", "-P", str(port), "-c", "0.02", str(log)]
+    environment = os.environ | {"TMPDIR": str(log.parent), "DBUS_SYSTEM_BUS_ADDRESS": f"unix:path={log}.no-bus"}
+    process = subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, start_new_session=True)
+    try:
+        yield
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+        if ipcrm := shutil.which("ipcrm"):  # gpsfake names gpsd's shared memory after the port
+            subprocess.call([ipcrm, "-M", f"0x4770{port:04X}"], stderr=subprocess.DEVNULL)
+
+
+def test_gpsd_is_waited_for_and_found_again(bench, tmp_path_factory):
+    probe, port = bound(socket.SOCK_STREAM)
+    probe.close()
+    log = tmp_path_factory.mktemp("gpsd") / "nmea.log"
+    dropped = [sentence("VNYMR,+010.0,+001.0,+002.0,0,0,0,0,0,0,0,0,0"), sentence("HEHDT,99.0,T")]
+    bench.open(gpsd=port)
+    for heading_deg in (215.5, 31.25):
+        heading = sentence(f"GPHDT,{heading_deg},T")
+        epochs = ["\r\n".join([gga(utc(step)), *dropped, rmc(utc(step)), heading, ""]) for step in range(1, 500)]
+        # With a delimiter gpsfake sends the text as it is, so whatever is dropped is dropped by gpsd.
+        log.write_text("# Delay-Cookie: | 0.02\n" + "|".join(epochs))
+        bench.samples.clear()
+        with gpsfake(log, port):
+            bench.until(lambda: sum(sample.heading_deg is not None for sample in bench.samples) >= 3)
+            losses = bench.sources.counters["link_lost"]
+        bench.until(lambda losses=losses: bench.sources.counters["link_lost"] > losses)
+        assert {sample.heading_deg for sample in bench.samples} == {None, heading_deg}
+        assert [sample.fix for sample in bench.samples if sample.fix][-1] == pytest.approx((-33.85, 151.21, 62.5))
+        assert not any(sample.attitude for sample in bench.samples)
+    assert not bench.sources.counters["malformed"]
+
+
+@pytest.mark.parametrize("kind", ["udpin", "udpout", "tcp", "serial"])
+def test_mavlink_on_each_link(bench, kind):
+    pytest.importorskip("pymavlink", reason="needs the mavlink extra")
+    data = b"noise" + gps(geoid_m=22.5) + position(1000) + attitude(1000, 1.0)
+    server, port = bound(socket.SOCK_STREAM if kind == "tcp" else socket.SOCK_DGRAM)
+    with server, contextlib.ExitStack() as stack:
+        server.settimeout(10)
+        if kind == "serial":
+            near, far = os.openpty()
+            stack.callback(os.close, near)
+            stack.callback(os.close, far)
+            bench.open(mavlink=f"serial:{os.ttyname(far)}:57600")
+            os.write(near, data)
+        elif kind == "tcp":
+            server.listen()
+            bench.open(mavlink=f"tcp:127.0.0.1:{port}")
+            stack.enter_context(server.accept()[0]).sendall(data)
+        elif kind == "udpout":
+            bench.open(mavlink=f"udpout:127.0.0.1:{port}")
+            heartbeat, caller = server.recvfrom(99)
+            assert (heartbeat[7:10], heartbeat[14]) == (bytes(3), 0)  # a ground station's type is 6
+            server.sendto(data, caller)
+        else:
+            server.close()
+            bench.open(mavlink=f"udpin:127.0.0.1:{port}")
+            sender = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+            for part in (data[:20], data[20:], b""):
+                sender.sendto(part, ("127.0.0.1", port))
+        bench.until(lambda: len(bench.samples) == 2)
+    assert bench.samples[0].fix == pytest.approx((-33.85, 151.21, 62.5))
+    assert bench.samples[1].attitude == pytest.approx((0.8775826, 0, 0, 0.4794255))
+    assert not bench.sources.counters["link_lost"]
+
+
+def test_check_listens_to_mavlink(monkeypatch):
+    pytest.importorskip("pymavlink", reason="needs the mavlink extra")
+    monkeypatch.setattr(check_sensors, "LISTEN_S", 0.5)
+    server, port = bound(socket.SOCK_DGRAM)
+    server.settimeout(10)
+    data = gps() + position(1000) + attitude(1000, 1.0) + attitude(1000, 2.0, system=2)
+    vehicle = threading.Thread(target=lambda: server.sendto(data, server.recvfrom(99)[1]))
+    with server:
+        vehicle.start()
+        config = validate(PlatformConfig, {"sources": [{"mavlink": f"udpout:127.0.0.1:{port}"}]})
+        heard, warnings = check_sensors.survey(config, listen=True)
+        vehicle.join()
+    assert heard == "heard position, heading, roll and pitch"
+    assert "several vehicles" in warnings[-1]
