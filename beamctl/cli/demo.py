@@ -27,24 +27,24 @@ class Vehicle(StrEnum):
 def demo(
     show: Annotated[Show, Argument(case_sensitive=False, help="Which demonstration.")] = Show.BEAMS,
     vehicle: Annotated[
-        Vehicle | None, Option(case_sensitive=False, help="What carries the array in `satcom`. Default: car.")
+        Vehicle | None, Option(case_sensitive=False, help="What carries the array in `satcom`. Default: ship.")
     ] = None,
     web: Annotated[bool, Option("--web", help="Show it live in the dashboard, until Ctrl-C.")] = False,
     port: Annotated[
         int | None, Option(min=0, max=65535, metavar="PORT", help="The dashboard's port. Default: any free one.")
     ] = None,
 ) -> None:
-    """Show beams, or satellite tracking, on a simulated array.
+    """Show beams, or a satcom terminal, on a simulated array.
 
     Starts a daemon, sends it a wide beam, a phase-only beam and a sweep, and prints each predicted beside measured.
-    With `satcom`, the daemon tracks a satellite from a moving vehicle: calm, then with its sensor silent, then rough.
+    With `satcom`, a receiver finds a satellite despite a biased compass, and a transmitter follows, through a blockage.
     """
     if vehicle and show != Show.SATCOM:
         raise InvalidRequestError(f"--vehicle: applies to tracking; run `beamctl demo satcom --vehicle {vehicle}`")
     if port is not None and not web:
         raise InvalidRequestError("--port: is the dashboard's; add --web")
     if web:
-        _live(show, vehicle or Vehicle.CAR, port or 0)
+        _live(show, vehicle or Vehicle.SHIP, port or 0)
         return
     warm_up_solvers()
 
@@ -52,7 +52,7 @@ def demo(
 
     with on_termination(lambda: sys.exit(ExitCode.INTERRUPTED)):  # or the daemon would outlive the demo
         if show == Show.SATCOM:
-            satcom.run((vehicle or Vehicle.CAR).value)
+            satcom.run((vehicle or Vehicle.SHIP).value)
         else:
             tour.run()
 
@@ -61,7 +61,7 @@ def _live(show: Show, vehicle: Vehicle, port: int) -> None:
     with dashboard.listening(port) as listener, on_termination(lambda: sys.exit(ExitCode.INTERRUPTED)):
         warm_up_solvers()
 
-        from beamctl.cli import live_demo
+        from beamctl.cli import live_demo, satcom
 
-        with live_demo.tracking(vehicle.value) if show == Show.SATCOM else live_demo.beams() as endpoint:
+        with satcom.live(vehicle.value) if show == Show.SATCOM else live_demo.beams() as endpoint:
             dashboard.run(Link(endpoint), listener)

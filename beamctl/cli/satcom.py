@@ -1,127 +1,147 @@
-"""What `demo satcom` shows. It plays a vehicle's motion sensor, as an ordinary client of a real daemon."""
+"""What `demo satcom` shows: a whole terminal, of two real daemons with simulated arrays."""
 
+import contextlib
 import math
-import time
+import statistics
+import threading
+from collections.abc import Iterator
 
-import numpy as np
-
-from beamctl.array.phased_array import PhasedArray
 from beamctl.cli.terminal import say
+from beamctl.cli.voyage import COMPASS_BIAS_DEG, Voyage
 from beamctl.client import Client
 from beamctl.daemon.process import spawn
-from beamctl.models.config import Config
-from beamctl.models.messages import State
+from beamctl.errors import BeamctlError
 from beamctl.models.platform import Vehicle
-from beamctl.models.region import separation_deg
-from beamctl.models.target import MountConfig, TargetConfig
-from beamctl.models.validation import validate
-from beamctl.synthesis.steer import Steering
-from beamctl.tracking import frames
-from beamctl.tracking.motion import Motion
-from beamctl.tracking.shapes import level_db
-from beamctl.tracking.targets import build_target
+from beamctl.models.target import TargetConfig
 
-CONFIG = {
-    "array": {"geometry": "rectangular", "elements": [16, 16], "element": "cosine"},
-    "hardware": {"phase_bits": 6, "attenuator_bits": 6, "attenuator_step_db": 0.5},
-    "tracking": {"interlocks": {"max_error_deg": 30}},
-}
 TARGET = TargetConfig(satellite_lon_deg=-15)
-#: Slow, so that a rough road leaves errors as large as the beam.
-SENSOR_HZ = 2
-STEPS_PER_S = 20
-#: Rows fall at every part of the time between samples.
-STEPS_PER_ROW = 9
-SILENT_S, BACK_S, ROUGH_S, END_S = 3, 6, 9, 22
-SPELLS = {
-    0: "Calm: the error is small, so the beam is a pencil.",
-    SILENT_S: "The sensor falls silent.",
-    BACK_S: "The sensor is back.",
-    ROUGH_S: "Rough: the beam widens if the errors that the samples show outgrow the pencil.",
+PANEL = {"geometry": "rectangular", "elements": [16, 16], "element": "cosine"}
+HARDWARE = {"phase_bits": 6, "attenuator_bits": 6, "attenuator_step_db": 0.5}
+INTERLOCKS = {"max_error_deg": 1}
+#: The receiver's.
+CONFIG = {
+    "array": PANEL | {"spacing_wl": 0.45},
+    "hardware": HARDWARE,
+    "tracking": {"role": "receive", "signal": {"min_level_db": 3, "search_deg": 10}, "interlocks": INTERLOCKS},
 }
-COLUMNS = "Time s", "Az", "El", "Estimate", "Error", "Radius", "EIRP dB", "Pencil dB"
+#: How long each spell lasts, and how long the transmitter is waited for.
+CLEAR_S, BLOCKED_S, RECOVERED_S, PATIENCE_S = 2, 1.5, 1, 60
+LIVE_CYCLE_S, LIVE_BLOCKED_S = 25, 4
+ROW_S = 1.0
+COLUMNS = "Time s", "Signal   ", "Level dB", "Bias", "Estimate", "Rx loss dB", "Tx loss dB"
 
 
-class _Truth:
-    """The truth, which the daemon never sees."""
+class _Table:
+    """Sails on, with a row each second and at each change."""
 
-    def __init__(self, vehicle: Vehicle, config: Config) -> None:
-        self.calm, self._rough = Motion(vehicle, "calm"), Motion(vehicle, "rough")
-        self._target, self._mount = build_target(TARGET), frames.Mount.from_config(MountConfig())
-        self._steering = Steering(PhasedArray(config))
-        #: The daemon's EIRP and a pencil's, at each step of the rough spell.
-        self.rough_eirps_db: list[list[float]] = []
-        #: The same, from the step at which the beam first widened.
-        self.widened_eirps_db: list[list[float]] = []
+    def __init__(self, voyage: Voyage, receiver: Client, transmitter: Client) -> None:
+        self._voyage, self._receiver, self._transmitter = voyage, receiver, transmitter
+        self._shown: tuple[str, str | None] | None = None
+        self._shown_s = -math.inf
+        #: The receiver's and the transmitter's, at each step at which that is on.
+        self.losses_db: list[tuple[float, float]] = []
 
-    def attitude(self, time_s: float) -> frames.Quaternion:
-        calm = self.calm.attitude(time_s)
-        x, y, z = frames.to_rotation_vector(frames.multiply(frames.conjugate(calm), self._rough.attitude(time_s)))
-        share = math.sin(math.pi / 2 * min(max((time_s - ROUGH_S) / 2, 0), 1)) ** 2
-        return frames.multiply(calm, frames.from_rotation_vector((share * x, share * y, share * z)))
+    def sail(self, duration_s: float) -> None:
+        end_s = self._voyage.time_s + duration_s
+        while self._voyage.time_s < end_s:
+            self._step()
 
-    def observe(self, time_s: float, state: State) -> str:
-        """A row of the table."""
-        status = state.tracking
-        assert status is not None
-        if status.reason or status.az is None or status.el is None or not state.phase_codes:
-            return _columns(f"{time_s:.1f}") + f"   muted: {status.reason or state.mute_reason}"
-        ned = self._target.direction_ned(self.calm.fix(time_s), time.time())
-        truth = self._mount.to_array(self.attitude(time_s), ned)
-        sent = state.phase_codes, state.attenuator_codes or []
-        error_deg = separation_deg((status.az, status.el), frames.az_el_deg(truth))
-        eirps_db = [self._eirp_db(it, truth) for it in (sent, self._steering.pencil().codes(status.az, status.el))]
-        if time_s >= ROUGH_S:
-            self.rough_eirps_db.append(eirps_db)
-            if status.radius_deg or self.widened_eirps_db:
-                self.widened_eirps_db.append(eirps_db)
-        return _columns(
-            *(f"{figure:z.1f}" for figure in (time_s, status.az, status.el, status.error_deg, error_deg)),
-            f"{status.radius_deg:.1f}" if status.radius_deg else "pencil",
-            *(f"{eirp_db:.1f}" for eirp_db in eirps_db),
-        )
+    def sail_until(self, *, transmitting: bool) -> float:
+        """The seconds that it took."""
+        began_s = self._voyage.time_s
+        while self._step() != transmitting:
+            if self._voyage.time_s - began_s > PATIENCE_S:
+                change = "start" if transmitting else "mute"
+                raise BeamctlError(f"the transmitter did not {change} in {PATIENCE_S} s; is this machine overloaded?")
+        return self._voyage.time_s - began_s
 
-    def _eirp_db(self, codes: tuple[list[int], list[int]], direction: frames.Vector) -> float:
-        array = self._steering.array
-        return float(level_db(array, "transmit", array.weights_of(*codes), np.array([direction]))[0])
+    def _step(self) -> bool:
+        """Whether the transmitter is on."""
+        voyage = self._voyage
+        voyage.step()
+        state = self._receiver.state()
+        before = self._transmitter.state()
+        losses_db = voyage.loss_db(self._receiver), voyage.loss_db(self._transmitter)
+        after = self._transmitter.state()  # A mute or its end may have overtaken the measurement.
+        mute = next((it.mute_reason or "unknown" for it in (after, before) if it.muted is not False), None)
+        if mute is None:
+            self.losses_db.append(losses_db)
+        tracking = None if state.muted else state.tracking
+        signal = tracking and tracking.signal
+        if tracking and signal and ((signal.lock, mute) != self._shown or voyage.time_s >= self._shown_s + ROW_S):
+            self._shown, self._shown_s = (signal.lock, mute), voyage.time_s
+            figures = map(_figure, (signal.level_db, signal.heading_bias_deg, tracking.error_deg))
+            sent = f"muted: {mute}" if mute else f"{losses_db[1]:z.2f}"
+            say(_columns(f"{voyage.time_s:.1f}", f"{signal.lock:9}", *figures, f"{losses_db[0]:z.2f}", sent))
+        return mute is None
 
 
 def run(vehicle: Vehicle) -> None:
-    config = validate(Config, CONFIG)
-    truth = _Truth(vehicle, config)
-    with spawn(config) as daemon, Client(daemon.endpoint) as client:
-        say(f"A daemon at {daemon.endpoint} drives 16 x 16 simulated elements on a simulated {vehicle}.")
-        say(f"It tracks the satellite at 15 W from {SENSOR_HZ} attitude samples a second. Angles are in degrees.")
-        say("Estimate is the daemon's bound on its error. Error and EIRP are true: of its codes and the real motion.")
-        say("EIRP is over one channel's at full power. Pencil is the EIRP that a fixed pencil would have had.")
-        say("")
-        say(_columns(*COLUMNS))
-        client.track(TARGET)
-        began_s = time.monotonic()
-        for step in range(END_S * STEPS_PER_S):
-            due_s = step / STEPS_PER_S
-            time.sleep(max(0.0, began_s + due_s - time.monotonic()))
-            if due_s in SPELLS:
-                say(SPELLS[int(due_s)])
-            state = client.state()
-            row = truth.observe(time.monotonic() - began_s, state)
-            if step % STEPS_PER_ROW == STEPS_PER_ROW - 1:
-                say(row)
-            if step % (STEPS_PER_S // SENSOR_HZ) == 0 and not SILENT_S <= due_s < BACK_S:
-                lat_deg, lon_deg, _ = truth.calm.fix(due_s)
-                age_s = max(0.0, time.monotonic() - began_s - due_s)
-                client.pose(lat_deg=lat_deg, lon_deg=lon_deg, quaternion=truth.attitude(due_s), age_s=age_s)
-        client.stop()
+    with spawn(CONFIG, wait=False) as leader:
+        following = {"follow": leader.endpoint, "beam": {"width": "pencil"}, "interlocks": INTERLOCKS}
+        config = {"array": PANEL | {"spacing_wl": 0.52}, "hardware": HARDWARE, "tracking": following}
+        with spawn(config) as follower, Client(leader.endpoint) as receiver, Client(follower.endpoint) as transmitter:
+            leader.wait_until_ready()
+            say(f"A simulated {vehicle} has two panels of 16 x 16 simulated elements, for the satellite at 15 W.")
+            say(f"The daemon at {leader.endpoint} receives. The one at {follower.endpoint} follows it, and transmits.")
+            transmitter.track()
+            _sail(Voyage(vehicle, TARGET, receiver), receiver, transmitter)
+    say("No real signal or modem was used. To build your own terminal, see docs/guides/tracking.md.")
+
+
+@contextlib.contextmanager
+def live(vehicle: Vehicle) -> Iterator[str]:
+    """The endpoint of a receiving daemon that finds a satellite, and holds it by its signal."""
+    ended = threading.Event()
+    with spawn(CONFIG) as daemon, Client(daemon.endpoint, timeout_s=3) as client:
+        world = threading.Thread(target=_sail_for_ever, args=(Voyage(vehicle, TARGET, client), ended))
+        world.start()
+        try:
+            say(f"A daemon looks for the satellite at 15 W with 16 x 16 simulated elements on a simulated {vehicle}.")
+            say(f"Its compass reads {COMPASS_BIAS_DEG} degrees high. The signal is blocked every {LIVE_CYCLE_S} s.")
+            yield daemon.endpoint
+        finally:
+            ended.set()
+            world.join()
+
+
+def _sail_for_ever(voyage: Voyage, ended: threading.Event) -> None:
+    while not ended.is_set():
+        voyage.is_blocked = voyage.time_s % LIVE_CYCLE_S >= LIVE_CYCLE_S - LIVE_BLOCKED_S
+        with contextlib.suppress(BeamctlError):  # The page shows what has become of the daemon.
+            voyage.step()
+
+
+def _sail(voyage: Voyage, receiver: Client, transmitter: Client) -> None:
+    say(f"The compass reads {COMPASS_BIAS_DEG} degrees high. To trust it would lose {voyage.open_loop_loss_db:.1f} dB.")
+    say("Bias is the heading's, as learnt, and Estimate the receiver's bound on its pointing error, both in degrees.")
+    say("Losses are measured on the simulated arrays, towards the true satellite, against perfect pointing.")
     say("")
-    if truth.rough_eirps_db:
-        worst = np.min(truth.rough_eirps_db, axis=0)
-        say(f"In the rough spell, mutes aside, the worst EIRP was {worst[0]:.1f} dB; a pencil's, {worst[1]:.1f}.")
-    if truth.widened_eirps_db:
-        worst, median = np.percentile(truth.widened_eirps_db, [0, 50], axis=0)
-        say(f"The first jolts meet a pencil. Once wide, the worst was {worst[0]:.1f}; a pencil's, {worst[1]:.1f}.")
-        say(f"Width has its price: the median was then {median[0]:.1f} dB; a pencil's, {median[1]:.1f}.")
-    say("To try your own: add a [tracking] table (docs/tracking.md), then run `beamctl serve` and `beamctl track`.")
+    say(_columns(*COLUMNS))
+    table = _Table(voyage, receiver, transmitter)
+    say("The receiver searches outward, checks that it has the mainlobe, and dithers to learn the bias.")
+    found_s = table.sail_until(transmitting=True)
+    say("It is sure enough, so the transmitter follows, with no dither.")
+    table.sail(CLEAR_S)
+    say("Something blocks the satellite. The receiver keeps its bias, and waits.")
+    voyage.is_blocked = True
+    muted_s = table.sail_until(transmitting=False)
+    table.sail(BLOCKED_S)
+    say("The sky clears.")
+    voyage.is_blocked = False
+    resumed_s = table.sail_until(transmitting=True)
+    table.sail(RECOVERED_S)
+
+    received_db, sent_db = zip(*table.losses_db, strict=True)
+    say("")
+    say(f"The transmitter began after {found_s:.1f} s, muted in {muted_s:.2f} s, and resumed in {resumed_s:.2f} s.")
+    say(f"While on, it lost {statistics.fmean(sent_db):.2f} dB on average, and {max(sent_db):.2f} dB at worst.")
+    say(f"The receiver, which pays for the dither, then lost {statistics.fmean(received_db):.2f} dB on average.")
+
+
+def _figure(value: float | None) -> str:
+    return "-" if value is None else f"{value:z.1f}"
 
 
 def _columns(*cells: str) -> str:
-    return "".join(cell.rjust(max(len(name), 6) + 2) for cell, name in zip(cells, COLUMNS, strict=False))
+    return "".join(f"  {cell:>{max(len(name), 5)}}" for cell, name in zip(cells, COLUMNS, strict=True))

@@ -1,9 +1,10 @@
 """Tracking's status as readable text."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from beamctl.cli.report import show
-from beamctl.models.tracking_status import TrackingStatus
+from beamctl.models.tracking_status import LeaderStatus, SignalStatus, TrackingStatus
 
 TARGET_ANGLES = ("satellite_lon_deg", "azimuth_deg", "elevation_deg")
 
@@ -28,12 +29,27 @@ def show_tracking(tracking: TrackingStatus | None) -> None:
         return
     show_input(tracking.input)
     show_warnings(tracking.warnings)
+    if tracking.modem:
+        show("Modem", _listed(tracking.modem))
+    if tracking.leader:
+        show("Leader", _describe_leader(tracking.leader))
+    if tracking.followers:
+        show("Followers", ", ".join(tracking.followers).replace("_", " "))
     if not tracking.active:
         show("Tracking", f"ended: {tracking.reason}" if tracking.reason else "not started")
         return
     target = tracking.target or {}
     named = [f"{key} = {target[key]:g}" for key in TARGET_ANGLES if key in target]
-    show("Tracking", ", ".join(named) or f"the orbit of {target.get('satellite', 'the elements given')}")
+    orbit = f"the orbit of {target.get('satellite', 'the elements given')}"
+    show("Tracking", "the leader's target" if tracking.leader else ", ".join(named) or orbit)
+    if tracking.satellite:
+        skew = "" if tracking.skew_deg is None else f", skew {tracking.skew_deg:z.1f} deg"
+        show("Satellite", tracking.satellite + skew)
+    if tracking.role == "receive":
+        show("Receiver", f"muted: {tracking.reason}" if tracking.reason else "receiving")
+        show("Transmit", f"inhibited: {tracking.inhibit}" if tracking.inhibit else "allowed")
+    if tracking.signal:
+        _show_signal(tracking.signal)
     if tracking.az is not None:
         width = f", beam radius {tracking.radius_deg:.2f} deg" if tracking.radius_deg else ""
         show("Direction", f"az {tracking.az:.2f}, el {tracking.el:.2f}, within {tracking.error_deg:.2f} deg{width}")
@@ -42,3 +58,20 @@ def show_tracking(tracking: TrackingStatus | None) -> None:
         show("Line", describe_line(tracking.max_update_rate_hz, tracking.mute_ms))
     if delay := tracking.sample_to_ack_ms:
         show("Sample to ack", f"median {delay.median:.2f} ms, 99th percentile {delay.p99:.2f} ms")
+
+
+def _show_signal(signal: SignalStatus) -> None:
+    show("Signal", f"{signal.lock}, {'no readings' if signal.level_db is None else f'level {signal.level_db:z.1f} dB'}")
+    biases = ("heading", signal.heading_bias_deg), ("pitch", signal.pitch_bias_deg), ("roll", signal.roll_bias_deg)
+    show("Learnt bias", ", ".join(f"{name} {bias_deg:z.2f}" for name, bias_deg in biases) + " deg")
+
+
+def _describe_leader(leader: LeaderStatus) -> str:
+    trip = leader.round_trip_ms is not None and f"round trip {leader.round_trip_ms:.1f} ms"
+    restarts = leader.restarts and f"restarts {leader.restarts}"
+    facts = (leader.lock or "connected", leader.reason, trip) if leader.connected else ("not connected",)
+    return f"{leader.endpoint}: " + ", ".join(fact for fact in (*facts, restarts, leader.fault) if fact)
+
+
+def _listed(facts: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in facts.items() if value is not None)

@@ -91,6 +91,7 @@ def _facts(ping: dict[str, Any], state: dict[str, Any]) -> dict[str, Fact]:
     def fact(value: object, text: str, tone: Tone = "plain") -> Fact:
         return (text.format(value), tone) if value else None
 
+    lock = ((state["tracking"] or {}).get("signal") or {}).get("lock")
     return {
         "The device is back": fact(state["fault"], "The device is gone: {}", "fault"),
         "The lease is free": fact(ping["lease_holder"], "Leased to {}"),
@@ -99,5 +100,6 @@ def _facts(ping: dict[str, Any], state: dict[str, Any]) -> dict[str, Fact]:
         "The calibration was replaced": fact(state["calibration_fault"], "Calibration refused: {}", "warning"),
         "Storage works again": fact(state["storage_fault"], "Storage: {}", "warning"),
         "Tracking ended": fact(is_tracking(state), "Tracking"),
+        "The loop is open": fact(lock, "Signal: {}", "plain" if lock == "locked" else "warning"),
         UNMUTED: fact(state["muted"] and state["mute_reason"], "Muted: {}", "warning"),
     }

@@ -41,7 +41,7 @@ def mask_of(state: State, config: Config) -> Beam:
     """The active beam's, where it points now."""
     beam = shifted(state.beam, state.az or 0.0, state.el or 0.0)
     if state.tracking and state.tracking.active and config.tracking:
-        return beam.model_copy(update={"envelope": config.tracking.beam.envelope})
+        return beam.model_copy(update={"envelope": config.tracking.beam_in_use.envelope})
     return beam
 
 

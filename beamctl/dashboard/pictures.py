@@ -26,11 +26,13 @@ def picture(design: Design) -> dict[str, Any]:
     view, result = BeamView(design, MIN_MAP_SIDE), design.result
     peak_dbi = max(float(np.nanmax(each.pattern_dbi)) for each in (view.map, *view.cuts) if each)
     faults = placed(result.violations)
+    tracking = design.array.config.tracking
+    is_receiver = tracking is not None and tracking.role == "receive"
     return {
         "cuts": [_cut(cut) for cut in view.cuts],
         "map": view.map and _map(view.map, peak_dbi),
         "peak_dbi": peak_dbi,
-        "conditions": conditions(design),
+        "conditions": [phrase for phrase in conditions(design) if not (is_receiver and phrase.startswith("EIRP"))],
         "has_mask": design.beam.has_mask,
         "figures": result.model_dump(include={"mask_met", "warnings"})
         | {"violations": [each.model_dump() for each in faults]}

@@ -23,7 +23,8 @@ export function conditionOf({ status, array, trouble }) {
   if (state.calibrating) {
     return found("on", "Calibrating", `reading ${state.calibrating.readings} of ${state.calibrating.total}`);
   }
-  return found("on", isTracking ? "Tracking" : "On", state.az === null ? "" : direction(state.az, state.el));
+  const title = isTracking ? sentence(state.tracking.signal?.lock ?? "tracking") : "On";
+  return found("on", title, state.az === null ? "" : direction(state.az, state.el));
 }
 
 /** Why the daemon would refuse to move the beam, if it would. */

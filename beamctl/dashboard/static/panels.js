@@ -8,8 +8,9 @@ let roundTrips = [];
 let lastStatus = null;
 let lastEvents = null;
 
-export function showHeader({ name, title, detail, array }) {
+export function showHeader({ name, title, detail, state, array }) {
   document.body.dataset.condition = name;
+  document.body.dataset.lock = state?.tracking?.signal?.lock ?? "";
   document.title = `${title} · beamctl`;
   write(byId("condition"), title);
   const size = array && `${array.grid?.join(" × ") ?? array.count} elements, ${array.geometry}`;
@@ -46,22 +47,48 @@ export function showTracking({ state }) {
   const tracking = state?.tracking;
   byId("tracking").hidden = !tracking;
   if (!tracking) return;
-  const { active, reason, target, sample_to_ack_ms: delay } = tracking;
+  const { active, reason, target, inhibit, signal, modem, leader, sample_to_ack_ms: delay } = tracking;
   byId("track").hidden = active;
   const idle = [reason ? `ended: ${reason}` : "not started"];
-  const running = reason ? [`muted: ${reason}`, "warning"] : ["transmitting", "good"];
+  const isReceiver = tracking.role === "receive";
+  const running = reason ? [`muted: ${reason}`, "warning"] : [isReceiver ? "receiving" : "transmitting", "good"];
+  const leave = inhibit ? [`inhibited: ${inhibit}`, "warning"] : ["allowed", "good"];
   const width = tracking.radius_deg ? `, beam radius ${fixed(tracking.radius_deg, 1)}°` : "";
   const input = Object.entries(tracking.input).map((pair) => pair.join(" "));
   list(byId("tracking-facts"), [
     ["State", ...(active ? running : idle)],
-    target && ["Target", describeTarget(target)],
+    signal && ["Signal", describeSignal(signal), signal.lock === "locked" ? "good" : "warning"],
+    active && isReceiver && ["Transmit", ...leave],
+    modem && ["Modem", ...describeModem(modem)],
+    leader && ["Leader", ...describeLeader(leader)],
+    tracking.followers.length && ["Followers", tracking.followers.join(", ").replaceAll("_", " ")],
+    (tracking.satellite || (target && !leader)) && ["Target", tracking.satellite ?? describeTarget(target)],
+    Number.isFinite(tracking.skew_deg) && ["Skew", `${fixed(tracking.skew_deg, 1)}°`],
+    signal && ["Learnt bias", describeBias(signal)],
     tracking.az !== null && ["Direction", direction(tracking.az, tracking.el)],
     tracking.error_deg !== null && ["Error estimate", `${fixed(tracking.error_deg, 2)}°${width}`],
     active && ["Ticks", `${tracking.ticks} at ${tracking.rate_hz} Hz, ${tracking.missed_ticks} missed`],
     active && ["Device latency", `${fixed(tracking.driver_latency_ms, 2)} ms`],
     active && delay && ["Sample to ack", `median ${fixed(delay.median, 2)} ms, p99 ${fixed(delay.p99, 1)} ms`],
     input.length && ["Input", input.join(", ")],
+    ...tracking.warnings.map((warning) => ["Warning", warning, "warning"]),
   ]);
+}
+
+function describeSignal({ lock, level_db: level }) {
+  return `${lock}, ${level === null ? "no readings" : `level ${fixed(level, 1)} dB`}`;
+}
+
+function describeBias(signal) {
+  return ["heading", "pitch", "roll"].map((axis) => `${axis} ${fixed(signal[`${axis}_bias_deg`], 1)}°`).join(", ");
+}
+
+const describeModem = (modem) => [JSON.stringify(modem)];
+
+function describeLeader({ endpoint, connected, lock, reason, restarts, fault }) {
+  const link = connected ? [lock ?? "connected", reason] : ["not connected"];
+  const facts = [...link, restarts && `restarts ${restarts}`, fault].filter(Boolean);
+  return [`${endpoint}: ${facts.join(", ")}`, !connected ? "fault" : reason ? "warning" : "good"];
 }
 
 function describeTarget({ satellite_lon_deg: longitude, azimuth_deg: azimuth, elevation_deg: elevation, satellite }) {

@@ -27,17 +27,21 @@ def test_the_demo_opens_on_a_beam_that_meets_its_mask(page):
         interrupt(demo)
 
 
-def test_the_satcom_demo_tracks_live_and_again_after_a_mute(page):
+def test_the_satcom_demo_locks_and_searches_again_after_a_mute(page):
     page.expected_errors = ("WebSocket",)
     with served("demo", "satcom", "--web", "--vehicle", "ship") as demo:
         page.goto(demo.origin)
-        expect_condition(page, "Tracking")
-        expect(page.locator("#tracking")).to_contain_text(re.compile("transmitting.*15° W.*Sample to ack"))
+        expect_condition(page, "Locked")
+        facts = r"receiving.*locked, level \d+\.\d dB.*15 W.*Skew.*Learnt biasheading \d.*Sample to ack"
+        expect(page.locator("#tracking")).to_contain_text(re.compile(facts))
+        expect(page.locator("#events")).to_contain_text("Signal: locked")
         expect(page.locator("#live-figures")).to_contain_text(re.compile(r"2\d\.\d\d dBi"))
+        assert "EIRP" not in page.inner_text("#conditions")
         expect(page.locator("#summary")).not_to_have_text(page.locator("#summary").inner_text())
         page.click("#mute")
         expect_no_pattern(page, "Muted")
         page.click("#track")
-        expect_condition(page, "Tracking")
+        expect_condition(page, "Searching")
+        expect(page.locator("#tracking")).to_contain_text("inhibited: no_lock")
         interrupt(demo)
         expect_no_pattern(page, "Dashboard offline")
