@@ -18,6 +18,7 @@ from beamctl.keys import KeySource
 from beamctl.models.beam import Beam
 from beamctl.models.codebook import CodebookListing
 from beamctl.models.config import Config
+from beamctl.models.lead import Lead
 from beamctl.models.messages import (
     ActiveCalibration,
     AdjustedBeam,
@@ -197,6 +198,7 @@ class Client:
         """Keep the beam on a target, such as {"satellite_lon_deg": -15}, or hand over to it.
 
         The arguments default to the daemon's `[tracking]` table. An interlock may keep the array muted: see the result.
+        A daemon that follows another takes no target.
         """
         given = _given(target=target, assume_level=assume_level, unless_muted_since=unless_muted_since)
         return State.model_validate(self._connection.call("track", **given))
@@ -228,6 +230,10 @@ class Client:
     def signal(self, level_db: float, age_s: float = 0.0) -> None:
         """Give a closed loop a reading of the satellite's signal. The middle of its average was `age_s` ago."""
         self._connection.call("signal", level_db=level_db, age_s=age_s)
+
+    def lead(self) -> Lead:
+        """What this daemon tells one that follows it: its lock, and its corrected attitude and direction."""
+        return Lead.model_validate(self._connection.call("lead"))
 
     def state(self) -> State:
         return State.model_validate(self._connection.call("state"))

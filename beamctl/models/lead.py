@@ -41,13 +41,13 @@ class Lead(Output):
     """The leader's newest tick, which was `age_s` before this reply."""
 
     boot_id: str
-    active: bool = False
-    age_s: Size = 0.0
+    active: bool
+    age_s: Size
     #: None if the leader's loop is open.
-    lock: Literal["searching", "locked", "blocked"] | None = None
+    lock: Literal["searching", "locked", "blocked"] | None
     #: Attitude and position are fresh, and the error is within the leader's `max_error_deg`.
-    sure: bool = False
+    sure: bool
     #: The modem's: whether it forbids transmitting, and its limit on skew.
-    veto: bool = False
-    max_skew_deg: Size | None = None
-    pointing: Pointing | None = None
+    veto: bool
+    max_skew_deg: Size | None
+    pointing: Pointing | None

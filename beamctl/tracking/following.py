@@ -72,7 +72,7 @@ class FollowingTracker(Tracker):
     def follow(self, *, afresh: bool) -> None:
         """In place of `aim`, as the leader chooses the target."""
         if afresh:
-            self._interlocks = Interlocks(self._settings.interlocks)
+            self._interlocks, self._has_restarted = Interlocks(self._settings.interlocks), False
 
     def lose_leader(self) -> None:
         self.lead = None

@@ -13,6 +13,8 @@ from beamctl.tracking.tracker import Tick
 MAX_FOLLOWERS = 16
 #: The satellite's motion is measured over this time.
 MOTION_STEP_S = 0.1
+#: In place of a report, when there is no tick.
+NOT_TRACKING = {"active": False, "age_s": 0.0, "sure": False, "pointing": None}
 
 
 class TickTimes(NamedTuple):

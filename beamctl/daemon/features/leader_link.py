@@ -1,6 +1,7 @@
 """A follower's link to its leader. It asks from the control lane, and so never waits."""
 
 import contextlib
+import os
 import secrets
 import time
 from collections.abc import Callable
@@ -42,6 +43,10 @@ class LeaderLink:
         assert settings.follow is not None
         self._endpoint, self._loop, self._tracker = settings.follow, loop, tracker
         self._is_clear, self._on_fault = is_clear, on_fault
+        if settings.follow_key and not os.path.lexists(settings.follow_key):  # Not echoed, in case it is the secret.
+            raise InvalidRequestError(
+                "tracking.follow_key: no such file; give the path of a .key_secret file, from this file's folder"
+            )
         try:
             self._credentials = load_credentials(settings.follow_key, settings.follow_server_key)
         except BeamctlError as error:

@@ -65,7 +65,9 @@ def test_the_daemon_tells_its_configuration(client):
     assert client.config() == Config(**CONFIG)
 
 
-@pytest.mark.parametrize("op", [op for op in OPERATIONS if op not in ("acquire", "renew", "release", "select")])
+@pytest.mark.parametrize(
+    "op", [op for op in OPERATIONS if op not in ("acquire", "renew", "release", "select", "signal")]
+)
 def test_each_result_has_the_fields_of_its_model(wire, op):
     values = {"az": 3, "beam": "wide", "nulls": [{"az": -50, "level_db": -30}]}
     values |= {"target": {"satellite_lon_deg": 0}, "lat_deg": 0, "lon_deg": 0, "element": 2}
