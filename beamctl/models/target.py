@@ -79,7 +79,8 @@ class SingleTarget(Model):
         kinds = self.satellite_lon_deg, self.tle, self.omm, self.constellation_file, self.azimuth_deg
         if sum(kind is not None for kind in kinds) != 1:
             raise ValueError(
-                "needs exactly one of satellite_lon_deg, tle, omm, constellation_file, or azimuth_deg with elevation_deg"
+                "needs exactly one of satellite_lon_deg, tle, omm, constellation_file, "
+                "or azimuth_deg with elevation_deg"
             )
         if self.constellation and (self.satellite, self.satellite_lon_deg, self.azimuth_deg) != (None, None, None):
             raise ValueError("constellation chooses among all the elements in tle or omm; give those, and no satellite")

@@ -1,6 +1,5 @@
 """Chooses one of many satellites, and hands over to another just before a limit is reached."""
 
-import contextlib
 import math
 from collections.abc import Iterator
 from itertools import islice, pairwise
@@ -34,7 +33,7 @@ class Constellation(Target):
         self._ranked: list[tuple[float, Sighting]] = []
         self._untried: list[tuple[float, Sighting]] = []
         self._survey: Iterator[None] = iter(())
-        self._is_surveying = False
+        self._is_surveying = self._has_found_usable = False
         self._surveyed_s = -math.inf
         #: Of the newest tick: the survey goes on from these.
         self._fix = Fix(0.0, 0.0)
@@ -67,9 +66,7 @@ class Constellation(Target):
             each for at in range(catalogue.slice_count) for each in catalogue.in_view(at, fix, unix_s, max_age_days)
         ]
         for sighting in sorted(seen, key=lambda each: each.direction_ned(unix_s)[2]):
-            with contextlib.suppress(OrbitError):
-                satellite = self._satellite(sighting.orbit)
-                satellite.ecef_m(unix_s)
+            if satellite := self._satellite(sighting.orbit, unix_s):
                 return satellite
         raise OrbitError(
             f"no satellite of {self.name} is in view with elements within max_age_days = {max_age_days:g}; "
@@ -80,11 +77,13 @@ class Constellation(Target):
         age_s = abs(unix_s - self._surveyed_s)
         is_lost = age_s > 12 * SURVEY_PERIOD_S  # at the start, and after a gap or a step of the clock
         if is_lost:
-            self._ranked, self._untried = [], []
+            self._ranked, self._untried, self._has_found_usable = [], [], False
         if is_lost or (age_s >= SURVEY_PERIOD_S and not self._is_surveying):
             self._survey, self._surveyed_s = self._survey_steps(self._ranked if is_lost else []), unix_s
         for _ in islice(self._survey, steps):
             pass
+        while is_lost and self._is_surveying and not self._has_found_usable:
+            next(self._survey, None)  # One long tick is better than a mute.
 
     def _survey_steps(self, found: list[tuple[float, Sighting]]) -> Iterator[None]:
         """Each step is one slice or one satellite, so a train of them in view costs no tick more than another."""
@@ -93,7 +92,10 @@ class Constellation(Target):
             assert self._unix_s is not None
             for sighting in self._catalogue.in_view(index, self._fix, self._unix_s, self._config.max_age_days):
                 yield
-                found.append((self._prospect_deg_s(sighting), sighting))
+                prospect = self._prospect_deg_s(sighting)
+                if prospect <= 0 or self._satellite(sighting.orbit, sighting.unix_s):
+                    found.append((prospect, sighting))
+                    self._has_found_usable |= prospect > 0
             yield
         self._ranked, self._is_surveying = found, False
 
@@ -117,16 +119,18 @@ class Constellation(Target):
             if room_deg > needed_deg and not (self._current and self._current.orbit is sighting.orbit):
                 offers.append((max(prospect, 1.0) * min(room_deg, _AMPLE_ROOM_DEG), sighting.orbit))
         for _, orbit in sorted(offers, key=lambda offer: -offer[0]):
-            try:
-                satellite = self._satellite(orbit)
-            except OrbitError:
-                continue
+            satellite = self._satellite(orbit, unix_s)
             if self._true_room_deg(satellite, unix_s) > needed_deg:
                 self._current, self._untried = satellite, []
                 return
 
-    def _satellite(self, orbit: Orbit) -> Orbiting:
-        satellite = Orbiting(orbit, self._config.max_age_days, self._config.ut1_minus_utc_s)
+    def _satellite(self, orbit: Orbit, unix_s: float) -> Orbiting | None:
+        """None if it has decayed."""
+        try:
+            satellite = Orbiting(orbit, self._config.max_age_days, self._config.ut1_minus_utc_s)
+            satellite.ecef_m(unix_s)
+        except OrbitError:
+            return None
         satellite.skew_offset_deg = self.skew_offset_deg
         return satellite
 

@@ -31,10 +31,11 @@ def test_look_shows_the_highest_with_its_offset(cli, form):
 def test_a_replay_names_the_satellite_and_counts_handovers(cli):
     Path("shell.tle").write_text(tle_file(shell(20, 20)))
     Path("array.toml").write_text(CONFIG)
-    rows = "".join(f"{1_390_273_200 + time_s},41,-30,0,0,0\n" for time_s in range(0, 900, 2))
+    rows = "".join(f"{1_390_273_200 + time_s},41,-30,0,0,0\n" for time_s in range(0, 900, 20))
     Path("log.csv").write_text(f"time,lat_deg,lon_deg,heading_deg,pitch_deg,roll_deg\n{rows}")
-    line = "track array.toml --constellation shell.tle --replay log.csv --rate 0.5"
+    line = "track array.toml --constellation shell.tle --replay log.csv --rate 0.05"
     names = {json.loads(tick)["satellite"] for tick in cli(f"{line} --json").stdout.splitlines()}
+    assert None not in names
     assert ["Handovers", str(len(names) - 1)] in map(str.split, cli(line).stdout.splitlines())
 
 

@@ -70,7 +70,7 @@ def test_there_is_no_gap_while_any_satellite_is_usable(file_of, planes, has_gaps
     best_deg = np.max(list(rooms.values()), axis=0)
     assert (best_deg < 0).any() == has_gaps
     assert len(ticks) == len(times_s)
-    for index, tick in list(enumerate(ticks))[4:]:
+    for index, tick in enumerate(ticks):
         if tick.muted:
             assert best_deg[index] < (1.1 if ticks[index - 1].muted else 0.1)  # resuming needs the margin
         else:
@@ -93,7 +93,7 @@ def test_fast_ticks_keep_one_object_a_satellite_and_survive_a_step_of_the_clock(
     settings = TrackingConfig(platform=platform, interlocks={"max_skew_deg": 30, "resume_after_s": 0})
     tracker = Tracker(settings, build_target(file_of(shell(40, 40))))
     for start_s in START_S, START_S + 3000, START_S - 3000:
-        ticks = [tracker.tick(0, start_s + count / 1000) for count in range(300)][100:]
+        ticks = [tracker.tick(0, start_s + count / 1000) for count in range(200)]
         assert len({id(tick.look.target) for tick in ticks}) == 1
         assert all(tick.reason is None and abs(tick.look.skew_deg) < 30 for tick in ticks)
 
