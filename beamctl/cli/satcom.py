@@ -123,6 +123,7 @@ def _sail(voyage: Voyage, receiver: Client, transmitter: Client) -> None:
     found_s = table.sail_until(transmitting=True)
     say("It is sure enough, so the transmitter follows, with no dither.")
     table.sail(CLEAR_S)
+    table.sail_until(transmitting=True)  # Or an earlier mute would be timed.
     say("Something blocks the satellite. The receiver keeps its bias, and waits.")
     voyage.is_blocked = True
     muted_s = table.sail_until(transmitting=False)

@@ -1,9 +1,9 @@
 """Tracking's status as readable text."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from beamctl.cli.report import show
+from beamctl.models.modem import ModemStatus
 from beamctl.models.tracking_status import LeaderStatus, SignalStatus, TrackingStatus
 
 TARGET_ANGLES = ("satellite_lon_deg", "azimuth_deg", "elevation_deg")
@@ -30,7 +30,7 @@ def show_tracking(tracking: TrackingStatus | None) -> None:
     show_input(tracking.input)
     show_warnings(tracking.warnings)
     if tracking.modem:
-        show("Modem", _listed(tracking.modem))
+        _show_modem(ModemStatus.model_validate(tracking.modem))
     if tracking.leader:
         show("Leader", _describe_leader(tracking.leader))
     if tracking.followers:
@@ -73,5 +73,14 @@ def _describe_leader(leader: LeaderStatus) -> str:
     return f"{leader.endpoint}: " + ", ".join(fact for fact in (*facts, restarts, leader.fault) if fact)
 
 
-def _listed(facts: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name} {value}" for name, value in facts.items() if value is not None)
+def _show_modem(modem: ModemStatus) -> None:
+    said = (
+        "locked" if modem.is_locked else "not locked",
+        f"{'allows' if modem.allows_transmit else 'forbids'} transmitting",
+    )
+    told = f"told that it may{'' if modem.may_transmit else ' not'} transmit"
+    facts = modem.link, modem.identity, *((*said, told) if modem.link == "connected" else ()), modem.fault
+    show("Modem", ", ".join(filter(None, facts)))
+    if any(modem.lines.values()):
+        show("Modem's lines", ", ".join(f"{name} {count}" for name, count in modem.lines.items()))
+    show_warnings(modem.warnings)

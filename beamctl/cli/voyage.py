@@ -23,7 +23,8 @@ class Voyage:
     """It knows the truth, which no daemon is told. It starts a receiver tracking, and feeds it at each `step`."""
 
     def __init__(self, vehicle: Vehicle, target: TargetConfig, receiver: Client) -> None:
-        self._motion, self._receiver = Motion(vehicle, "moderate"), receiver
+        # A car's jolts on a worse road are too quick for this sensor, and would mute the transmitter.
+        self._motion, self._receiver = Motion(vehicle, "calm" if vehicle == "car" else "moderate"), receiver
         self._target, self._mount = build_target(target), frames.Mount.from_config(MountConfig())
         self._noise = random.Random(0)
         self._readings: deque[tuple[float, float]] = deque()

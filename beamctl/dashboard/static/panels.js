@@ -71,7 +71,7 @@ export function showTracking({ state }) {
     active && ["Device latency", `${fixed(tracking.driver_latency_ms, 2)} ms`],
     active && delay && ["Sample to ack", `median ${fixed(delay.median, 2)} ms, p99 ${fixed(delay.p99, 1)} ms`],
     input.length && ["Input", input.join(", ")],
-    ...tracking.warnings.map((warning) => ["Warning", warning, "warning"]),
+    ...[...tracking.warnings, ...(modem?.warnings ?? [])].map((warning) => ["Warning", warning, "warning"]),
   ]);
 }
 
@@ -83,7 +83,11 @@ function describeBias(signal) {
   return ["heading", "pitch", "roll"].map((axis) => `${axis} ${fixed(signal[`${axis}_bias_deg`], 1)}°`).join(", ");
 }
 
-const describeModem = (modem) => [JSON.stringify(modem)];
+function describeModem({ link, identity, is_locked: isLocked, allows_transmit: allows, may_transmit: may, fault }) {
+  const said = [isLocked ? "locked" : "not locked", `${allows ? "allows" : "forbids"} transmitting`];
+  const talk = link === "connected" ? [...said, `told that it may${may ? "" : " not"} transmit`] : [];
+  return [[link, identity, ...talk, fault].filter(Boolean).join(", "), fault ? "fault" : allows && may ? "good" : "warning"];
+}
 
 function describeLeader({ endpoint, connected, lock, reason, restarts, fault }) {
   const link = connected ? [lock ?? "connected", reason] : ["not connected"];

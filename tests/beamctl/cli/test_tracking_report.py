@@ -43,3 +43,11 @@ def test_a_follower_does_not_pass_on_the_lock_of_a_leader_that_is_gone(rows):
     assert shown["Tracking"] == "the leader's target"
     shown = rows(leader=link | {"connected": False, "reason": "leader_silent", "fault": "start it"})
     assert shown["Leader"] == "ipc://rx: not connected, start it"
+
+
+def test_the_modem_is_shown_before_it_has_named_a_satellite(rows):
+    modem = {"link": "connected", "identity": "Acme M1", "is_locked": True, "lines": {"taken": 4, "bad": 1}}
+    shown = rows(active=False, modem=modem)
+    assert shown["Modem"] == "connected, Acme M1, locked, forbids transmitting, told that it may not transmit"
+    assert shown["Modem's lines"] == "taken 4, bad 1"
+    assert rows(modem={"link": "silent"})["Modem"] == "silent"
