@@ -55,13 +55,15 @@ def driving(
         controller = Controller(config, device, publisher)
         if metrics:
             metrics.follow(controller)
-        measure = controller.measure
+        measure, readings = controller.measure, None
         if meter and config.meter:
             readings = stack.enter_context(contextlib.closing(MeterReadings(meter, config.meter, controller, loop)))
             measure = readings.measure
         calibrator = Calibrator(config, state_dir, loop, controller, solver, measure)
         records = stack.enter_context(contextlib.closing(Records(config, state_dir, loop, controller)))
         tracking = stack.enter_context(contextlib.closing(Tracking(config, loop, controller, solver)))
+        if readings and tracking.settings.signal:
+            readings.feed(tracking)
         _mute(loop, controller, "start")
         stack.callback(_mute, loop, controller, "stop")
         path = config.daemon.codebook  # loaded after the mute, so that a refusal leaves the array safe

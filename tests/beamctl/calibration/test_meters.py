@@ -2,16 +2,21 @@ import contextlib
 import re
 import socketserver
 import threading
+import time
+from types import SimpleNamespace
 
 import pytest
 from numpy import array, exp, log10, pi
 
 from beamctl import BeamctlError, BusyError, Client, InvalidRequestError
+from beamctl.daemon.features.readings import MeterReadings
+from beamctl.daemon.loop import Loop
 from beamctl.daemon.process import spawn
+from beamctl.errors import SupersededError
 from beamctl.meters import MeasurementError
 from beamctl.meters.registry import build_meter
 from beamctl.models.calibration import MeterConfig
-from daemons import CONFIG, Wire, eventually
+from daemons import CONFIG, PATIENCE_S, Wire, eventually
 
 pytest.importorskip("pyvisa_py", reason="needs the scpi extra")
 
@@ -216,3 +221,48 @@ def test_a_daemon_calibrates_from_the_instrument_and_never_waits_for_it_to_mute(
         assert client.mute().muted
         assert wire.receive()["error"]["code"] == "superseded"
         freed.set()
+
+
+def test_a_closed_loop_reads_the_instrument_between_measures_and_outlives_its_failure(instrument):
+    tracking = {"role": "receive", "signal": {"min_level_db": -60}, "rate_hz": 20, "assume_level": True}
+    config = CONFIG | {"meter": instrument.table | {"unit": "dbm"}, "tracking": tracking}
+    instrument.answer = lambda: b"-42"
+    with spawn(config) as daemon, Client(daemon.endpoint) as client:
+        assert not instrument.heard
+        client.track({"azimuth_deg": 90, "elevation_deg": 70})
+        eventually(lambda: client.state().tracking.signal.level_db == -42)
+
+        def measured():
+            with contextlib.suppress(SupersededError):
+                return client.measure(0).power_db
+
+        assert eventually(measured) == -42
+        failures = []
+        instrument.answer = lambda: failures.append(None) or b"OVERLOAD"
+        eventually(lambda: len(failures) >= 2 and client.state().tracking.signal.level_db is None)
+        instrument.answer = lambda: b"-45"
+        eventually(lambda: client.state().tracking.signal.level_db == -45)
+        assert daemon.log.count("OVERLOAD") == 1
+
+
+def test_a_closed_loop_is_given_the_middle_of_each_reading_but_the_one_that_connects(instrument):
+    spans, given = [], []
+
+    def slow_reading():
+        began_s = time.monotonic()
+        time.sleep(0.3)
+        spans.append((began_s, time.monotonic()))
+        return b"%d" % len(spans)
+
+    def add_signal(level_db, age_s, source):
+        given.append((level_db, time.monotonic() - age_s, source))
+
+    instrument.answer, table = slow_reading, MeterConfig(**instrument.table, unit="dbm", error_query="")
+    with (
+        contextlib.closing(Loop()) as loop,
+        contextlib.closing(MeterReadings(build_meter(table), table, None, loop)) as meter,
+    ):
+        meter.feed(SimpleNamespace(is_active=True, add_signal=add_signal))
+        deadline_s = time.monotonic() + PATIENCE_S
+        loop.run_until(lambda: given or time.monotonic() > deadline_s)
+    assert given == [(2, pytest.approx(sum(spans[1]) / 2, abs=0.1), "meter")]
