@@ -23,6 +23,9 @@ def serve(
     rotctld: Annotated[
         int | None, typer.Option(metavar="PORT", min=1, max=65535, help="Serve Hamlib's rotator protocol, on loopback.")
     ] = None,
+    openamip: Annotated[
+        str | None, typer.Option(metavar="[HOST:]PORT", help="Serve a modem, by OpenAMIP. Default host: loopback.")
+    ] = None,
     codebook: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The codebook for `select`. Default: the configuration's.")
     ] = None,
@@ -51,4 +54,5 @@ def serve(
         metrics=metrics,
         access=access,
         rotctld_port=rotctld,
+        openamip=openamip,
     )

@@ -22,14 +22,17 @@ from beamctl.daemon.outcome import Outcome
 from beamctl.daemon.recording.records import Records
 from beamctl.daemon.requests.barrier import MuteBarrier
 from beamctl.daemon.requests.gate import Gate
+from beamctl.daemon.requests.modem import REPORT_PERIOD_S, Modem
+from beamctl.daemon.requests.openamip import OpenAmipClient
 from beamctl.daemon.requests.operations import dispatch
 from beamctl.daemon.requests.rotator import Rotator
-from beamctl.daemon.requests.rotctld import RotctldServer
+from beamctl.daemon.requests.rotctld import RotctldClient
 from beamctl.daemon.requests.services import Services
 from beamctl.daemon.solving.solver import Solver
 from beamctl.daemon.wire import sockets
 from beamctl.daemon.wire.access import LOCAL_ONLY, Access
 from beamctl.daemon.wire.events import Publisher
+from beamctl.daemon.wire.lines import LOOPBACK, LineServer, parse_address
 from beamctl.daemon.wire.listener import Dispatch, Listener
 from beamctl.errors import InvalidRequestError
 from beamctl.meters.registry import build_meter
@@ -48,10 +51,12 @@ def serve(
     metrics: str | None = None,
     access: Access = LOCAL_ONLY,
     rotctld_port: int | None = None,
+    openamip: str | None = None,
 ) -> None:
     """Run on the main thread until SIGTERM or SIGINT. Raises BeamctlError if it cannot start or cannot mute."""
     access.check(bind, events)
     _check(config, rotctld_port)
+    modem_address = _modem_address(config, openamip)
     driver = build_driver(config) if config.hardware else None
     meter = build_meter(config.meter) if config.meter else None
     with contextlib.ExitStack() as stack:
@@ -59,7 +64,7 @@ def serve(
         stack.enter_context(threadpool_limits(1))
         loop = stack.enter_context(contextlib.closing(Loop()))
         signals = stack.enter_context(loop.catching(*_stop_signals()))
-        ports = _Ports(stack, loop, access, bind, events, metrics, rotctld_port)
+        ports = _Ports(stack, loop, access, bind, events, metrics, rotctld_port, modem_address)
         notifier = Notifier(loop)
         solver = stack.enter_context(contextlib.closing(Solver(config, loop)))
         peaks = stack.enter_context(contextlib.closing(ThreadLane(loop, "peak")))
@@ -99,6 +104,7 @@ class _Ports:
         events: str | None,
         metrics: str | None,
         rotctld_port: int | None,
+        modem_address: tuple[str, int] | None,
     ) -> None:
         self._loop = loop
         context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
@@ -108,14 +114,20 @@ class _Ports:
         self.gate = Gate(self.listener, loop)
         self.publisher = Publisher(context, events or sockets.events_beside(self.listener.endpoint))
         self.metrics = None if metrics is None else stack.enter_context(contextlib.closing(Metrics(metrics)))
-        self._rotctld = None
+        self._rotctld = self._openamip = None
         if rotctld_port:
-            self._rotctld = stack.enter_context(contextlib.closing(RotctldServer(rotctld_port, loop)))
+            self._rotctld = stack.enter_context(contextlib.closing(LineServer("rotctld", LOOPBACK, rotctld_port, loop)))
+        if modem_address:
+            self._openamip = stack.enter_context(contextlib.closing(LineServer("openamip", *modem_address, loop)))
 
     def open(self, services: Services) -> None:
         self._loop.watch(self.publisher.socket, partial(self.publisher.receive, services.state))
         if self._rotctld:
-            self._rotctld.open(Rotator(services))
+            self._rotctld.open("the rotator protocol", partial(RotctldClient, Rotator(services)))
+        if self._openamip:
+            modem = Modem(services)
+            self._loop.every(REPORT_PERIOD_S, modem.report)
+            self._openamip.open("OpenAMIP", partial(OpenAmipClient, modem))
         handle: Dispatch = partial(dispatch, services)
         if self.metrics:
             handle = self.metrics.meter(self.listener, handle)
@@ -126,8 +138,8 @@ class _Ports:
 
     def stop_reading(self) -> None:
         self._loop.unwatch(self.listener.socket)
-        if self._rotctld:
-            self._rotctld.close()
+        for server in filter(None, (self._rotctld, self._openamip)):
+            server.close()
 
 
 def _check(config: Config, rotctld_port: int | None) -> None:
@@ -138,6 +150,19 @@ def _check(config: Config, rotctld_port: int | None) -> None:
     driver_options(config.driver)
     for warning in file_warnings(config):
         log.warning("%s", warning)
+
+
+def _modem_address(config: Config, flag: str | None) -> tuple[str, int] | None:
+    """A `[modem]` table that served no modem would let the array transmit without its leave."""
+    if flag is None and config.modem is None:
+        return None
+    name = "modem.openamip" if flag is None else "--openamip"
+    address = config.modem.openamip if flag is None and config.modem else flag
+    if address is None:
+        raise InvalidRequestError("modem: has no port; set openamip in [modem], or serve with --openamip PORT")
+    if config.hardware is None:
+        raise InvalidRequestError(f"{name}: needs an array to steer; add a [hardware] table to the configuration")
+    return parse_address(address, name)
 
 
 def _settle_last_beam(records: Records, gate: Gate, *, is_stopping: bool) -> None:

@@ -10,6 +10,7 @@ from beamctl.models.beam import Beam
 from beamctl.models.calibration import MeterConfig
 from beamctl.models.daemon import DaemonConfig
 from beamctl.models.hardware import HardwareConfig as HardwareConfig
+from beamctl.models.modem import ModemConfig
 from beamctl.models.paths import absolute
 from beamctl.models.tracking import TrackingConfig
 from beamctl.models.validation import Model, suggest
@@ -44,6 +45,7 @@ class Config(Model):
     meter: MeterConfig | None = None
     daemon: DaemonConfig = DaemonConfig()
     tracking: TrackingConfig | None = None
+    modem: ModemConfig | None = None
     beams: dict[str, Beam] = Field(default_factory=dict)
 
     @model_validator(mode="after")

@@ -3,9 +3,9 @@
 import logging
 from typing import Any
 
-from beamctl.daemon.control.commands import Aim, Change, Requester
-from beamctl.daemon.control.controller import CALIBRATION, TRACKING
+from beamctl.daemon.control.commands import Aim, Requester
 from beamctl.daemon.requests.services import Services
+from beamctl.daemon.requests.unattended import Unattended
 from beamctl.errors import BusyError, DriverUnavailableError, InvalidRequestError
 from beamctl.models.target import TargetConfig
 from beamctl.tracking.frames import LEVEL, Mount, angle_deg, az_el_deg, from_az_el, look_deg, ned_from_look
@@ -14,8 +14,6 @@ from beamctl.tracking.rotctld import AZIMUTH_LIMITS_DEG, ELEVATION_LIMITS_DEG
 log = logging.getLogger(__name__)
 
 PARK = "park"
-#: A rotator's client repeats itself unattended, so it may lift only these mutes.
-LIFTABLE_MUTES = ("start", PARK, CALIBRATION, "keepalive")
 #: Hamlib's up, down, left and right, as steps of azimuth and elevation.
 STEPS_DEG: dict[float, tuple[float, float]] = {2: (0, 1), 4: (0, -1), 8: (-1, 0), 16: (1, 0)}
 
@@ -30,13 +28,11 @@ class Rotator:
         self._position_deg = look_deg(self._mount.to_ned(LEVEL, (0.0, 0.0, 1.0)))
         self._target: TargetConfig | None = None
         self._aim: Aim | None = None
-        self._held_by: str | None = None
         self._interlock: str | None = None
         self._clients: set[Requester] = set()
         #: Those that were connected when another parked the array, and so may not lift that.
         self._parked_out: set[Requester] = set()
-        self._array.mute_observers.append(self._muting)
-        self._array.observers.append(self._observe)
+        self._unattended = Unattended(services, [PARK], self._parked_out.clear)
 
     def connected(self, client: Requester) -> None:
         self._clients.add(client)
@@ -81,7 +77,7 @@ class Rotator:
 
     def park(self, requester: Requester) -> None:
         self._parked_out |= self._clients - {requester}
-        self._array.mute(requester, self._held_by or PARK)
+        self._array.mute(requester, self._unattended.held_by or PARK)
 
     def position_deg(self) -> tuple[float, float]:
         """Where the beam points. While it is muted, the position last set or read."""
@@ -105,9 +101,7 @@ class Rotator:
         self._services.lease.check(None)
 
     def _check_allowed(self, client: Requester) -> None:
-        self.check_lease()
-        if self._held_by is not None:
-            raise BusyError(f"the array was muted ({self._held_by}); lift that with steer, select, beam or track")
+        self._unattended.check_allowed()
         if client in self._parked_out:
             raise BusyError("another rotator client parked the array; connect again to lift that")
         if self._tracking.is_active and not self._is_holding():
@@ -116,30 +110,13 @@ class Rotator:
     def _is_beam_ours(self) -> bool:
         if self._tracking.is_active:
             return self._is_holding()
-        return self._array.newest_aim is self._aim and not self._array.codes.muted and self._held_by is None
+        return self._array.newest_aim is self._aim and not self._array.codes.muted and not self._unattended.held_by
 
     def _is_holding(self) -> bool:
-        if self._target is None or not self._tracking.is_active:
-            return False
-        return (self._tracking.status() or {}).get("target") == self._target.model_dump(mode="json", exclude_none=True)
+        return self._unattended.is_tracking(self._target)
 
     def _is_level(self) -> bool:
         return self._services.config.tracking is None and not self._tracking.is_active
-
-    def _muting(self, reason: str) -> None:
-        if reason == TRACKING:
-            self._lift()
-        elif reason not in LIFTABLE_MUTES:
-            self._held_by = reason
-
-    def _observe(self, change: Change) -> None:
-        # With a mute still on its way, this change is the older of the two.
-        if change.name in ("steer", "select", "beam", "set") and not self._array.newest_codes().muted:
-            self._lift()
-
-    def _lift(self) -> None:
-        self._held_by = None
-        self._parked_out.clear()
 
 
 class _Refusal:
