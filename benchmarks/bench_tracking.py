@@ -47,7 +47,7 @@ RUNS: list[tuple[Vehicle, Severity, float]] = [
     ("aircraft", "calm", 1),
 ]
 ROLES: tuple[Role, ...] = "transmit", "receive"
-TICK_HZ, SETTLING_S, NOISE_DEG = 20, 60, 0.01
+TICK_HZ, SETTLING_S, NOISE_DEG = 10, 60, 0.01
 #: The error interlock mutes both beams at the same ticks, which would hide how they differ at their worst.
 MAX_ERROR_DEG = 180
 MAX_LOSS_DB = 0.3

@@ -21,6 +21,8 @@ MISSES, SLOT_S = 48, 0.125
 RANK, TAIL_RATIO = 5, 1.05
 #: A rough spell is over once all but one of the latest misses are well inside the older ones.
 LATEST, LATEST_RATIO = 8, 1.5
+#: The predictor learns a motion in so many samples. Its misses until then say nothing of those to come.
+LEARNING = 24
 #: A sensor's noise looks like a miss, but the estimate knows what is smoothed away.
 ESTIMATE_RATIO = 1.25
 #: No sample shows the sensor's own bias, so what it states is believed, to so many standard deviations.
@@ -37,7 +39,7 @@ class JudgedTracker(Tracker):
         self._shares = [1.0, 1.0, 1.0]
         self._aims: deque[tuple[float, Vector | None]] = deque(maxlen=AIMS)
         self._misses_deg = deque([0.0] * MISSES, maxlen=MISSES)
-        self._slot_s = -math.inf
+        self._slot_s, self._slots = -math.inf, 0
         self._heading_sigma_deg = self._tilt_sigma_deg = 0.0
         #: None without a sensor. The estimate is then the target's drift, which is certain.
         self._reached_deg: float | None = None
@@ -106,5 +108,7 @@ class JudgedTracker(Tracker):
         if time_s - self._slot_s < SLOT_S:
             self._misses_deg[-1] = max(self._misses_deg[-1], miss_deg)
         else:
-            self._slot_s = time_s
+            self._slot_s, self._slots = time_s, self._slots + 1
             self._misses_deg.append(miss_deg)
+            if self._slots == LEARNING:
+                self._misses_deg.extend([0.0] * (MISSES - LATEST) + list(self._misses_deg)[-LATEST:])
