@@ -55,7 +55,7 @@ def parse_orbits(text: str) -> Orbits:
         try:
             orbit, key = entry.read(), entry.number or entry.name or index
         except InvalidRequestError as error:
-            faults.append(str(error))
+            faults.append(f"{error} ({_listed([entry])})" if entry.name or entry.number else str(error))
             continue
         if key not in newest or orbit.epoch_unix_s > newest[key].epoch_unix_s:
             newest[key] = orbit
