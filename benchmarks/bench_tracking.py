@@ -33,6 +33,7 @@ ENVELOPE = [[14, -15], [40, -25]]
 
 #: The vehicle, its motion and its sensor's rate.
 RUNS: list[tuple[Vehicle, Severity, float]] = [
+    ("car", "rough", 0.5),
     ("car", "rough", 1),
     ("car", "rough", 2),
     ("aircraft", "rough", 0.5),

@@ -62,8 +62,9 @@ class _Differences:
         times_s = [0.0, *accumulate(elapsed_s for elapsed_s, _ in self._steps)]
         weights = [1 / math.prod(time_s - other_s for other_s in times_s if other_s != time_s) for time_s in times_s]
         # A turn is in every later angle, and the weights sum to zero.
-        shares: Floats = np.array(list(accumulate(weights[:-1]))) / math.hypot(*weights)
-        return shares @ np.array([turn for _, turn in self._steps])
+        shares = np.array(list(accumulate(weights[:-1]))) / math.hypot(*weights)
+        noise_rad: Floats = shares @ np.array([turn for _, turn in self._steps])
+        return noise_rad
 
 
 class Smoother:
