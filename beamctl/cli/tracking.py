@@ -36,7 +36,7 @@ def track(
     *,
     flags: TargetFlags,
     log: Annotated[
-        Path | None, typer.Option("--replay", metavar="LOG", help="Run over an NMEA or CSV log, with no daemon.")
+        Path | None, typer.Option("--replay", metavar="LOG", help="Run over an NMEA, CSV or .tlog log, with no daemon.")
     ] = None,
     rate: Annotated[
         float | None, typer.Option(metavar="HZ", help="Ticks a second of a replay. Default: the configuration's, 200.")

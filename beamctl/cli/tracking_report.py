@@ -40,7 +40,7 @@ def show_tracking(tracking: TrackingStatus | None) -> None:
         return
     target = tracking.target or {}
     named = [f"{key} = {target[key]:g}" for key in TARGET_ANGLES if key in target]
-    orbit = f"the orbit of {target.get('satellite', 'the elements given')}"
+    orbit = f"the orbit of {tracking.satellite or target.get('satellite', 'the elements given')}"
     show("Tracking", "the leader's target" if tracking.leader else ", ".join(named) or orbit)
     if tracking.satellite:
         skew = "" if tracking.skew_deg is None else f", skew {tracking.skew_deg:z.1f} deg"

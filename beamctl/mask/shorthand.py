@@ -36,7 +36,8 @@ def beam_fields(
     if isinstance(band, str):
         keys["band"] = band_of(band, array.frequency_hz)
     errors = {key: value for key in Tolerance.model_fields if (value := keys.pop(key, None)) is not None}
-    shape, keys = keys.pop("shape_db", None), respell(Beam, keys)
+    shape = keys.pop("shape_db", None)
+    keys = dict(respell(Beam, keys))
     fields: dict[str, Any]
     if isinstance(base, Beam):
         fields = dict(base) | keys
