@@ -30,7 +30,7 @@ def show_tracking(tracking: TrackingStatus | None) -> None:
     show_input(tracking.input)
     show_warnings(tracking.warnings)
     if tracking.modem:
-        _show_modem(ModemStatus.model_validate(tracking.modem))
+        _show_modem(tracking.modem)
     if tracking.leader:
         show("Leader", _describe_leader(tracking.leader))
     if tracking.followers:

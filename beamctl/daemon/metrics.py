@@ -2,32 +2,29 @@
 
 import logging
 import math
-import re
 import time
 from typing import Any
 
 from beamctl.daemon.control.commands import Change
 from beamctl.daemon.control.controller import Controller
 from beamctl.daemon.requests.operations import OPERATIONS
+from beamctl.daemon.wire.lines import parse_address
 from beamctl.daemon.wire.listener import Call, Dispatch, Listener
 from beamctl.errors import InvalidRequestError
 from beamctl.extras import require
 
 log = logging.getLogger(__name__)
 
-LOOPBACK = "127.0.0.1"
 #: Clients' own words never become labels, or they could fill the daemon's memory.
 UNKNOWN_OP = "unknown"
 BUCKETS_S = (1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
-
-_ADDRESS = re.compile(r"(\[?(?P<host>[\w.:-]+?)\]?:)?(?P<port>[0-9]{1,5})", re.ASCII)
 
 
 class Metrics:
     """Serves /metrics at [HOST:]PORT, from threads that touch nothing else of the daemon's."""
 
     def __init__(self, address: str) -> None:
-        host, port = _parse(address)
+        host, port = parse_address(address, "--metrics")
         self._library = library = require("prometheus_client", "metrics")
         self._common = common = {"namespace": "beamctl", "registry": library.CollectorRegistry()}
         library.ProcessCollector(registry=common["registry"])
@@ -94,10 +91,3 @@ class Metrics:
             self._errors.labels(op, reply["error"]["code"]).inc()
         elif "solve_ms" in reply["result"]:
             self._solve_time.observe(reply["result"]["solve_ms"] / 1000)
-
-
-def _parse(address: str) -> tuple[str, int]:
-    parts = _ADDRESS.fullmatch(address)
-    if parts is None or int(parts["port"]) > 65535:
-        raise InvalidRequestError(f"--metrics: {address!r} should be PORT or HOST:PORT, such as 9870")
-    return parts["host"] or LOOPBACK, int(parts["port"])

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from beamctl.models.modem import ModemStatus
 from beamctl.models.result import Output
 
 
@@ -75,7 +76,7 @@ class TrackingStatus(Output):
     #: With a closed loop.
     signal: SignalStatus | None = None
     #: With a modem, and in a follower.
-    modem: dict[str, Any] | None = None
+    modem: ModemStatus | None = None
     leader: LeaderStatus | None = None
     #: In a leader, each follower that it has heard from.
     followers: list[Literal["clear", "not_clear", "gone"]] = Field(default_factory=list)

@@ -70,6 +70,7 @@ class Tracker:
         self._level_platform = Platform(settings.platform.model_copy(update={"heading_deg": 0.0}))
         self._assume_level = settings.assume_level
         self._interlocks = Interlocks(settings.interlocks)
+        self.activity = "receiving" if settings.role == "receive" else "transmitting"
         #: The target of the last tick that found one, and its direction in NED.
         self._followed: tuple[Target, Vector] | None = None
         #: A reason from outside not to transmit, which is obeyed at once, and lifted with no dwell.
@@ -118,6 +119,12 @@ class Tracker:
         reason = None if is_listening else inhibit
         error_deg = None if estimate is None else estimate.error_deg if estimate.error_deg < 180 else 180.0
         return Tick(reason, look.direction, error_deg, None if reason else codes, inhibit, look, unsettled is None)
+
+    def fix(self, now_s: float) -> Fix | None:
+        """The platform's position, if it is fresh. It needs no target and no attitude."""
+        estimate = self._level_platform.estimate(now_s)
+        is_fresh = estimate and estimate.position_age_s <= self._settings.interlocks.stale_position_s
+        return estimate.fix if estimate and is_fresh else None
 
     def serve(self, positions_wl: Reals) -> None:
         """Told where the array's working elements are, before the first tick."""

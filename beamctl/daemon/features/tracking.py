@@ -24,6 +24,7 @@ from beamctl.tracking.beams import TrackingBeams
 from beamctl.tracking.cautions import line_warnings
 from beamctl.tracking.closed_loop import ClosedLoopTracker
 from beamctl.tracking.following import FollowingTracker
+from beamctl.tracking.frames import Fix
 from beamctl.tracking.interlocks import Reason
 from beamctl.tracking.judged import JudgedTracker
 from beamctl.tracking.leading import NOT_TRACKING, Leading, TickTimes
@@ -131,6 +132,11 @@ class Tracking:
         is_clear = self.is_active and self.last_tick is not None and self.last_tick.is_clear
         return is_clear and all(follower == "clear" for follower in self._leading.followers(time.monotonic()))
 
+    @property
+    def fix(self) -> Fix | None:
+        """The platform's position, if it is fresh."""
+        return self._tracker.fix(time.monotonic())
+
     def lead(self, follower: str | None, *, is_clear: bool) -> dict[str, Any]:
         """The fields of a `Lead`, but for the boot id."""
         now_s, tick = time.monotonic(), self.last_tick if self.is_active else None
@@ -178,7 +184,7 @@ class Tracking:
 
     @property
     def _is_in_use(self) -> bool:
-        return bool(self._target or self.settings.platform.sources or self._link)
+        return bool(self._target or self.settings.platform.sources or self._link or self.describe_modem())
 
     def _warnings(self) -> list[str]:
         of_inputs = (self._link or self._inputs).warnings()

@@ -129,7 +129,7 @@ class TrackingOutput:
             self.timing.acknowledged(delivery.sent_at, delivery.sample_at, time.monotonic())
             self._is_announced = False
             if self.reason is not None and is_newest and self._is_running:
-                log.info("tracking is transmitting")
+                log.info("tracking is %s", self._tracker.activity)
                 self.reason, is_news = None, True
         else:
             self.timing.muted(delivery.sent_at, time.monotonic())

@@ -206,11 +206,11 @@ class Modem:
         return Reason.MODEM
 
     def _fix(self) -> Fix | None:
-        settings, tick = self._tracking.settings, self._tracking.last_tick
-        if fixed := settings.platform.position:
-            return Fix(fixed.lat_deg, fixed.lon_deg, fixed.height_m)
-        estimate = tick.look.estimate if tick and self._tracking.is_active else None
-        return estimate.fix if estimate and estimate.position_age_s <= settings.interlocks.stale_position_s else None
+        """A follower knows its position only from its leader."""
+        tracking = self._tracking
+        estimate = tracking.last_tick.look.estimate if tracking.last_tick and tracking.is_active else None
+        is_fresh = estimate and estimate.position_age_s <= tracking.settings.interlocks.stale_position_s
+        return tracking.fix or (estimate.fix if estimate and is_fresh else None)
 
     def _log_once(self, warnings: list[str]) -> None:
         for warning in warnings:
