@@ -130,12 +130,16 @@ class Client:
         )
         return SetResult.model_validate(self._connection.call("set", **given))
 
-    def adjust(self, *, levels: Points = (), nulls: Points = (), best_effort: bool = False) -> AdjustedBeam:
+    def adjust(
+        self, *, levels: Points = (), nulls: Points = (), best_effort: bool = False, measured: bool = False
+    ) -> AdjustedBeam:
         """Set exact levels and nulls, each {az, el, level_db}, on the active beam with the least change to it.
 
         They hold until the next `beam` or `steer`. If one is missed, raises MaskNotMetError, unless `best_effort`.
+        With `measured`, the nulls are deepened from the meter's readings; give a slow meter a longer `timeout_s`.
         """
-        result = self._connection.call("adjust", levels=levels, nulls=nulls, best_effort=best_effort)
+        given = _given(measured=measured or None)
+        result = self._connection.call("adjust", levels=levels, nulls=nulls, best_effort=best_effort, **given)
         return AdjustedBeam.model_validate(result)
 
     def steer(

@@ -105,6 +105,8 @@ class BeamRequest(DesignRequest):
 
 class AdjustRequest(Request, Adjustment):
     best_effort: Flag = False
+    #: Deepen the nulls from the meter's readings.
+    measured: Flag = False
 
     @field_validator("levels", "nulls", mode="before")
     @classmethod
@@ -264,6 +266,9 @@ class AdjustedBeam(AppliedBeam):
     gain_change_db: float
     #: The sine of the angle between the old weights and the new.
     weight_change: float
+    #: Only if `measured`: how many readings were taken, and the depth that each new null was read at.
+    readings: int | None = None
+    measured_nulls_db: list[float] | None = None
     #: The active beam's mask, moved to where `steer` has put the beam.
     original_mask: Beam
     original_mask_met: bool
