@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from beamctl.array.phased_array import PhasedArray
 from beamctl.daemon.control.commands import Aim, Change, Command, Requester, Shape
@@ -27,6 +27,11 @@ OVERDUE = "the device has not confirmed its state lately; ask again"
 CALIBRATION = "calibration"
 TRACKING = "tracking"
 _JOB_KINDS: dict[str, JobKind] = {"steer": "steer", "select": "select", "track": "track", "mute": "mute"}
+
+
+class _Reservation(NamedTuple):
+    cancel: Callable[[], None]
+    doing: str
 
 
 class Controller:
@@ -52,7 +57,7 @@ class Controller:
         self._end_tracking: Callable[[str], None] | None = None
         self._notes: dict[str, Any] = {"storage_fault": None, "journal_dropped": 0}
         self._notes |= dict.fromkeys(("calibration", "calibration_fault", "calibrating"))
-        self._cancel_calibration: Callable[[], None] | None = None
+        self._reservation: _Reservation | None = None
         self._mute_reason: str | None = "start"
         self._sequence = 0
         #: The sequence of the last mute, and whether a newer one has none yet. An interlock's mute is neither.
@@ -121,8 +126,8 @@ class Controller:
             raise SupersededError(f"the array was muted after sequence {sequence}, so this command was not applied")
 
     def check_free(self) -> None:
-        if self._cancel_calibration is not None:
-            raise BusyError("the array is being calibrated; wait for that to end, or cancel it with mute")
+        if self._reservation is not None:
+            raise BusyError(f"the array is {self._reservation.doing}; wait for that to end, or cancel it with mute")
 
     def check_manual(self) -> None:
         """Raise unless a client may set the beam. Under tracking that would get round the interlocks."""
@@ -148,19 +153,25 @@ class Controller:
         aim = None if self._aim.shape is self._tracked_shape else Aim(self._tracked_shape, None, None)
         self._send(self._newest_turn_sent, Command("mute", self._safe_codes, aim, reason), requester, dict)
 
-    def reserve(self, cancel: Callable[[], None]) -> None:
-        """Until `release`, only `probe` and `mute` move the array, and a mute calls `cancel`."""
+    def reserve(self, cancel: Callable[[], None], doing: str = "being calibrated") -> None:
+        """Until `release`, only `send_reserved`, `probe` and `mute` move the array, and a mute calls `cancel`.
+
+        Other commands are told that "the array is `doing`".
+        """
         self.check_manual()
-        self._cancel_calibration, self._newest_turn_sent = cancel, self.take_turn()
+        self._reservation, self._newest_turn_sent = _Reservation(cancel, doing), self.take_turn()
 
     def release(self) -> None:
-        self._cancel_calibration = self._notes["calibrating"] = None
+        self._reservation = self._notes["calibrating"] = None
+
+    def send_reserved(self, command: Command, requester: Requester) -> None:
+        """For whoever has reserved the array. The reply has the codes and their sequence."""
+        self._send(self.take_turn(), command, requester, self._codes_held)
 
     def probe(self, codes: Codes, progress: dict[str, int], requester: Requester) -> None:
         """Send codes that are no beam, for a calibration's reading."""
         self._notes["calibrating"] = progress
-        aim = Aim.pencil(self._steering)
-        self._send(self.take_turn(), Command("calibrate", codes, aim), requester, self._codes_held)
+        self.send_reserved(Command("calibrate", codes, Aim.pencil(self._steering)), requester)
 
     def use_calibration(self, calibration: Calibration, steering: Steering) -> None:
         """For a muted array. The active beam was solved without it, so a plain pencil takes its place."""
@@ -201,8 +212,8 @@ class Controller:
         self._note_mute(reason)
         self._send(self.take_turn(), Command("mute", self._safe_codes, None, reason), requester, muted)
         self._tell_of_mute(reason)
-        if self._cancel_calibration is not None and reason != CALIBRATION:
-            self._cancel_calibration()
+        if self._reservation is not None and reason != CALIBRATION:
+            self._reservation.cancel()
 
     def note(self, event: str, **fields: Any) -> None:
         """Set fields of the state that are not the array's own, and publish them."""
