@@ -1,5 +1,6 @@
 """Ticks at 1,000 a second with the loop closed, beside the same receiver with it open."""
 
+import math
 import time
 from collections.abc import Iterator
 
@@ -7,10 +8,12 @@ from beamctl.client import Client
 from beamctl.daemon.process import spawn
 from benchmarks.bench_tracking import ARRAY, MAX_MISSED, PARTS, RATE_HZ, TARGET
 from benchmarks.table import Table
+from tests.support import oracle
+from tests.support.moved import weights_of
 
 READING_S, LOCK_WITHIN_S = 0.05, 60
-#: On the simulator's scale, well under the peak of 256 elements.
-SIGNAL = {"min_level_db": 10, "search_deg": 5}
+#: Over one element: 9 dB or so under the peak.
+SIGNAL = {"min_level_db": 37, "search_deg": 5}
 
 
 def run(quick: bool) -> Iterator[Table]:
@@ -45,9 +48,11 @@ def run(quick: bool) -> Iterator[Table]:
 def _read(client: Client) -> bool:
     """Whether it is locked. The sensor has no bias, so the satellite is where the tracker says."""
     time.sleep(READING_S)
-    tracking = client.state().tracking
+    state = client.state()
+    tracking = state.tracking
     assert tracking
     if tracking.signal is None or tracking.az is None or tracking.el is None:
         return False
-    client.signal(client.measure(tracking.az, tracking.el).power_db)
+    weights = weights_of(PARTS, state.phase_codes, state.attenuator_codes)
+    client.signal(10 * math.log10(oracle.power(ARRAY, weights, oracle.towards(tracking.az, tracking.el))[0]))
     return tracking.signal.lock == "locked"
