@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import zmq
 
+from beamctl import system
 from beamctl.errors import InvalidRequestError
 from beamctl.text import MEBIBYTE, read_text
 
@@ -63,7 +64,7 @@ def read_pair(path: KeySource) -> KeyPair:
     secrets = _entries(path, "secret")
     if len(secrets) != 1:
         raise InvalidRequestError(f"{path}: should hold one secret key; give a {SECRET_SUFFIX} file of `beamctl keys`")
-    if os.name == "posix" and Path(path).stat().st_mode & 0o006:
+    if system.is_open_to_all(Path(path)):
         raise InvalidRequestError(f"{path}: is open to every user of this machine; make it private with chmod 600")
     return KeyPair(zmq.curve_public(secrets[0]), secrets[0])
 

@@ -1,26 +1,21 @@
-"""Child processes that do the arithmetic, and msgpack messages over a socket pair to each.
-
-All that needs POSIX to run and watch them is here.
-"""
+"""Child processes that do the arithmetic, and msgpack messages over a socket pair to each."""
 
 import contextlib
 import os
-import select
-import signal
 import socket
 import subprocess
-import sys
 import threading
 from typing import Any
 
 import msgpack
+
+from beamctl import system
 
 ONE_BLAS_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 #: Or glibc hands a solve's matrices back to the kernel, and the next solve spends a tenth of its time on page faults.
 KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(16 << 20), "MALLOC_TRIM_THRESHOLD_": str(32 << 20)}
-NICENESS = 10
 COMPILING = "Compiling the solvers. This happens once, and can take a minute or two."
 
 
@@ -52,44 +47,31 @@ class Channel:
         self.link.close()
 
     def _read(self, timeout_s: float | None) -> bytes:
-        if timeout_s is not None and not _wait_for(self.link, select.POLLIN, timeout_s):
+        if timeout_s is not None and not system.wait_until_readable(self.link, timeout_s):
             raise TimeoutError
         return self.link.recv(1 << 16)
 
 
 def start_worker(module: str) -> tuple[subprocess.Popen[bytes], Channel]:
-    """Run a module, whose standard input is the other end of the channel."""
-    ours, theirs = socket.socketpair()
+    """Run a module, which gets the other end of the channel from `channel_to_parent`."""
+    ours, theirs = system.socket_pair()
     with theirs:
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", module],
-            stdin=theirs.fileno(),
-            env=KEEP_FREED_MEMORY | os.environ | ONE_BLAS_THREAD,
-            process_group=0,  # out of reach of a terminal's Ctrl-C
-        )
+        process = system.start_linked(module, KEEP_FREED_MEMORY | os.environ | ONE_BLAS_THREAD, theirs)
     return process, Channel(ours)
 
 
 def channel_to_parent() -> Channel:
-    """However a worker's parent ends, the socket closes. That ends the worker, even in the middle of a solve."""
-    signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # so that it may log to a terminal from its own process group
-    link = socket.socket(fileno=sys.stdin.fileno())
-    threading.Thread(target=_exit_on_hang_up, args=(link,), daemon=True).start()
+    """However a worker's parent ends, that ends the worker, even in the middle of a solve."""
+    link = system.link_to_parent()
+    threading.Thread(target=_exit_when_orphaned, args=(link,), daemon=True).start()
     return Channel(link)
 
 
 def give_way() -> None:
     """Lower this process's priority."""
-    with contextlib.suppress(OSError):
-        os.nice(NICENESS)
+    system.lower_priority()
 
 
-def _exit_on_hang_up(link: socket.socket) -> None:
-    _wait_for(link, select.POLLHUP, None)
+def _exit_when_orphaned(link: socket.socket) -> None:
+    system.wait_until_orphaned(link)
     os._exit(0)
-
-
-def _wait_for(link: socket.socket, event: int, timeout_s: float | None) -> bool:
-    poller = select.poll()
-    poller.register(link, event)
-    return bool(poller.poll(None if timeout_s is None else 1000 * timeout_s))

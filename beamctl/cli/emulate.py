@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from beamctl import system
 from beamctl.cli import options
 from beamctl.cli.defaults import config_or_default
 from beamctl.cli.terminal import note, on_termination, write
@@ -40,6 +41,7 @@ def emulate(
     show: Annotated[bool, typer.Option("--show", help="Print what the device holds, as a JSON line a change.")] = False,
 ) -> None:
     """Play the serial device on a pseudo-terminal."""
+    system.refuse_on_windows("emulate, which needs a pseudo-terminal,", 'use kind = "sim" in [driver]')
     settings = config_or_default(config)
     if settings.hardware is None:
         raise InvalidRequestError("hardware: is required to emulate a device; add [hardware] with phase_bits")

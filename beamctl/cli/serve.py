@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from beamctl import system
 from beamctl.cli import options
 from beamctl.cli.defaults import config_or_default
 from beamctl.protocol import DEFAULT_ENDPOINT
@@ -34,6 +35,7 @@ def serve(
     insecure: options.Insecure = False,
 ) -> None:
     """Run the daemon, until Ctrl-C or SIGTERM."""
+    system.use_fine_clock()
     settings = config_or_default(config)
     if codebook is not None:
         table = settings.daemon.model_copy(update={"codebook": str(codebook.absolute())})

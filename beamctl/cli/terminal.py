@@ -5,13 +5,14 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from enum import IntEnum
 from typing import TypeVar
 
 from pydantic import BaseModel
 
+from beamctl import system
 from beamctl.errors import BeamctlError
 
 T = TypeVar("T")
@@ -48,7 +49,7 @@ def exit_code_of(error: BeamctlError) -> ExitCode:
 def on_termination(stop: Callable[[], object]) -> Iterator[None]:
     """Call `stop` on Ctrl-C, SIGTERM or a hang-up, so that a command can tidy up. What nohup ignores stays ignored."""
     with ExitStack() as stack:
-        for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
+        for number in signal.SIGINT, signal.SIGTERM, system.HANG_UP:
             if signal.getsignal(number) != signal.SIG_IGN:
                 stack.callback(signal.signal, number, signal.signal(number, lambda *_: stop()))
         yield
@@ -60,6 +61,8 @@ def interruptibly(work: Callable[[], T]) -> T:
         pool = ThreadPoolExecutor(1)
         outcome = pool.submit(work)
         pool.shutdown(wait=False)
+        while not outcome.done():
+            wait([outcome], system.LONGEST_WAIT_S)
         return outcome.result()
     except KeyboardInterrupt:
         os._exit(ExitCode.INTERRUPTED)  # An orderly exit would wait for the thread.
@@ -73,11 +76,21 @@ def printable(text: str) -> str:
 def write(text: str) -> None:
     """To stdout, at once. A closed pipe is left to Typer, which ends quietly."""
     try:
-        print(text, flush=True)
+        print(_encodable(text), flush=True)
     except BrokenPipeError:
         raise
     except OSError as error:
         raise OutputError(f"the output cannot be written: {error.strerror}") from None
+
+
+def _encodable(text: str) -> str:
+    """What stdout's encoding lacks, as a Windows code page does, is spelled out. Python does so for stderr."""
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        text.encode(encoding, sys.stdout.errors or "strict")
+    except UnicodeEncodeError:
+        return text.encode(encoding, "backslashreplace").decode(encoding)
+    return text
 
 
 def say(line: str) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 from beamctl.codebook.job import Job, entry_from
 from beamctl.errors import BeamctlError
 from beamctl.models.codebook import Entry, Slot
+from beamctl.system import LONGEST_WAIT_S
 from beamctl.workers import COMPILING, start_worker
 
 CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
@@ -35,7 +36,7 @@ def solve_here(job: Job, slots: Sequence[Slot], workers: int, tell: Callable[[st
             worker.channel.send(job.packed())
             selector.register(worker.channel.link, selectors.EVENT_READ, worker)
         while waiting or any(worker.slot for worker in started):
-            for key, _ in selector.select():
+            for key, _ in selector.select(LONGEST_WAIT_S):
                 worker = key.data
                 slot, answer = worker.slot, worker.receive()
                 worker.slot = waiting.pop() if waiting else None

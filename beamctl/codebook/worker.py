@@ -55,7 +55,7 @@ def _synthesiser(packed_job: str) -> "Synthesiser":
 
 
 def main() -> None:
-    """On standard input, a socket, it is sent a job and then slots. It says first whether it must compile."""
+    """It is sent a job and then slots. It says first whether it must compile."""
     channel = channel_to_parent()
 
     from beamctl.synthesis.synthesiser import is_compiled

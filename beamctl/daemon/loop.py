@@ -5,7 +5,6 @@ import logging
 import math
 import select
 import signal
-import socket
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -13,6 +12,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import zmq
+
+from beamctl import system
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +42,7 @@ class Loop:
         self._next_due = math.inf
         self._is_fine = False
         self._posted: deque[Callback] = deque()
-        self._bell, self._bell_push = socket.socketpair()
+        self._bell, self._bell_push = system.socket_pair()
         self._bell.setblocking(False)
         self._bell_push.setblocking(False)
         self.watch(self._bell.fileno(), self.run_posted)

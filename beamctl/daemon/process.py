@@ -3,7 +3,6 @@
 import contextlib
 import socket
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
@@ -11,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from beamctl import system
 from beamctl.client import Client
 from beamctl.errors import BeamctlError, ExpiredError, NoReplyError
 from beamctl.models.config import Config
@@ -42,7 +42,7 @@ class DaemonProcess:
         raise BeamctlError(f"the daemon did not start:\n{self.log[-2000:].strip()}")
 
     def stop(self) -> None:
-        self.process.terminate()
+        system.ask_to_stop(self.process)
         try:
             self.process.wait(STOP_TIMEOUT_S)
         except subprocess.TimeoutExpired:
@@ -57,7 +57,8 @@ def spawn(
     """Run `beamctl serve`, by default on a free loopback port. Yields once it answers, and stops it afterwards."""
     checked = validate(Config, config)
     endpoint = bind or f"tcp://127.0.0.1:{free_port()}"
-    with tempfile.TemporaryDirectory(prefix="beamctl-") as folder:
+    # Windows cannot remove the log while a killed daemon's workers are still ending.
+    with tempfile.TemporaryDirectory(prefix="beamctl-", ignore_cleanup_errors=system.IS_WINDOWS) as folder:
         config_path, log_path = Path(folder, "config.json"), Path(folder, "daemon.log")
         config_path.write_text(checked.model_dump_json(exclude_none=True), encoding="utf-8")
         arguments = [
@@ -69,8 +70,7 @@ def spawn(
             str(state_dir or Path(folder, "state")),
         ]
         with log_path.open("wb") as log:
-            command = [sys.executable, "-P", "-m", "beamctl", *arguments]
-            child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            child = system.start_module(["beamctl", *arguments], stdin=subprocess.DEVNULL, stdout=log, stderr=log)
         daemon = DaemonProcess(endpoint, child, log_path)
         try:
             if wait:

@@ -10,6 +10,7 @@ from pathlib import Path
 import zmq
 from threadpoolctl import threadpool_limits
 
+from beamctl import system
 from beamctl.array.embedded import file_warnings
 from beamctl.daemon.control.drivers import build_driver, driver_options
 from beamctl.daemon.driving import driving
@@ -64,6 +65,7 @@ def serve(
         stack.enter_context(threadpool_limits(1))
         loop = stack.enter_context(contextlib.closing(Loop()))
         signals = stack.enter_context(loop.catching(*_stop_signals()))
+        stack.enter_context(system.stop_requests_as_signals())
         ports = _Ports(stack, loop, access, bind, events, metrics, rotctld_port, modem_address)
         notifier = Notifier(loop)
         solver = stack.enter_context(contextlib.closing(Solver(config, loop)))
@@ -175,5 +177,5 @@ def _settle_last_beam(records: Records, gate: Gate, *, is_stopping: bool) -> Non
 
 def _stop_signals() -> list[signal.Signals]:
     """A closed terminal must not leave the array radiating, unless nohup has said to carry on."""
-    hangup = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
+    hangup = [] if signal.getsignal(system.HANG_UP) == signal.SIG_IGN else [system.HANG_UP]
     return [signal.SIGTERM, signal.SIGINT, *hangup]

@@ -1,4 +1,4 @@
-"""The process that draws. On standard input, a socket, it is sent what to draw, and answers each with a picture."""
+"""The process that draws. It is sent what to draw, and answers each with a picture."""
 
 import json
 import time

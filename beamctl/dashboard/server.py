@@ -3,7 +3,6 @@
 import asyncio
 import errno
 import logging
-import os
 import socket
 
 from aiohttp import web
@@ -16,6 +15,7 @@ from beamctl.dashboard.link import Link
 from beamctl.dashboard.site import Site
 from beamctl.dashboard.watcher import Watcher
 from beamctl.errors import InvalidRequestError
+from beamctl.system import socket_error
 
 SHUTDOWN_S = 0.1
 
@@ -27,7 +27,7 @@ def listen(port: int) -> socket.socket:
     except OSError as error:
         cause = "is taken, perhaps by another dashboard"
         if error.errno != errno.EADDRINUSE:
-            cause = f"cannot be used: {os.strerror(error.errno or 0)}"
+            cause = f"cannot be used: {socket_error(error.errno or 0).strerror}"
         raise InvalidRequestError(f"--port: {port} {cause}; choose another, or 0 for any free one") from None
 
 

@@ -6,13 +6,17 @@ import secrets
 from collections.abc import Iterator
 from pathlib import Path
 
+from beamctl.system import patiently, sync_folder
+
+__all__ = ["remove_leftovers", "staged", "sync_folder", "write_atomically"]
+
 _SUFFIX = ".beamctl-tmp"
 
 
 def write_atomically(path: Path, data: bytes, *, mode: int = 0o666) -> None:
     """Raises OSError if it cannot, and then leaves no part of `data` behind. The umask narrows `mode`."""
     with staged(path, data, mode=mode) as ready:
-        ready.replace(path)
+        patiently(lambda: ready.replace(path))
     sync_folder(path.parent)
 
 
@@ -29,15 +33,6 @@ def staged(path: Path, data: bytes, *, mode: int = 0o666) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
-
-
-def sync_folder(folder: Path) -> None:
-    """Make the renames and removals in a folder outlast a power cut."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 def remove_leftovers(folder: Path) -> None:

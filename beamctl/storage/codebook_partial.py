@@ -1,12 +1,12 @@
 """The file beside a codebook that keeps each entry as it is solved, so that an interrupted job can go on."""
 
 import contextlib
-import fcntl
 import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from beamctl import system
 from beamctl.errors import InvalidRequestError
 from beamctl.models.codebook import Entry, Header
 from beamctl.storage.atomic import write_atomically
@@ -42,7 +42,7 @@ class Draft:
         entries = [self.entries[index] for index in range(self._header.entries)]
         _refuse_existing(self._path, force=self._force)
         write_atomically(self._path, self._lines.encode_all(entries))
-        Path(self._file.name).unlink(missing_ok=True)
+        system.remove_locked(self._file)
         return Codebook(self._header, entries)
 
     def _resume(self, kept: bytes) -> None:
@@ -69,7 +69,7 @@ def drafting(path: Path, header: Header, *, force: bool) -> Iterator[Draft]:
     partial = path.with_name(f"{path.name}.partial")
     with partial.open("a+b") as file:
         try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            system.lock_file(file)
         except BlockingIOError:
             raise InvalidRequestError(f"{path}: another run is making it; wait for that, or name another") from None
         draft = Draft(path, header, file, force=force)
@@ -77,7 +77,7 @@ def drafting(path: Path, header: Header, *, force: bool) -> Iterator[Draft]:
             yield draft
         finally:
             if not draft.entries:
-                partial.unlink(missing_ok=True)
+                system.remove_locked(file)
 
 
 def _refuse_existing(path: Path, *, force: bool) -> None:

@@ -1,11 +1,11 @@
 """The state folder, which one daemon holds at a time."""
 
 import contextlib
-import fcntl
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from beamctl import system
 from beamctl.errors import InvalidRequestError
 from beamctl.storage.atomic import remove_leftovers
 
@@ -14,16 +14,11 @@ PID_FILE = "daemon.pid"
 
 @contextlib.contextmanager
 def hold_folder(folder: Path) -> Iterator[None]:
-    """Make the folder, and lock it until the block or the process ends, however it ends.
-
-    The lock is on the folder itself, so it needs no room on the disk, and there is no lock file to go stale.
-    """
+    """Make the folder, and lock it until the block or the process ends, however it ends. So no lock can go stale."""
     with contextlib.ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-            stack.callback(os.close, descriptor)
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            stack.enter_context(system.locked_folder(folder))
         except BlockingIOError:
             raise InvalidRequestError(
                 f"the state folder {folder} is in use by another daemon{_holder(folder)}; "

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from beamctl import system
 from beamctl.models.config import Config
 from beamctl.storage.atomic import remove_leftovers, write_atomically
 from beamctl.storage.formats import Format
@@ -58,8 +59,8 @@ class JournalFiles:
     def finish_file(self) -> None:
         path, self._path = self._path, None
         if path is not None:
-            with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
-                os.fsync(file.fileno())
+            with contextlib.suppress(FileNotFoundError):
+                system.sync_file(path)
 
     def _write(self, path: Path, data: bytes) -> None:
         with path.open("r+b", buffering=0) as file:
@@ -84,5 +85,5 @@ class JournalFiles:
         for count, kept in enumerate(reversed(older), start=2):
             total_bytes += kept.stat().st_size
             if total_bytes > self._max_bytes or count > MAX_FILES:
-                kept.unlink()
+                system.remove_unless_open(kept)
         return path

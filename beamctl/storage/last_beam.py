@@ -12,10 +12,11 @@ from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 from beamctl.models.region import Angle, Azimuth
 from beamctl.models.validation import Count, Model, Number
-from beamctl.storage.atomic import staged, sync_folder
+from beamctl.storage.atomic import staged
 from beamctl.storage.codes import check_codes
 from beamctl.storage.formats import Format
 from beamctl.storage.identity import array_identity
+from beamctl.system import patiently, sync_folder
 
 FORMAT = Format("beamctl-beam", 2, sealed_from=2)
 
@@ -80,9 +81,8 @@ class BeamFile:
         array_id = "+".join(filter(None, (self._array_id, self._calibration_id)))
         saved = SavedBeam.model_validate({"array_id": array_id, "max_drr": self._max_drr, **beam})
         try:
-            with staged(self.path, FORMAT.encode(saved.model_dump(mode="json"))) as ready, self._naming:
-                if removals == self.removals:
-                    ready.replace(self.path)
+            with staged(self.path, FORMAT.encode(saved.model_dump(mode="json"))) as ready:
+                patiently(lambda: self._replace_with(ready, removals))
         except OSError:
             with contextlib.suppress(OSError):
                 self.erase()  # An older beam must not come back in this one's place.
@@ -104,3 +104,8 @@ class BeamFile:
 
     def sync(self) -> None:
         sync_folder(self.path.parent)
+
+    def _replace_with(self, ready: Path, removals: int) -> None:
+        with self._naming:
+            if removals == self.removals:
+                ready.replace(self.path)

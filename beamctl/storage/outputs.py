@@ -3,10 +3,12 @@
 import contextlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from beamctl.errors import InvalidRequestError
-from beamctl.storage.atomic import staged, sync_folder
+from beamctl.storage.atomic import staged
+from beamctl.system import patiently, sync_folder
 
 
 def format_of(path: Path, formats: Sequence[str]) -> str:
@@ -38,7 +40,7 @@ def save(files: Mapping[Path, bytes]) -> None:
                 ready[path] = stack.enter_context(staged(_target(path), data))
         for path, temporary in ready.items():
             with _writing(path):
-                temporary.replace(_target(path))
+                patiently(partial(temporary.replace, _target(path)))
                 sync_folder(temporary.parent)
 
 

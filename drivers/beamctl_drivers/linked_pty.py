@@ -1,18 +1,23 @@
 """A pseudo-terminal under a name of the user's choosing."""
 
-import fcntl
 import os
-import tty
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from beamctl_drivers.contract import DriverError
 
+if sys.platform != "win32":
+    import fcntl
+    import tty
+
 
 @contextmanager
 def linked_pty(link: Path) -> Iterator[int]:
     """Yield the device's end of a new pty, with `link` leading to the host's end meanwhile."""
+    if sys.platform == "win32":
+        raise DriverError("the emulator needs a pseudo-terminal, which Windows lacks; use the sim driver")
     with ExitStack() as stack:
         try:
             device_end, host_end = os.openpty()

@@ -18,6 +18,13 @@ _ADVICE = {
     errno.EACCES: "join the group that owns the device, often dialout",
     errno.EBUSY: "another program holds the port; stop it",
 }
+_COM_PORT_ERRORS = {"FileNotFoundError": errno.ENOENT, "PermissionError": errno.EAGAIN}
+
+
+def _error_number(error: Exception) -> int:
+    """For a COM port pyserial gives the cause only as text, and access is denied while another program has it."""
+    named = (number for name, number in _COM_PORT_ERRORS.items() if f": {name}(" in str(error))
+    return getattr(error, "errno", None) or next(named, 0)
 
 
 class Port:
@@ -37,7 +44,7 @@ class Port:
                 self._name, self._baud_rate, timeout=POLL_S, write_timeout=self._write_timeout_s, exclusive=True
             )
         except Exception as error:
-            number = getattr(error, "errno", None) or 0
+            number = _error_number(error)
             if number == errno.EAGAIN:  # The lock. EBUSY may be no more than ModemManager's passing probe.
                 raise InUseError(
                     f"{self._name} is in use: another program holds its lock, such as a second daemon; "

@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import os
 import socket
 import threading
 import time
@@ -11,12 +10,14 @@ from typing import Any
 
 import serial
 
+from beamctl import system
 from beamctl.errors import InvalidRequestError
 
 _CHUNK_BYTES = 65_536
 #: A server that was switched off sends no word of it, so a silent connection is made afresh.
 _TCP_SILENCE_S = 10.0
 _GREETING_PERIOD_S = 1.0
+_RELAY_POLL_S = 0.02
 _GPSD_WATCH = b'?WATCH={"enable":true,"nmea":true}\n'
 
 
@@ -42,23 +43,55 @@ class Link(ABC):
 class SerialLink(Link):
     def __init__(self, device: str, baud: int) -> None:
         self.name = f"serial {device}"
-        self._port = serial.Serial(baudrate=baud, timeout=0, exclusive=True)
+        timeout_s = 0 if system.CAN_WATCH_SERIAL_PORTS else _RELAY_POLL_S
+        self._port = serial.Serial(baudrate=baud, timeout=timeout_s, exclusive=True)
         self._port.port = device
+        self._relay: _Relay | None = None
 
     def open(self) -> int:
         try:
             self._port.open()
         except ValueError as error:  # a rate that the port does not have
             raise OSError(errno.EINVAL, str(error)) from None
-        return self._port.fileno()
+        if system.CAN_WATCH_SERIAL_PORTS:
+            return self._port.fileno()
+        self._relay = _Relay(self._port)
+        return self._relay.outlet.fileno()
 
     def read(self) -> bytes:
+        if self._relay:
+            return self._relay.outlet.recv(_CHUNK_BYTES)
         if data := self._port.read(_CHUNK_BYTES):
             return data
         raise BlockingIOError
 
     def close(self) -> None:
+        relay, self._relay = self._relay, None
+        if relay:
+            relay.close()
         self._port.close()
+
+
+class _Relay:
+    """A thread that copies a serial port to a socket, which the loop can watch. A lost port ends the stream."""
+
+    def __init__(self, port: serial.Serial) -> None:
+        self._port, self._is_closing = port, False
+        inlet, self.outlet = system.socket_pair()
+        self.outlet.setblocking(False)
+        self._thread = threading.Thread(target=self._copy, args=(inlet,), name="serial-relay", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._is_closing = True
+        self.outlet.close()
+        self._port.cancel_read()
+        self._thread.join(2 * _RELAY_POLL_S)
+
+    def _copy(self, inlet: socket.socket) -> None:
+        with inlet, contextlib.suppress(OSError):
+            while not self._is_closing:
+                inlet.sendall(self._port.read(self._port.in_waiting or 1))
 
 
 class UdpLink(Link):
@@ -116,8 +149,8 @@ class TcpLink(Link):
         family, kind, _, _, address = self._addresses.pop(0)
         self._socket = socket.socket(family, kind)
         self._socket.setblocking(False)
-        if (code := self._socket.connect_ex(address)) not in (0, errno.EINPROGRESS):
-            raise OSError(code, os.strerror(code))
+        if (code := self._socket.connect_ex(address)) not in (0, system.CONNECTING):
+            raise system.socket_error(code)
         return self._socket.fileno()
 
     def read(self) -> bytes:
@@ -127,6 +160,10 @@ class TcpLink(Link):
     def close(self) -> None:
         if self._socket:
             self._socket.close()
+
+    def keep_alive(self) -> None:
+        assert self._socket
+        system.check_connection(self._socket)
 
     def _find_addresses(self) -> None:
         try:

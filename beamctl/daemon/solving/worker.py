@@ -1,4 +1,4 @@
-"""The solver process. On standard input, a socket, it is sent a configuration and then jobs, and answers each."""
+"""The solver process. It is sent a configuration and then jobs, and answers each."""
 
 from typing import Any
 

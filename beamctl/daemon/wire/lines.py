@@ -8,6 +8,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
+from beamctl import system
 from beamctl.daemon.loop import Loop
 from beamctl.errors import InvalidRequestError
 
@@ -40,7 +41,7 @@ class LineServer:
         self._warned_at = -LOG_PERIOD_S
         self._socket = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
         self._socket.setblocking(False)
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        system.reserve_address(self._socket)
         self._claim(lambda: self._socket.bind((host, port)))
 
     def open(self, protocol: str, welcome: Callable[[socket.socket, "LineServer"], "LineClient"]) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import zmq
 
+from beamctl import system
 from beamctl.errors import InvalidRequestError
 from beamctl.protocol import DEFAULT_ENDPOINT
 
@@ -28,6 +29,8 @@ def _host(endpoint: str) -> str | None:
     parts = _ENDPOINT.fullmatch(endpoint)
     if parts is None or int(parts["port"] or 0) > 65535:
         raise InvalidRequestError(f"{endpoint!r} is not an endpoint; write one like {DEFAULT_ENDPOINT} or ipc://PATH")
+    if parts["host"] is None:
+        system.refuse_on_windows("ipc://", f"use an endpoint like {DEFAULT_ENDPOINT}")
     return parts["host"]
 
 
@@ -41,7 +44,7 @@ def bind(server: zmq.Socket[bytes], endpoint: str) -> str:
     try:
         server.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))
     except zmq.ZMQError as error:
-        in_use = error.errno == errno.EADDRINUSE
+        in_use = error.errno == zmq.EADDRINUSE
         advice = "stop the program that holds it, or choose another" if in_use else "check the address or path"
         raise InvalidRequestError(f"cannot listen at {endpoint}: {zmq.strerror(error.errno or 0)}; {advice}") from None
     return server.get_string(zmq.LAST_ENDPOINT)
