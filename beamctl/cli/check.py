@@ -10,8 +10,9 @@ from beamctl.cli.report import show
 from beamctl.cli.solving import checked_synthesiser, warm_up_solvers
 from beamctl.cli.terminal import ExitCode, exit_code_of, note, print_json
 from beamctl.cli.tracking_report import describe_line
-from beamctl.errors import BeamctlError
+from beamctl.errors import BeamctlError, MeasurementError
 from beamctl.files.documents import load_config
+from beamctl.meters.contract import Meter
 from beamctl.models.config import Config
 from beamctl.models.result import Output
 from beamctl.models.tracking import TrackingConfig
@@ -48,9 +49,10 @@ class Report(Output):
     device: DeviceFinding
     beams: dict[str, Finding]
     warnings: list[str]
-    #: Null unless the driver has a line, and the configuration has sensors.
+    #: Null unless the driver has a line, the configuration has sensors, and the meter can be probed.
     line: LineFinding | None = None
     sensors: Finding | None = None
+    meter: Finding | None = None
 
 
 def check(
@@ -64,11 +66,13 @@ def check(
     the device does not answer as configured, 1 if another program holds it, and 3 if a named beam misses its mask.
     """
     from beamctl.array.embedded import file_warnings
+    from beamctl.meters.registry import build_meter
 
     device, beams, warnings = DeviceFinding(status="skipped", message="not probed"), {}, []
-    line = sensors = None
+    line = sensors = meter = None
     try:
         settings = load_config(config)
+        instrument = build_meter(settings.meter) if settings.meter else None
         beams = _solve_beams(settings)
         _check_codebook(settings)
         line, line_warnings = _check_line(settings)
@@ -85,11 +89,12 @@ def check(
             device = _probe(settings)
         # Listening beside a running daemon would take sentences from it.
         sensors, sensor_warnings = _check_sensors(settings, listen=probe and device.status != "held")
-        for warning in line_warnings + sensor_warnings:
+        meter, meter_warnings = _check_meter(instrument, settings, probe=probe)
+        for warning in line_warnings + sensor_warnings + meter_warnings:
             warnings.append(warning)
             note(f"warning: {warning}")
 
-    parts = {"Configuration": configuration, "Device": device, "Line": line, "Sensors": sensors}
+    parts = {"Configuration": configuration, "Device": device, "Meter": meter, "Line": line, "Sensors": sensors}
     rows = {label: each for label, each in parts.items() if each}
     rows |= {f"Beam {name}": each for name, each in beams.items()}
     found = {each.status for each in rows.values()}
@@ -104,6 +109,7 @@ def check(
                 warnings=warnings,
                 line=line,
                 sensors=sensors,
+                meter=meter,
             )
         )
     else:
@@ -168,6 +174,27 @@ def _check_sensors(config: Config, *, listen: bool) -> tuple[Finding | None, lis
     except BeamctlError as error:
         return Finding(status="invalid", message=str(error)), []
     return Finding(status="ok" if heard else "skipped", message=heard or "not listened to"), warnings
+
+
+def _check_meter(meter: Meter | None, config: Config, *, probe: bool) -> tuple[Finding | None, list[str]]:
+    """Any other meter could be tried only by a reading, which may turn a positioner."""
+    from beamctl.meters.pluto import MISTUNED_HZ, PlutoMeter
+
+    if not isinstance(meter, PlutoMeter):
+        return None, []
+    warnings, signal_hz, array_hz = [], meter.options.signal_hz, config.array.frequency_hz
+    if array_hz and abs(signal_hz - array_hz) > MISTUNED_HZ:
+        warnings.append(
+            f"meter.signal_hz is {signal_hz / 1e9:g} GHz but array.frequency_hz is {array_hz / 1e9:g} GHz; "
+            "set both to the source's frequency"
+        )
+    if not probe:
+        return Finding(status="skipped", message="not probed"), warnings
+    try:
+        meter.probe()
+    except MeasurementError as error:
+        return Finding(status="unavailable", message=str(error)), warnings
+    return Finding(status="ok", message="the Pluto has two receivers, and the board its oscillator"), warnings
 
 
 def _probe(config: Config) -> DeviceFinding:

@@ -1,6 +1,7 @@
 """`init`: a commented configuration to start from."""
 
 import json
+import math
 import re
 import shlex
 from dataclasses import dataclass
@@ -17,6 +18,9 @@ from beamctl.models.array import MAX_ELEMENTS
 from beamctl.storage.atomic import write_atomically
 
 EMULATED_PORT = "emulator.tty"
+PHASER_URI = "ip:phaser.local"
+#: The Phaser's Raspberry Pi reaches its Pluto over USB, and forwards a port to it for other machines.
+PLUTO_URI_ON_THE_PI, PLUTO_PORT = "ip:192.168.2.1", 50901
 
 _LINE = {
     "layout": """\
@@ -44,10 +48,17 @@ class Choices:
         str | None, Option(metavar="N|NXxNY", help="A line or a panel. Default: 32, or 16x16 with --tracking.")
     ] = None
     driver: Annotated[
-        Literal["sim", "serial"] | None, Option(case_sensitive=False, help="Default: sim, or serial with --port.")
+        Literal["sim", "serial", "phaser"] | None,
+        Option(case_sensitive=False, help="phaser is the ADALM-PHASER. Default: sim, or serial with --port."),
     ] = None
     port: Annotated[str | None, Option(metavar="PATH", help="The serial device. Default: an emulated one.")] = None
     tracking: Annotated[bool, Option("--tracking", help="Also track a satellite, from a simulated ship.")] = False
+    uri: Annotated[
+        str | None, Option("--uri", metavar="URI", help=f"The Phaser's Raspberry Pi. Default: {PHASER_URI}.")
+    ] = None
+    pluto_uri: Annotated[
+        str | None, Option(metavar="URI", help="The Phaser's Pluto. Default: through that Raspberry Pi.")
+    ] = None
 
     @property
     def is_serial(self) -> bool:
@@ -64,6 +75,11 @@ class Choices:
         return [int(count) for count in match.groups() if count]
 
     def text(self) -> str:
+        if self.driver == "phaser":
+            return self._phaser_text()
+        for flag, uri in ("--uri", self.uri), ("--pluto-uri", self.pluto_uri):
+            if uri is not None:
+                raise InvalidRequestError(f"{flag}: is for the ADALM-PHASER; add --driver phaser, or leave it out")
         if self.port is not None and self.driver == "sim":
             raise InvalidRequestError("--port: is for --driver serial; leave one of them out")
         if self.port is not None and not (self.port.strip() and self.port.isprintable()):
@@ -77,8 +93,18 @@ class Choices:
         return text + (_filled("tracking") if self.tracking else "")
 
     def next_steps(self, file: str) -> list[str]:
+        if self.driver == "phaser":
+            return [f"check {file}", f"serve {file} &", "calibrate", "beam low", "sweep"]
         emulate = [f"emulate {file} --link {EMULATED_PORT} &"] if self.is_serial and self.port is None else []
         return [*emulate, f"check {file}", f"serve {file} &", "track" if self.tracking else "beam wide"]
+
+    def _phaser_text(self) -> str:
+        for flag, value in ("--elements", self.elements), ("--port", self.port), ("--tracking", self.tracking or None):
+            if value is not None:
+                raise InvalidRequestError(f"{flag}: is not for --driver phaser; leave one of them out")
+        uri = _checked_uri("--uri", PHASER_URI if self.uri is None else self.uri)
+        pluto_uri = _checked_uri("--pluto-uri", _pluto_behind(uri) if self.pluto_uri is None else self.pluto_uri)
+        return _filled("phaser", uri=json.dumps(uri), pluto_uri=json.dumps(pluto_uri), gains=_nominal_gains())
 
 
 def init(
@@ -102,6 +128,29 @@ def init(
     say(f"Wrote {file}. Edit it for your array, or try it as it is, one line at a time:")
     for step in choices.next_steps(shlex.quote(str(file))):
         say(f"  beamctl {step}")
+
+
+def _checked_uri(flag: str, uri: str) -> str:
+    from beamctl_drivers.iio_context import addressed
+
+    try:
+        return addressed(uri)
+    except ValueError as error:
+        raise InvalidRequestError(f"{flag}: {error}") from None
+
+
+def _pluto_behind(uri: str) -> str:
+    if uri in ("local:", "ip:localhost", "ip:127.0.0.1"):
+        return PLUTO_URI_ON_THE_PI
+    if not re.fullmatch(r"ip:([^:]+|\[.+\])", uri):
+        raise InvalidRequestError(f"--pluto-uri: cannot be told from --uri {uri}; give it too")
+    return f"{uri}:{PLUTO_PORT}"
+
+
+def _nominal_gains() -> str:
+    """An ADAR1000's gain codes from 127 down to 1, as the rows of a TOML array."""
+    states = [f"[{0.68 * 20 * math.log10(code / 127):.3f}, 0]," for code in range(127, 0, -1)]
+    return "\n".join("  " + " ".join(states[first : first + 8]) for first in range(0, len(states), 8))
 
 
 def _filled(template: str, **values: str) -> str:

@@ -4,6 +4,7 @@ from importlib.metadata import entry_points
 
 from beamctl.errors import InvalidRequestError
 from beamctl.meters.contract import Meter, MeterOptions
+from beamctl.meters.pluto import PlutoMeter
 from beamctl.meters.scpi import ScpiMeter
 from beamctl.models.calibration import MeterConfig
 from beamctl.models.validation import suggest, validate
@@ -13,7 +14,7 @@ GROUP = "beamctl.meters"
 
 def build_meter(table: MeterConfig) -> Meter | None:
     """The configured meter, not yet connected. None if readings come from the driver."""
-    kind = None if table.kind == "driver" else ScpiMeter if table.kind == "scpi" else _plug_in(table.kind)
+    kind = None if table.kind == "driver" else _meter_type(table.kind)
     for key in table.options:
         if key not in (known := (kind.Options if kind else MeterOptions).model_fields):
             advice = suggest(key, [*known, *MeterConfig.model_fields])
@@ -24,10 +25,14 @@ def build_meter(table: MeterConfig) -> Meter | None:
         raise InvalidRequestError(f"meter: {error}") from None
 
 
-def _plug_in(name: str) -> type[Meter]:
+def _meter_type(name: str) -> type[Meter]:
+    if name == "scpi":
+        return ScpiMeter
     installed = entry_points(group=GROUP)
     if name not in installed.names:
-        advice = suggest(name, ["driver", "scpi", *installed.names])
+        if name == "pluto":  # A plug-in of that name keeps it.
+            return PlutoMeter
+        advice = suggest(name, ["driver", "pluto", "scpi", *installed.names])
         raise InvalidRequestError(f"meter.kind: no meter is named {name[:64]!r}; {advice}")
     try:
         kind = installed[name].load()

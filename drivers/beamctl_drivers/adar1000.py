@@ -2,13 +2,13 @@
 
 import logging
 import math
-import re
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import Field, StrictFloat, field_validator, model_validator
+from pydantic import Field, StrictFloat, model_validator
 
 from beamctl_drivers.adar1000_bias import Bias, GateBias
 from beamctl_drivers.contract import ArrayDescription, Codes, Driver, DriverError
+from beamctl_drivers.iio_context import IioUri
 from beamctl_drivers.iio_link import CHANNELS_PER_CHIP, IioLink
 from beamctl_drivers.wiring import Wiring, WiringOptions
 
@@ -20,12 +20,10 @@ GAIN_CODES = 128
 MAX_ATTENUATOR_BITS = 8
 #: BEAM0 feeds the board's elements 7, 8, 5, 6, and BEAM1 feeds 3, 4, 1, 2.
 PHASER = {"chips": ("BEAM0", "BEAM1"), "channel_map": (6, 7, 4, 5, 2, 3, 0, 1)}
-#: libiio searches for a device when a URI has no address.
-_ADDRESSED_URI = re.compile(r"ip:(\w|\[[\w:])[!-~]*|usb:\d+\.\d+(\.\d+)?|serial:[\w/][!-~]*|local:", re.ASCII)
 
 
 class Adar1000Options(WiringOptions):
-    uri: Annotated[str, Field(max_length=255)]
+    uri: IioUri
     preset: Literal["phaser"] | None = None
     #: Device labels. Chip n has channels 4n to 4n + 3.
     chips: Annotated[tuple[str, ...], Field(max_length=1024)] = ()
@@ -40,13 +38,6 @@ class Adar1000Options(WiringOptions):
     @classmethod
     def _preset_fills_gaps(cls, table: Any) -> Any:
         return PHASER | table if isinstance(table, dict) and table.get("preset") == "phaser" else table
-
-    @field_validator("uri")
-    @classmethod
-    def _names_one_device(cls, uri: str) -> str:
-        if not _ADDRESSED_URI.fullmatch(uri):
-            raise ValueError('should name one device, as "ip:HOST", "ip:HOST:PORT", "usb:1.2.5" or "local:" does')
-        return uri
 
 
 class _Level(NamedTuple):

@@ -1,43 +1,22 @@
 """A connection to ADAR1000 chips through pyadi-iio, on which every failure is a DriverError."""
 
-import importlib
-import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from beamctl_drivers.contract import DriverError
+from beamctl_drivers.iio_context import Connector, import_pyadi
 
 CHANNELS_PER_CHIP = 4
 
 T = TypeVar("T")
 
 
-class _Vendor(NamedTuple):
-    context: Any
-    chip: Any
-
-
-def _import_vendor() -> _Vendor:
-    try:
-        return _Vendor(importlib.import_module("iio").Context, importlib.import_module("adi").adar1000)
-    except ModuleNotFoundError as error:
-        raise ValueError(
-            f'kind: adar1000 needs pyadi-iio ({error}); run pip install ".[adar1000]" in a checkout of beamctl'
-        ) from error
-    except Exception as error:  # The binding fails in several ways as it looks for its C library.
-        raise ValueError(
-            f"kind: adar1000 needs libiio 0.x and a binding to match ({error}); "
-            "run apt-get install libiio0, or your system's equivalent, and pip install 'pylibiio<1'"
-        ) from error
-
-
 class IioLink:
     def __init__(self, uri: str, labels: Sequence[str], timeout_s: float) -> None:
-        self._vendor = _import_vendor()
+        self._pyadi = import_pyadi("adar1000")
         self._uri, self._labels, self._timeout_s = uri, labels, timeout_s
-        self._attempt: Future[Any] | None = None
+        self._connector = Connector(uri, "driver.uri", timeout_s)
         self._deadline = 0.0
         #: pyadi's objects. The channels are in order, chip by chip.
         self.chips: list[Any] = []
@@ -45,11 +24,11 @@ class IioLink:
 
     def open(self) -> None:
         self.close()
-        context, numbers = self._connect(), list(range(1, CHANNELS_PER_CHIP + 1))
+        context, numbers = self._connector.connect(), list(range(1, CHANNELS_PER_CHIP + 1))
         for label in self._labels:
             try:
                 # Given a context, pyadi neither connects nor searches. Its element map goes unused.
-                chip = self._vendor.chip(
+                chip = self._pyadi.adar1000(
                     context=context, chip_id=label, array_element_map=[numbers], channel_element_map=numbers
                 )
             except Exception as error:  # pyadi raises nothing narrower.
@@ -96,24 +75,3 @@ class IioLink:
         raise DriverError(
             f"{self._uri} did not confirm {name}: {cause}; check the board, its kernel, the link and driver.timeout_s"
         )
-
-    def _connect(self) -> Any:
-        """libiio's timeout cannot be set until it has connected, so a thread does the waiting, one at a time."""
-        if self._attempt is None or self._attempt.done():
-            self._attempt = Future()
-            threading.Thread(target=self._dial, args=(self._attempt,), name="iio-connect", daemon=True).start()
-        attempt, advice = self._attempt, "check the board's power, that iiod runs on it, and driver.uri"
-        if not wait([attempt], self._timeout_s).done:
-            raise DriverError(f"{self._uri} did not answer within {self._timeout_s:g} s; {advice}")
-        self._attempt = None
-        if error := attempt.exception():
-            raise DriverError(f"cannot connect to {self._uri}: {error}; {advice}")
-        return attempt.result()
-
-    def _dial(self, attempt: Future[Any]) -> None:
-        try:
-            context = self._vendor.context(self._uri)
-            context.set_timeout(round(self._timeout_s * 1000))
-            attempt.set_result(context)
-        except Exception as error:
-            attempt.set_exception(error)

@@ -286,6 +286,7 @@ def test_a_missing_or_mismatched_library_names_the_fix(tmp_path, failure, fix):
 def test_the_example_makes_its_beam_through_a_daemon_and_again_after_a_power_cut(board):
     config = load_config(EXAMPLE).model_dump(exclude_none=True)
     config["driver"]["uri"] = board.uri
+    del config["meter"]
     with spawn(config) as daemon, Client(daemon.endpoint) as client:
         result = client.beam("right")
         latched = outputs(board)

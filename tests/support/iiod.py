@@ -1,4 +1,4 @@
-"""A stand-in for iiod and its ADAR1000 chips, on loopback. Gain and phase reach the outputs only at a latch."""
+"""A stand-in for iiod and its devices, on loopback. An ADAR1000's gain and phase reach its outputs only at a latch."""
 
 import contextlib
 import copy
@@ -22,7 +22,8 @@ CHANNEL_ATTRIBUTES |= {"powerdown": 1}
 CHANNELS = [(way, f"voltage{number}") for way in ("INPUT", "OUTPUT") for number in range(4)]
 DTD = (
     "<!DOCTYPE context [<!ELEMENT context (device)*><!ELEMENT device (channel|attribute)*>"
-    "<!ELEMENT channel (attribute)*><!ELEMENT attribute EMPTY><!ATTLIST context name CDATA #REQUIRED>"
+    "<!ELEMENT channel (scan-element?,attribute*)><!ELEMENT attribute EMPTY><!ELEMENT scan-element EMPTY>"
+    "<!ATTLIST context name CDATA #REQUIRED><!ATTLIST scan-element index CDATA #REQUIRED format CDATA #REQUIRED>"
     "<!ATTLIST device id CDATA #REQUIRED name CDATA #IMPLIED label CDATA #IMPLIED>"
     "<!ATTLIST channel id CDATA #REQUIRED type CDATA #REQUIRED><!ATTLIST attribute name CDATA #REQUIRED>]>"
 )
@@ -33,7 +34,32 @@ def needs_libiio():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("pyadi-iio or libiio is not installed")
 
 
-class Chip:
+class Device:
+    """Its attributes are by channel, such as ("INPUT", "voltage0"), with its own under ()."""
+
+    #: Of its channels' samples, if it streams them.
+    sample_format = None
+
+    def __init__(self, name, attributes):
+        self.name, self.pending = name, {(): {}} | attributes
+
+    def write(self, where, name, text):
+        self.pending[where][name] = text
+
+    def xml(self):
+        def attributes(where):
+            return "".join(f'<attribute name="{name}"/>' for name in self.pending[where])
+
+        channels = ""
+        for index, (way, name) in enumerate(filter(None, self.pending)):
+            scan = f'<scan-element index="{index}" format="{self.sample_format}"/>' if self.sample_format else ""
+            channels += f'<channel id="{name}" type="{way.lower()}">{scan}{attributes((way, name))}</channel>'
+        return channels + attributes(())
+
+
+class Chip(Device):
+    name = "adar1000"
+
     def __init__(self):
         self.boot()
 
@@ -60,10 +86,11 @@ class Chip:
 class Iiod(socketserver.ThreadingTCPServer):
     daemon_threads = True
 
-    def __init__(self, labels):
+    def __init__(self, labels, others=()):
         super().__init__(("127.0.0.1", 0), _Session)
         self.uri = f"ip:127.0.0.1:{self.server_address[1]}"
         self.chips = {label: Chip() for label in labels}
+        self.devices = [*self.chips.values(), *others]
         self.written, self.sessions, self.refused, self.unplugged = [], set(), set(), False
         #: By attribute, how the kernel prints it.
         self.formats = {}
@@ -73,16 +100,10 @@ class Iiod(socketserver.ThreadingTCPServer):
         self.answering.set()
 
     def xml(self):
-        def attributes(names):
-            return "".join(f'<attribute name="{name}"/>' for name in names)
-
-        inside = "".join(
-            f'<channel id="{name}" type="{way.lower()}">{attributes(CHANNEL_ATTRIBUTES)}</channel>'
-            for way, name in CHANNELS
-        ) + attributes(CHIP_ATTRIBUTES)
+        labels = {chip: f' label="{label}"' for label, chip in self.chips.items()}
         devices = "".join(
-            f'<device id="iio:device{number}" name="adar1000" label="{label}">{inside}</device>'
-            for number, label in enumerate(self.chips)
+            f'<device id="iio:device{number}" name="{device.name}"{labels.get(device, "")}>{device.xml()}</device>'
+            for number, device in enumerate(self.devices)
         )
         return f'<?xml version="1.0" encoding="utf-8"?>{DTD}<context name="network">{devices}</context>'
 
@@ -128,17 +149,19 @@ class _Session(socketserver.StreamRequestHandler):
                 if words := line.decode().split():
                     reply = self.answer(*words)
                     self.server.answering.wait()
-                    self.wfile.write(f"{reply}\n".encode())
+                    self.wfile.write(reply if isinstance(reply, bytes) else f"{reply}\n".encode())
         self.server.sessions.discard(self.request)
 
     def answer(self, command, *words):
         if command == "PRINT":
             return f"{len(self.server.xml())}\n{self.server.xml()}"
-        if command not in ("READ", "WRITE"):
+        if command not in ("READ", "WRITE", "SET", "OPEN", "READBUF", "CLOSE"):
             return {"TIMEOUT": 0, "VERSION": "0.24.standin"}.get(command, -22)
-        chip = list(self.server.chips.values())[int(words[0].removeprefix("iio:device"))]
+        device = self.server.devices[int(words[0].removeprefix("iio:device"))]
+        if command not in ("READ", "WRITE"):
+            return device.stream(command, *words[1:])
         if command == "READ":
-            value = self.server.formats.get(words[-1], str)(chip.pending[words[1:-1]][words[-1]])
+            value = self.server.formats.get(words[-1], str)(device.pending[words[1:-1]][words[-1]])
             return f"{len(value)}\n{value}"
         name, text = words[-2], self.rfile.read(int(words[-1])).rstrip(b"\0").decode()
         if name in self.server.refused:
@@ -147,5 +170,5 @@ class _Session(socketserver.StreamRequestHandler):
             self.server.stall_at = None
             self.server.answering.clear()
         self.server.written.append((name, text))
-        chip.write(words[1:-2], name, text)
+        device.write(words[1:-2], name, text)
         return words[-1]
