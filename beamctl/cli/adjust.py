@@ -29,6 +29,7 @@ def adjust(
     nulls: Nulls = None,
     levels: Levels = None,
     best_effort: Annotated[bool, typer.Option("--best-effort", help="Apply it even if one is missed.")] = False,
+    measured: Annotated[bool, typer.Option("--measured", help="Deepen the nulls from the meter's readings.")] = False,
     plot: Plot = None,
     polar: Polar = False,
     compare: Compare = None,
@@ -53,6 +54,7 @@ def adjust(
             nulls=[_point("--null", NULL_FORM, text) for text in nulls or ()],
             levels=[_point("--level", LEVEL_FORM, text) for text in levels or ()],
             best_effort=best_effort,
+            measured=measured,
         )
         warn(result.warnings)
         try:
@@ -63,6 +65,8 @@ def adjust(
         finally:  # A closed pipe must not cost the plot.
             if outputs:
                 remark = "The mask is the original beam's, with the nulls and levels added."
+                if measured:
+                    remark += " The pattern is the model's, which lacks the errors that the measured nulls cancel."
                 outputs.write(_view(array, result), others, client, remark=remark)
     if not result.mask_met:
         raise typer.Exit(ExitCode.MASK_NOT_MET)
@@ -99,6 +103,8 @@ def _show(result: AdjustedBeam) -> None:
     for label, points, reached in ("Null", held.nulls, result.nulls_db), ("Level", held.levels, result.levels_db):
         for point, level_db in zip(points, reached, strict=True):
             show(label, f"{level_db:.2f} dB at {describe(point.region)} (asked for {point.level_db:g})")
+    if result.readings is not None:
+        show("Measured", f"in {result.readings} readings")
     show("Adjustment", f"{'met' if result.mask_met else 'NOT MET'}, excess {result.metrics.mask_excess_db:.2f} dB")
     if result.original_mask.has_mask:
         verdict = "met" if result.original_mask_met else "NOT MET"

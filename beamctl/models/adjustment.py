@@ -1,6 +1,6 @@
 """Levels and nulls to set on the active beam."""
 
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -72,6 +72,24 @@ class AdjustmentJob(Model):
     beam: Beam | None = None
     az: Azimuth
     el: Angle
+    #: How many of the nulls, the first, this request named.
+    new_nulls: int = 0
+    #: Whether a meter will deepen the nulls, so that the result must have a `plan`.
+    measured: bool = False
+    #: The phase and attenuator codes that the meter led to. They are scored, and nothing is solved.
+    deepened: tuple[tuple[int, ...], tuple[int, ...]] | None = None
+
+
+class NullingPlan(NamedTuple):
+    """Where measured nulls start from, and what they must keep to."""
+
+    phase_codes: list[int]
+    attenuator_codes: list[int]
+    new_nulls: int
+    #: The mainlobe's lowest point, which levels refer to, and the mainlobe's `shape_db` there.
+    mainlobe_deg: tuple[float, float]
+    shape_db: float
+    max_drr: float
 
 
 def is_same_direction(first: Level, second: Level) -> bool:

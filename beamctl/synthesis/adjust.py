@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from beamctl.array.directions import angles_deg
 from beamctl.array.phased_array import PhasedArray
 from beamctl.errors import InvalidRequestError
 from beamctl.mask.mask import TOLERANCE_DB
 from beamctl.mask.shift import shifted
 from beamctl.mask.verdict import Verdict
-from beamctl.models.adjustment import AdjustmentJob, is_same_direction
+from beamctl.models.adjustment import AdjustmentJob, NullingPlan, is_same_direction
 from beamctl.models.beam import Beam
 from beamctl.models.region import Level, Sidelobe
 from beamctl.synthesis.quantise import quantise
@@ -55,7 +56,10 @@ def adjust(job: AdjustmentJob, array: PhasedArray, task_for: Callable[[Beam], Ta
     original = task_for(_plain(beam)).check
 
     found = Found(before, StopReason.CONVERGED, codes)
-    if not before.mask_met:
+    if job.deepened:
+        codes = Codes(*(np.array(each)[model.ports.working] for each in job.deepened))
+        found = Found(task.check(channels.weights(codes)), StopReason.CONVERGED, codes)
+    elif not before.mask_met:
         ideal = _least_change(task, before)
         tries = _quantised(task, channels, original(ideal), beam, task_for)
         found = next(tries)
@@ -68,7 +72,39 @@ def adjust(job: AdjustmentJob, array: PhasedArray, task_for: Callable[[Beam], Ta
     whole = _whole_mask(beam)
     check = task_for(whole).check if whole.envelope or whole.band else original
     against_whole = check.reviewed(check(found.verdict.weights, found.codes), found.codes)
-    return Adjusted(task, found._replace(solver=NAME), _figures(job, whole, before, found.verdict, against_whole))
+    figures = _figures(job, whole, before, found.verdict, against_whole)
+    if not job.measured:
+        found = found._replace(warnings=(*found.warnings, *_recomputed(job, before)))
+    elif not job.deepened:
+        figures["plan"] = list(_plan(job, array, task, found))
+    return Adjusted(task, found._replace(solver=NAME), figures)
+
+
+def _plan(job: AdjustmentJob, array: PhasedArray, task: Task, found: Found) -> NullingPlan:
+    assert found.codes is not None
+    verdict, codes = found.verdict, array.all_codes(found.codes)
+    lowest = np.where(verdict.mask.is_main[verdict.extremes.parts], verdict.levels_db, np.inf).argmin()
+    direction = verdict.extremes.directions[lowest]
+    field_db = 20 * np.log10(abs(task.check.model.field(direction[None], verdict.weights)[0]))
+    az_deg, el_deg = angles_deg(direction)
+    return NullingPlan(
+        codes.phase.tolist(),
+        codes.attenuator.tolist(),
+        job.new_nulls,
+        (float(az_deg), float(el_deg)),
+        float(field_db - verdict.lowest_db.min()),
+        float(task.max_code_drr or task.max_drr),
+    )
+
+
+def _recomputed(job: AdjustmentJob, before: Verdict) -> list[str]:
+    """A measured null is one that the model finds too shallow, and so sets again."""
+    missed = {violation.region for violation in before.violations()}
+    return [
+        f"the earlier null at az {null.az:g}, el {null.el:g} was computed again; if it was measured, measure it again"
+        for number, null in enumerate(job.adjustment.nulls)
+        if number >= job.new_nulls and f"nulls[{number}]" in missed
+    ]
 
 
 def _asked(job: AdjustmentJob, beam: Beam) -> Beam:
@@ -176,6 +212,8 @@ def _figures(job: AdjustmentJob, mask: Beam, before: Verdict, after: Verdict, ag
         "nulls_db": nulls_db.tolist(),
         "gain_change_db": after.gain_dbi - before.gain_dbi,
         "weight_change": float(np.sqrt(max(1 - likeness**2, 0))),
+        "readings": None,
+        "measured_nulls_db": None,
         "original_mask": mask.model_dump(exclude_none=True),
         "original_mask_met": against_mask.mask_met,
         "original_mask_excess_db": against_mask.excess_db,

@@ -2,23 +2,23 @@
 
 import logging
 import os
-import queue
 import threading
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from beamctl.array.phased_array import PhasedArray
 from beamctl.calibration.experiment import Experiment
 from beamctl.calibration.fitness import design_warnings
 from beamctl.daemon.control.commands import Requester
 from beamctl.daemon.control.controller import CALIBRATION, Controller
+from beamctl.daemon.features.bench_run import BenchRun, Measure, Then
+from beamctl.daemon.features.deepening import Deepener
 from beamctl.daemon.lane import reportable
 from beamctl.daemon.loop import Loop
 from beamctl.daemon.solving.solver import Solver
 from beamctl.daemon.wire.listener import Call
-from beamctl.errors import BeamctlError, ExpiredError, InvalidRequestError, MeasurementError, SupersededError
+from beamctl.errors import BeamctlError, InvalidRequestError, MeasurementError, SupersededError
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.calibration import Calibration, MeterConfig
@@ -31,46 +31,11 @@ from beamctl_drivers.contract import Codes
 
 log = logging.getLogger(__name__)
 
-Measure = Callable[[float, float, Requester], None]
 KEPT = "the calibration in use is unchanged"
 
 
-class _Run:
-    """Carries steps from a run's thread to the loop, and their outcomes back."""
-
-    def __init__(self, loop: Loop, call: Call) -> None:
-        self._loop, self.call = loop, call
-        self._outcomes: queue.SimpleQueue[dict[str, Any] | BeamctlError] = queue.SimpleQueue()
-        self.cancelled = threading.Event()
-        self.has_moved_array = False
-
-    def ask(self, step: Callable[[Requester], None]) -> dict[str, Any]:
-        self._loop.post(partial(self._take, step))
-        outcome = self._outcomes.get()
-        if isinstance(outcome, BeamctlError):
-            raise outcome
-        return outcome
-
-    def reply(self, result: dict[str, Any]) -> None:
-        self._outcomes.put(result)
-
-    def fail(self, error: BeamctlError) -> None:
-        self._outcomes.put(error)
-
-    def _take(self, step: Callable[[Requester], None]) -> None:
-        try:
-            if self.cancelled.is_set():
-                raise SupersededError("cancelled")
-            self.call.check()
-            step(self)
-        except ExpiredError:
-            self.fail(ExpiredError("the request expired before the calibration was done; allow it more time"))
-        except Exception as error:
-            self.fail(reportable(error))
-
-
 class Calibrator:
-    """Holds the calibration in use, and measures new ones."""
+    """Holds the calibration in use, and measures new ones. Its `deepener` measures nulls with the same meter."""
 
     def __init__(
         self, config: Config, state_dir: Path, loop: Loop, controller: Controller, solver: Solver, measure: Measure
@@ -79,12 +44,13 @@ class Calibrator:
         self._loop, self._controller, self._solver = loop, controller, solver
         self._table = config.meter or MeterConfig()
         self.measure = measure
+        self.deepener = Deepener(self._table, loop, controller, solver, measure)
         self.active: Calibration | None = None
         if os.path.lexists(self._path):  # A link to a file that has gone is a calibration refused, not none.
             self._load()
 
     def calibrate(self, request: CalibrateRequest, call: Call) -> None:
-        run = _Run(self._loop, call)
+        run = BenchRun(self._loop, call, "calibration")
         self._controller.reserve(partial(self._cancel, run))
         threading.Thread(target=self._work, args=(run, request), name="calibration", daemon=True).start()
 
@@ -112,7 +78,7 @@ class Calibrator:
             log.warning("%s", warning)
         log.info("using calibration %s; dead elements: %s", calibration.id, calibration.dead_elements or "none")
 
-    def _work(self, run: _Run, request: CalibrateRequest) -> None:
+    def _work(self, run: BenchRun, request: CalibrateRequest) -> None:
         """On the run's thread, as are `_readings` and `_store`."""
         table = self._table
         az_deg = table.source_az_deg if request.az is None else request.az
@@ -129,7 +95,7 @@ class Calibrator:
         else:
             self._loop.post(partial(run.call.reply, calibration.with_warnings()))
 
-    def _readings(self, run: _Run, experiment: Experiment, read: Callable[[Requester], None]) -> list[float]:
+    def _readings(self, run: BenchRun, experiment: Experiment, read: Callable[[Requester], None]) -> list[float]:
         run.ask(read)  # A missing meter shows before the array is touched.
         powers_db: list[float] = []
         for phase, attenuator in experiment.settings:
@@ -143,11 +109,11 @@ class Calibrator:
             powers_db.append(reading["power_db"])
         return powers_db
 
-    def _probe(self, run: _Run, codes: Codes, progress: dict[str, int], requester: Requester) -> None:
+    def _probe(self, run: BenchRun, codes: Codes, progress: dict[str, int], requester: Requester) -> None:
         run.has_moved_array = True
         self._controller.probe(codes, progress, requester)
 
-    def _store(self, run: _Run, calibration: Calibration) -> None:
+    def _store(self, run: BenchRun, calibration: Calibration) -> None:
         steering = Steering(PhasedArray(self._config, calibration))
 
         def commit(ready: Path, requester: Requester) -> None:
@@ -173,36 +139,23 @@ class Calibrator:
     def _unstorable(self, error: OSError) -> BeamctlError:
         return BeamctlError(f"{self._path} cannot be written ({error.strerror}); mend that and calibrate again")
 
-    def _cancel(self, run: _Run) -> None:
+    def _cancel(self, run: BenchRun) -> None:
         run.cancelled.set()
         self._end(run, SupersededError("a mute cancelled the calibration"))
 
-    def _abandon(self, run: _Run, error: BeamctlError) -> None:
+    def _abandon(self, run: BenchRun, error: BeamctlError) -> None:
         if run.cancelled.is_set():
             return
         if run.has_moved_array:
-            self._controller.mute(_Then(partial(self._end_unless_cancelled, run, error)), CALIBRATION)
+            self._controller.mute(Then(lambda _: self._end_unless_cancelled(run, error)), CALIBRATION)
         else:
             self._end(run, error)
 
-    def _end_unless_cancelled(self, run: _Run, error: BeamctlError) -> None:
+    def _end_unless_cancelled(self, run: BenchRun, error: BeamctlError) -> None:
         if not run.cancelled.is_set():
             self._end(run, error)
 
-    def _end(self, run: _Run, error: BeamctlError) -> None:
+    def _end(self, run: BenchRun, error: BeamctlError) -> None:
         self._controller.release()
         self._controller.note("calibration")
         run.call.fail(type(error)(f"{error} ({KEPT})"))
-
-
-class _Then:
-    """Awaits a command, however it ends."""
-
-    def __init__(self, then: Callable[[], None]) -> None:
-        self._then = then
-
-    def reply(self, result: dict[str, Any]) -> None:
-        self._then()
-
-    def fail(self, error: BeamctlError) -> None:
-        self._then()

@@ -11,7 +11,7 @@ from beamctl.daemon.solving.solver import Job
 from beamctl.daemon.wire.listener import Call
 from beamctl.errors import BeamctlError, InvalidRequestError, MaskNotMetError, SupersededError
 from beamctl.models import messages
-from beamctl.models.adjustment import Adjustment, AdjustmentJob
+from beamctl.models.adjustment import AdjustmentJob, NullingPlan
 from beamctl.models.beam import in_haste
 from beamctl.models.result import BeamResult
 from beamctl.models.validation import validate
@@ -34,7 +34,8 @@ def cancel_designs(services: Services, request: messages.Request, call: Call) ->
     for other in cancelled:
         services.designing.remove(other)
         other.fail(SupersededError("the client cancelled this request, so nothing was changed"))
-    call.reply({"cancelled": len(cancelled)})
+    was_measuring = services.calibrator is not None and services.calibrator.deepener.cancel(call.sender)
+    call.reply({"cancelled": len(cancelled) + was_measuring})
 
 
 def submit(
@@ -90,6 +91,8 @@ def apply_beam(services: Services, request: messages.BeamRequest, call: Call) ->
 
 def adjust_beam(services: Services, request: messages.AdjustRequest, call: Call) -> None:
     array = services.array
+    if request.measured and not request.nulls:
+        raise InvalidRequestError("measured: deepens nulls, and none is given; add some, such as nulls = [{az = 35}]")
     array.check_manual()
     turn = array.take_turn()
     check = partial(check_command, array, turn, call)
@@ -103,9 +106,26 @@ def adjust_beam(services: Services, request: messages.AdjustRequest, call: Call)
             solve(newest)  # an earlier command, still being solved when this one came, has changed the beam
             return
         if not request.best_effort:
-            _refuse_poor_adjustment(job, result)
+            _refuse_costly_adjustment(job, result)
+        if request.measured:  # The meter, not the model, will say whether the nulls are met.
+            services.bench.deepener.begin(job, NullingPlan(*result["plan"]), partial(vet_measured, job), call)
+            return
+        if not (result["mask_met"] or request.best_effort):
+            raise MaskNotMetError(_shortfall(BeamResult.model_validate(result)))
         aim = array.newest_aim._replace(adjustment=job.adjustment)
         array.apply(turn, Command("adjust", _codes_in(result), aim), result, call)
+
+    def vet_measured(job: AdjustmentJob, result: dict[str, Any], shortfall: str | None) -> None:
+        if request.best_effort:
+            return
+        _refuse_costly_adjustment(job, result)
+        if not result["mask_met"]:
+            missed = BeamResult.model_validate(result)
+            raise MaskNotMetError(
+                f"the best codes miss {_places(missed)}: {shortfall}; or ask for best effort"
+                if shortfall
+                else _shortfall(missed)
+            )
 
     solve(_adjustment_job(array, request))
 
@@ -114,18 +134,19 @@ def _codes_in(result: dict[str, Any]) -> Codes:
     return Codes(result["phase_codes"], result["attenuator_codes"])
 
 
-def _adjustment_job(array: Controller, wanted: Adjustment) -> AdjustmentJob:
+def _adjustment_job(array: Controller, wanted: messages.AdjustRequest) -> AdjustmentJob:
     """The work of adjusting the beam that will be active when the device has caught up."""
     codes, aim = array.newest_codes(), array.newest_aim
     if codes.muted:
         raise InvalidRequestError("op: the array is muted, and adjust never unmutes it; send beam or steer first")
     active = {"beam": aim.shape.request, "az": aim.az_deg, "el": aim.el_deg}
     held = {"phase_codes": codes.phase, "attenuator_codes": codes.attenuator}
+    asked = {"new_nulls": len(wanted.nulls), "measured": wanted.measured}
     with in_haste():
-        return validate(AdjustmentJob, {"adjustment": wanted.after(aim.adjustment), **active, **held})
+        return validate(AdjustmentJob, {"adjustment": wanted.after(aim.adjustment), **active, **held, **asked})
 
 
-def _refuse_poor_adjustment(job: AdjustmentJob, result: dict[str, Any]) -> None:
+def _refuse_costly_adjustment(job: AdjustmentJob, result: dict[str, Any]) -> None:
     if job.beam and not job.beam.has_mask and (rise_db := result["gain_change_db"]) > MAX_ADJUSTMENT_RISE_DB:
         raise MaskNotMetError(
             f"this adjustment would give up the beam's taper, and raise its gain by {rise_db:.1f} dB, so nothing was "
@@ -136,16 +157,18 @@ def _refuse_poor_adjustment(job: AdjustmentJob, result: dict[str, Any]) -> None:
             f"this adjustment would cost {loss_db:.1f} dB of gain, past the limit of {MAX_ADJUSTMENT_LOSS_DB:g}, so "
             "nothing was changed; keep further from the mainlobe, or ask for best effort"
         )
-    if not result["mask_met"]:
-        raise MaskNotMetError(_shortfall(BeamResult.model_validate(result)))
+
+
+def _places(result: BeamResult) -> str:
+    worst = sorted(result.violations, key=lambda each: -each.excess_db)[:MAX_VIOLATIONS_SHOWN]
+    return ", ".join(
+        f"{each.region} by {each.excess_db:.2f} dB at az {each.az:.1f}, el {each.el:.1f}" for each in worst
+    )
 
 
 def _shortfall(result: BeamResult) -> str:
-    worst = sorted(result.violations, key=lambda each: -each.excess_db)[:MAX_VIOLATIONS_SHOWN]
-    places = ", ".join(
-        f"{each.region} by {each.excess_db:.2f} dB at az {each.az:.1f}, el {each.el:.1f}" for each in worst
-    )
-    if [each.region for each in worst] == ["tolerance"]:
+    places = _places(result)
+    if [each.region for each in result.violations] == ["tolerance"]:
         advice = next(warning for warning in result.warnings if warning.startswith("the mask holds on"))
         return f"{advice}. Nothing was changed; relax the request, or ask for best effort"
     return (
