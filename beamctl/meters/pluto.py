@@ -12,14 +12,14 @@ from pydantic import Field, field_validator
 from beamctl.errors import MeasurementError
 from beamctl.meters.contract import Meter, MeterOptions
 from beamctl.meters.phaser_receiver import RATE_HZ, PhaserReceiver, is_clipped
-from beamctl.meters.spectrum import Spectrum, strongest_on_the_air
+from beamctl.meters.spectrum import Spectrum, Survey
 from beamctl.models.validation import Count, Number
 from beamctl_drivers.iio_context import IioUri
 
 log = logging.getLogger(__name__)
 
-#: The tone is kept this far from 0 Hz, where the receiver cancels DC, give or take the slack.
-OFFSET_HZ, SLACK_HZ = 3e6, 1e6
+#: The tone is kept off 0 Hz, where the receiver cancels DC: within the slack of the first of these that has no spur.
+OFFSETS_HZ, SLACK_HZ = (3e6, -3e6, 6e6, -6e6), 1e6
 #: How far the tone is followed from one reading to the next, with no search.
 DRIFT_HZ = 300e3
 #: A search looks this far from 0 Hz. Its steps are shorter, so that one sees what the next has at 0 Hz.
@@ -62,7 +62,8 @@ class PlutoMeter(Meter):
         self._receiver = PhaserReceiver(options.uri, options.board_uri, options.gain_db, timeout_s)
         #: Where the tone was last heard. It outlives a connection.
         self.tone_hz: float | None = None
-        self._centre_hz = options.signal_hz - OFFSET_HZ
+        self._offset_hz = OFFSETS_HZ[0]
+        self._centre_hz = options.signal_hz - self._offset_hz
         self._silent_readings = 0
         self._search_due_at = self._deadline = 0.0
 
@@ -103,8 +104,8 @@ class PlutoMeter(Meter):
 
     def _listen(self, expected_hz: float) -> tuple[float, float | None]:
         """The level and frequency of the tone near there. Without one, the noise in its place."""
-        if abs(expected_hz - self._centre_hz - OFFSET_HZ) > SLACK_HZ:
-            self._centre_hz = expected_hz - OFFSET_HZ
+        if abs(expected_hz - self._centre_hz - self._offset_hz) > SLACK_HZ:
+            self._centre_hz = expected_hz - self._offset_hz
         samples = self._receiver.capture(self._centre_hz)
         self._receiver.confirm_settings()
         if is_clipped(samples):
@@ -129,16 +130,17 @@ class PlutoMeter(Meter):
         return searches
 
     def _search(self, tunings_hz: Sequence[float]) -> float | None:
-        spectra = []
+        spectra = {}
         for centre_hz in tunings_hz:
             if time.monotonic() > self._deadline:
                 raise MeasurementError(
                     f"the search for the source took over {self.timeout_s:g} s; "
                     "raise meter.timeout_s, narrow meter.search_hz, or give the source's frequency as meter.signal_hz"
                 )
-            spectra.append(Spectrum(self._receiver.capture(centre_hz), RATE_HZ))
-        found = strongest_on_the_air(spectra, *SEARCHED_HZ)
-        return tunings_hz[found[0]] + found[1] if found else None
+            spectra[centre_hz] = Spectrum(self._receiver.capture(centre_hz), RATE_HZ)
+        survey = Survey(spectra)
+        self._offset_hz = min(OFFSETS_HZ, key=lambda offset_hz: survey.spur_power(offset_hz, SLACK_HZ + DRIFT_HZ))
+        return survey.strongest_tone_hz(*SEARCHED_HZ)
 
     def _adopt(self, tone_hz: float) -> None:
         self.tone_hz, self._silent_readings, self._search_due_at = tone_hz, 0, 0.0

@@ -1,6 +1,7 @@
 """Finding and measuring a tone in the samples of receivers that each carry a part of one array."""
 
 import math
+from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
@@ -11,6 +12,8 @@ from beamctl_solvers.arrays import Complexes, Reals
 FLAT_TOP = (0.21557895, -0.41663158, 0.277263158, -0.083578947, 0.006947368)
 #: A tone is 15 dB over the median bin. Two receivers' noise gets there in fewer than one bin in 1e20.
 TONE_OVER_NOISE = 10**1.5
+#: A spur counts well before noise could lift it into a tone.
+SPUR_OVER_NOISE = 8
 #: Under any converter's noise, so that silence has a level.
 LEAST_POWER = 1e-16
 #: The noise beside a tone is judged over this many times the span in which the tone is sought.
@@ -43,18 +46,27 @@ class Spectrum:
         return 10 * math.log10(abs(field) ** 2 + LEAST_POWER)
 
 
-def strongest_on_the_air(spectra: list[Spectrum], low_hz: float, high_hz: float) -> tuple[int, float] | None:
-    """Among spectra at different tunings, which has the strongest tone so far either side of 0 Hz, and its offset.
+class Survey:
+    """Spectra at several tunings. A receiver's own spurs keep their bins as it is tuned, and tones on the air move."""
 
-    A receiver's own spurs keep their bins as it is tuned, so each bin is judged against its usual power.
-    """
-    offsets_hz = spectra[0].offsets_hz
-    usable = (np.abs(offsets_hz) >= low_hz) & (np.abs(offsets_hz) <= high_hz)
-    powers = np.array([spectrum.powers[usable] for spectrum in spectra])
-    usual = np.maximum(np.median(powers, axis=0), np.median(powers))
-    tones = np.where(powers > TONE_OVER_NOISE * usual, powers, 0)
-    tuning, peak = np.unravel_index(tones.argmax(), tones.shape)
-    return (int(tuning), float(offsets_hz[usable][peak])) if tones.any() else None
+    def __init__(self, spectra: Mapping[float, Spectrum]) -> None:
+        """Each is under the frequency that it has at 0 Hz."""
+        self._centres_hz, self._offsets_hz = list(spectra), next(iter(spectra.values())).offsets_hz
+        self._powers = np.array([spectrum.powers for spectrum in spectra.values()])
+        self._noise = np.median(self._powers)
+        self._usual = np.maximum(np.median(self._powers, axis=0), self._noise)
+
+    def strongest_tone_hz(self, nearest_hz: float, furthest_hz: float) -> float | None:
+        """On the air, of those seen so far from 0 Hz."""
+        usable = (np.abs(self._offsets_hz) >= nearest_hz) & (np.abs(self._offsets_hz) <= furthest_hz)
+        tones = np.where(usable & (self._powers > TONE_OVER_NOISE * self._usual), self._powers, 0)
+        tuning, peak = np.unravel_index(tones.argmax(), tones.shape)
+        return self._centres_hz[tuning] + float(self._offsets_hz[peak]) if tones.any() else None
+
+    def spur_power(self, offset_hz: float, within_hz: float) -> float:
+        """Of the strongest spur near there, or 0."""
+        power = self._usual[np.abs(self._offsets_hz - offset_hz) <= within_hz].max()
+        return float(power) if power > SPUR_OVER_NOISE * self._noise else 0.0
 
 
 @cache

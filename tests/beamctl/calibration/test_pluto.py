@@ -98,12 +98,12 @@ def test_a_muted_array_reads_as_noise_with_no_search(phaser, apply, meter, caplo
     assert (phaser.synthesiser.tunings, caplog.records) == (1, [])
 
 
-@pytest.mark.parametrize("source_hz", [10.0e9, 10.3137e9, 10.7e9])
+@pytest.mark.parametrize("source_hz", [10.0e9, 10.6963e9])
 def test_a_source_is_found_under_stronger_spurs_and_named(phaser, apply, meter, caplog, source_hz):
     phaser.source_hz = source_hz
-    phaser.spurs |= {-7e6: 400.0, -3e6: 5.0}  # The second is where the tone is expected.
+    phaser.spurs |= {-7e6: 400.0, -3e6: 300.0}  # The second is where the tone is expected.
     apply(ONE_ELEMENT)
-    assert meter.read(0, 0) == pytest.approx(dbfs(1).expected, abs=0.5)
+    assert meter.read(0, 0) == dbfs(1)
     assert meter.tone_hz == pytest.approx(source_hz, abs=20e3)
     assert f"set array.frequency_hz and meter.signal_hz to {source_hz / 1e9:.4f}e9" in caplog.text
 
