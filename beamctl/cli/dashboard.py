@@ -26,8 +26,8 @@ def dashboard(
 ) -> None:
     """Serve a live web page of a daemon's beam, until Ctrl-C.
 
-    The page shows the pattern against its mask, the codes, health, tracking and events, and can steer, design and mute.
-    The daemon may start later, or restart.
+    The page shows the pattern against its mask, the codes, health, tracking and events. It can steer, design, mute,
+    place nulls, calibrate, sweep and export. The daemon may start later, or restart.
     """
     link = Link(remote.connect, remote.key, remote.server_key, remote.lease, remote.timeout_s)
     link.check()

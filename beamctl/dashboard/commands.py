@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import Field
 
-from beamctl.dashboard import editor
+from beamctl.dashboard import bench, editor
 from beamctl.dashboard.drawing import Drawing
 from beamctl.dashboard.link import Link
 from beamctl.dashboard.threads import in_thread
@@ -28,6 +28,7 @@ from beamctl.models.validation import Count, Flag, Model, Number, validate
 FRESH_S = 3.0
 #: For a command that needs no solve.
 PROMPT_S = 5.0
+OVERTAKEN = "the array was muted while this was on its way; send it again if you mean it"
 
 
 class Order(Model):
@@ -40,6 +41,8 @@ class Order(Model):
     #: The whole beam, in place of the fields.
     text: str | None = None
     best_effort: Flag = False
+    #: A null is to be deepened from the meter's readings.
+    measured: Flag = False
     #: Its user pressed a button that said that it would unmute.
     unmute: Flag = False
 
@@ -47,6 +50,7 @@ class Order(Model):
 class Commands:
     def __init__(self, link: Link, watcher: Watcher, drawing: Drawing) -> None:
         self._link, self._watcher, self._drawing = link, watcher, drawing
+        self._bench = bench.Bench(link, watcher)
         self._muted_at = 0.0
         self._busy: set[str] = set()
         #: Each with its lane. A lane takes one order and queues none, so a browser's few connections never fill up.
@@ -55,7 +59,11 @@ class Commands:
             "track": ("steering", self._track),
             "preview": ("solving", self._preview),
             "apply": ("solving", self._apply),
+            "null": ("solving", self._null),
+            "calibrate": ("steering", self._calibrate),
+            "sweep": ("steering", self._sweep),
             "text": ("writing", self._text),
+            "export": ("exporting", self._export),
         }
 
     async def mute(self) -> dict[str, Any]:
@@ -123,13 +131,34 @@ class Commands:
         with in_haste():
             return {"text": editor.beam_text(validate(Beam, sight.state["beam"]))}
 
-    async def _radiate(self, order: Order, sight: Sight, op: str, timeout_s: float, **fields: object) -> Any:
-        """Orders and mutes travel apart, from the page and to the daemon. None may undo a mute that came after it."""
-        overtaken = SupersededError("the array was muted while this was on its way; send it again if you mean it")
+    async def _null(self, order: Order, sight: Sight) -> dict[str, Any]:
+        if order.measured:
+            self._check_may_radiate(order, sight)
+            return self._bench.deepen_null(order.fields, sight)
+        nulls = [bench.null_in(order.fields)]
+        return bench.null_outcome(await self._radiate(order, sight, "adjust", self._link.timeout_s, nulls=nulls))
+
+    async def _calibrate(self, order: Order, sight: Sight) -> dict[str, Any]:
+        self._check_may_radiate(order, sight)
+        return self._bench.calibrate(order.fields, sight, _sequence_seen(order, sight))
+
+    async def _sweep(self, order: Order, sight: Sight) -> dict[str, Any]:
+        self._check_may_radiate(order, sight)
+        return self._bench.sweep(order.fields, sight, _sequence_seen(order, sight))
+
+    async def _export(self, order: Order, sight: Sight) -> dict[str, Any]:
+        return dict(await bench.export(order.fields, sight))
+
+    def _check_may_radiate(self, order: Order, sight: Sight) -> None:
         if order.stamp < self._muted_at:
-            raise overtaken
+            raise SupersededError(OVERTAKEN)
         if sight.state["muted"] and not order.unmute:
             raise SupersededError("the array has been muted, so nothing was sent; unmute with one of the buttons")
+        self._bench.check_idle()
+
+    async def _radiate(self, order: Order, sight: Sight, op: str, timeout_s: float, **fields: object) -> Any:
+        """Orders and mutes travel apart, from the page and to the daemon. None may undo a mute that came after it."""
+        self._check_may_radiate(order, sight)
         fields |= {"boot_id": sight.array.boot_id, "unless_muted_since": order.sequence}
         try:
             result = await in_thread(partial(self._link.call, op, timeout_s, **fields))
@@ -140,8 +169,12 @@ class Commands:
             self._watcher.hurry()
         if order.stamp < self._muted_at:
             await self.mute()
-            raise overtaken
+            raise SupersededError(OVERTAKEN)
         return result
+
+
+def _sequence_seen(order: Order, sight: Sight) -> int:
+    return int(sight.state["sequence"]) if order.sequence is None else order.sequence
 
 
 def _beam_in(order: Order, sight: Sight) -> Beam:

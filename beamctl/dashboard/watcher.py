@@ -51,7 +51,7 @@ class Watcher:
         self.sight: Sight | None = None
         self.looked = asyncio.Event()
         self.changes = Changes()
-        self._link, self._board = link, board
+        self._link, self.board = link, board
         self._connection = link.connection()
         self._array: Array | None = None
         self._hurry = asyncio.Event()
@@ -63,7 +63,7 @@ class Watcher:
         self._hurry.set()
 
     async def run(self) -> None:
-        while await self._board.watched.wait():
+        while await self.board.watched.wait():
             self._hurry.clear()
             known, absence = self._array, None
             try:
@@ -71,7 +71,7 @@ class Watcher:
             except BeamctlError as error:
                 self.sight, absence = None, str(error)
             if self._array is not None and self._array is not known:
-                self._board.post("array", _describe(self._array))
+                self.board.post("array", _describe(self._array))
             self._post(self.sight, absence)
             self.looked.set()
             with contextlib.suppress(TimeoutError):
@@ -87,8 +87,8 @@ class Watcher:
                 self.changes.saw(sight.ping, state, follows=follows)
             status |= {"array": sight.array.key, "stamp": sight.stamp, "round_trip_ms": sight.round_trip_ms}
             status |= {"ping": sight.ping, "state": sight.state, "has_lease": self._link.lease is not None}
-        self._board.post("events", list(self.changes.entries))
-        self._board.post("status", status)
+        self.board.post("events", list(self.changes.entries))
+        self.board.post("status", status)
 
     def _look(self) -> Sight:
         call = self._connection.call

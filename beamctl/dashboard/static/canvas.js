@@ -27,6 +27,10 @@ export function scale([from, to], [start, end]) {
   return forward;
 }
 
+/** The index of the value that is nearest to a target. */
+export const nearest = (values, target) =>
+  values.reduce((best, value, index) => (Math.abs(value - target) < Math.abs(values[best] - target) ? index : best), 0);
+
 /** Points are [x, y]. A null lifts the pen. */
 export function line(pen, points, colour, width = 1, dash = []) {
   pen.beginPath();

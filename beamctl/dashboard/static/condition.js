@@ -28,8 +28,9 @@ export function conditionOf({ status, array, trouble }) {
 }
 
 /** Why the daemon would refuse to move the beam, if it would. */
-export function hindranceOf({ state, ping, has_lease: hasLease }) {
+export function hindranceOf({ state, ping, has_lease: hasLease }, run) {
   if (ping.lease_holder !== null && !hasLease) return `Leased to ${ping.lease_holder}. Mute still works.`;
   if (state.calibrating) return "A calibration has the array. Mute cancels it.";
+  if (run?.is_running) return `A ${run.kind} has the array. Mute cancels it.`;
   return state.tracking?.active ? "Tracking has the beam. Mute ends that." : "";
 }

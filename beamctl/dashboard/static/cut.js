@@ -7,7 +7,7 @@ const TOLERANCE_DB = 0.1;
 const NAMES = { az: "Azimuth", el: "Elevation" };
 
 /** Draws cut `index` of either picture, or bare axes. Returns a function from a pixel to its direction, or null. */
-export function drawCut(canvas, index, live, preview) {
+export function drawCut(canvas, index, live, preview, { nulls, cursor }) {
   const { pen, width, height } = surface(canvas);
   const [cut, trial] = [live?.cuts[index], preview?.cuts[index]];
   const along = index ? "el" : "az";
@@ -26,17 +26,34 @@ export function drawCut(canvas, index, live, preview) {
   pen.rect(box.left, box.top, box.right - box.left, box.bottom - box.top);
   pen.clip();
   if (cut) drawLive(pen, box, x, y, cut, live.figures);
+  const across = along === "az" ? "el" : "az";
+  for (const point of cut ? nulls : []) {
+    if (Math.abs(point[across] - cut.at_deg) > 0.05) continue;
+    line(pen, [[x(point[along]), box.top + 16], [x(point[along]), box.bottom]], colours.mask, 1, DASH);
+    label(pen, "null", x(point[along]), box.top + 9, "center", colours.mask);
+  }
+  if (cursor) line(pen, [[x(cursor[along]), box.top], [x(cursor[along]), box.bottom]], colours.ink);
   if (trial) {
     drawConditions(pen, x, y, trial, colours.preview);
     line(pen, trace(trial, trial.floor_dbi, x, y), colours.preview, 1, [2, 3]);
     line(pen, trace(trial, trial.limit_dbi, x, y), colours.preview, 1, [2, 3]);
     line(pen, trace(trial, trial.pattern_dbi, x, y), colours.preview, 1.6, DASH);
   }
-  return (across, down) => {
-    if (across < box.left || across > box.right || down < box.top || down > box.bottom) return null;
-    const [angle, other] = [x.back(across), cut?.at_deg ?? 0];
-    return along === "az" ? { az: angle, el: other } : { az: other, el: angle };
+  return (right, down) => {
+    if (right < box.left || right > box.right || down < box.top || down > box.bottom) return null;
+    const [angle, other] = [x.back(right), cut?.at_deg ?? 0];
+    return { [along]: angle, [across]: other };
   };
+}
+
+/** The level in a direction as text, or null if that is not on the cut. */
+export function levelOnCut(cut, at) {
+  if (Math.abs(at[cut.along === "az" ? "el" : "az"] - cut.at_deg) > 0.05) return null;
+  const { angles_deg: angles, pattern_dbi: levels } = cut;
+  const after = angles.findIndex((angle, index) => index && angle >= at[cut.along]);
+  if (after < 0 || levels[after - 1] === null || levels[after] === null) return null;
+  const level = scale(angles.slice(after - 1, after + 1), levels.slice(after - 1, after + 1))(at[cut.along]);
+  return `${fixed(level, 1)} dBi`;
 }
 
 /** Whether any of these cuts runs round the whole circle. */

@@ -21,6 +21,12 @@ export function list(element, rows) {
   });
 }
 
+export function download(name, content) {
+  const link = Object.assign(make("a"), { href: URL.createObjectURL(new Blob([content])), download: name });
+  link.click();
+  setTimeout(URL.revokeObjectURL, 60_000, link.href);
+}
+
 /** With no minus sign before a zero. */
 export const fixed = (value, digits) => value.toFixed(digits).replace(/^-(?=[0.]+$)/, "");
 

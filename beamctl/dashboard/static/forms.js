@@ -1,6 +1,14 @@
-// What steering and the editor share: a form's fields, and the outcome of its order.
+// What the forms share: a form's fields, and the outcome of its order.
 
 import { write } from "./dom.js";
+
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1] };
+
+/** The steps to the right and up that a key asks for, `stride` times as many with Shift. Null for any other key. */
+export function stepsOf(event, stride) {
+  if (!(event.key in ARROWS) || event.altKey || event.ctrlKey || event.metaKey) return null;
+  return ARROWS[event.key].map((sign) => sign * (event.shiftKey ? stride : 1));
+}
 
 export const fieldsOf = (container) =>
   Object.fromEntries([...container.querySelectorAll("[name]")].map((field) => [field.name, field.value]));

@@ -1,5 +1,6 @@
+import { showRun, wireBench } from "./bench.js";
 import { darkness } from "./canvas.js";
-import { drawCodes } from "./codes.js";
+import { drawCodes, wireCodes } from "./codes.js";
 import { conditionOf, hindranceOf } from "./condition.js";
 import { byId, write } from "./dom.js";
 import { listBeams, wireEditor } from "./editor.js";
@@ -7,6 +8,7 @@ import { showEvents, showHeader, showHealth, showTracking } from "./panels.js";
 import { showPattern } from "./pattern.js";
 import { connect, known } from "./server.js";
 import { wireSteering } from "./steering.js";
+import { showSweep, wireSweep } from "./sweep.js";
 
 let isDue = false;
 let codesDrawn = null;
@@ -25,11 +27,15 @@ function render() {
   const { array, state } = condition;
   if (known.preview?.array !== array?.key) known.preview = null;
   if (array && array.key !== lastArray) {
-    // Sequence numbers and solves of another run would mislead.
-    if (lastArray) for (const outcome of document.querySelectorAll(".outcome")) write(outcome, "");
+    // Sequence numbers and solves of another run or calibration would mislead. A calibration's own outcome is kept.
+    const isSameRun = array.key.split("/")[0] === lastArray?.split("/")[0];
+    const stale = document.querySelectorAll(isSameRun ? ".outcome:not(#calibrate-outcome)" : ".outcome");
+    if (lastArray) for (const outcome of stale) write(outcome, "");
     lastArray = array.key;
   }
+  showRun(known.run?.boot_id === known.status?.ping?.boot_id ? known.run : null, state);
   enableControls(condition, known.status);
+  showSweep(known.sweep);
   showPattern(condition, known);
   showHealth(condition, known.status);
   showTracking(condition);
@@ -43,21 +49,28 @@ function render() {
 
 /** Mute stays enabled whatever is gone: it may get through, and says so if it does not. */
 function enableControls({ name, state }, status) {
-  const hindrance = state ? hindranceOf(status) : "";
+  const hindrance = state ? hindranceOf(status, known.run) : "";
   const has = { daemon: Boolean(state), array: (name === "on" || name === "muted") && !hindrance };
-  byId("pointer").hidden = !has.array;
+  has.adjustable = has.array && name === "on";
+  has.beam = name === "on" && !state.calibrating && !known.run?.is_running;
+  byId("pointer").hidden = !has.array || byId("null-tool").checked;
   write(byId("hindrance"), hindrance);
   for (const button of document.querySelectorAll("[data-needs]")) {
     button.disabled = !has[button.dataset.needs];
   }
   write(byId("steer-button"), name === "muted" ? "Unmute and steer" : "Steer");
   write(byId("apply"), name === "muted" ? "Unmute and apply" : "Apply");
+  write(byId("calibrate-button"), name === "muted" ? "Unmute and calibrate" : "Calibrate");
+  write(byId("sweep-button"), name === "muted" ? "Unmute and sweep" : "Sweep");
   byId("mute").disabled = name === "design";
   byId("plots").classList.toggle("steerable", has.array);
   if (name === "muted") byId("mute-failure").hidden = true;
 }
 
-wireSteering();
+wireSteering(changed);
+wireBench();
+wireSweep();
+wireCodes();
 wireEditor(changed);
 new ResizeObserver(changed).observe(byId("plots"));
 byId("code-list").addEventListener("toggle", changed);

@@ -1,6 +1,7 @@
 // The front hemisphere in u = cos el sin az and v = sin el.
 
 import { DASH, colourBar, colours, label, line, raster, ring, scale, shade, surface } from "./canvas.js";
+import { fixed } from "./dom.js";
 
 const TOP_SHADE = 127;
 const VIOLATION = [255, 60, 70];
@@ -11,8 +12,10 @@ const PALETTE = Array.from({ length: 256 }, (_, cell) =>
 );
 const RADIANS = Math.PI / 180;
 
+const cosines = ({ az, el }) => [Math.cos(el * RADIANS) * Math.sin(az * RADIANS), Math.sin(el * RADIANS)];
+
 /** The live map with a preview's mask over it or, with none live, the preview's own. Returns as `drawCut` does. */
-export function drawMap(canvas, live, preview) {
+export function drawMap(canvas, live, preview, { nulls, cursor }) {
   const { pen, width, height } = surface(canvas);
   const radius = Math.max(Math.min(width - 104, height - 56) / 2, 1);
   const centre = [38 + (width - 104) / 2, 20 + (height - 56) / 2];
@@ -35,14 +38,29 @@ export function drawMap(canvas, live, preview) {
   if (shown && shown === preview) label(pen, "Preview, not applied", x(1), y(1) - 12, "right", colours.preview);
   for (const { az, el } of shown?.figures?.violations ?? []) {
     if (Math.abs(az) > 90) continue;
-    const [u, v] = [Math.cos(el * RADIANS) * Math.sin(az * RADIANS), Math.sin(el * RADIANS)];
+    const [u, v] = cosines({ az, el });
     ring(pen, x(u), y(v), 7, `rgb(${VIOLATION})`, 2);
+  }
+  for (const point of [...(live ? nulls : []), cursor]) {
+    if (!point || Math.abs(point.az) > 90) continue;
+    const [u, v] = cosines(point);
+    const arms = point === cursor ? [[9, 0], [0, 9]] : [[5, 5], [5, -5]];
+    for (const [right, down] of arms) line(pen, [[x(u) - right, y(v) - down], [x(u) + right, y(v) + down]], "#fff", 1.6);
   }
   return (across, down) => {
     const [u, v] = [x.back(across), y.back(down)];
     const depth = 1 - u * u - v * v;
     return depth < 0 ? null : { az: Math.atan2(u, Math.sqrt(depth)) / RADIANS, el: Math.asin(v) / RADIANS };
   };
+}
+
+/** The level of the nearest cell as text, or null if there is none. */
+export function levelOnMap({ columns, rows, cells, range_dbi: [low, high] }, at) {
+  const [u, v] = cosines(at);
+  const [column, row] = [Math.round(((u + 1) / 2) * (columns - 1)), Math.round(((v + 1) / 2) * (rows - 1))];
+  const cell = atob(cells).charCodeAt(row * columns + column) & TOP_SHADE;
+  if (!cell || Math.abs(at.az) > 90) return null;
+  return cell === 1 ? `under ${low} dBi` : `about ${fixed(scale([1, TOP_SHADE], [low, high])(cell), 0)} dBi`;
 }
 
 function drawCells(pen, { columns, rows, cells, range_dbi: [low, high] }, x, y, radius) {

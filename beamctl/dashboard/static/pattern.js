@@ -1,9 +1,9 @@
 // The pattern's panel: which picture may be shown, its notice and its figures.
 
 import { darkness } from "./canvas.js";
-import { drawCut, isAllRound } from "./cut.js";
+import { drawCut, isAllRound, levelOnCut } from "./cut.js";
 import { byId, direction, fixed, sentence, write } from "./dom.js";
-import { drawMap } from "./map.js";
+import { drawMap, levelOnMap } from "./map.js";
 
 /** A picture of older codes is shown for this long, to bridge the time that the next one takes. */
 const MAX_LAG_S = 1.5;
@@ -15,6 +15,23 @@ export const directionAt = new Map();
 let trueUntil = { drawing: null, stamp: 0 };
 let drawn = [];
 let isPlanar = false;
+let pictures = {};
+/** The direction whose level is shown, or null. The keyboard's is marked, as it has no pointer to show it. */
+let pointed = null;
+
+export function pointAt(at, isMarked = false) {
+  pointed = at && { az: at.az, el: at.el, isMarked };
+  showLevel();
+}
+
+function showLevel() {
+  const levelIn = (picture) =>
+    picture?.cuts.map((cut) => levelOnCut(cut, pointed)).find(Boolean) ?? (picture?.map && levelOnMap(picture.map, pointed));
+  if (!pointed) return write(byId("level"), "");
+  const [live, trial] = [pictures.live, pictures.trial].map(levelIn);
+  const levels = [live, trial && `preview ${trial}`].filter(Boolean).join(", ");
+  return write(byId("level"), [direction(pointed.az, pointed.el), levels].filter(Boolean).join(": "));
+}
 
 export function showPattern(condition, { status, drawing, preview }) {
   const { live, lag } = livePicture(condition, status, drawing);
@@ -39,14 +56,18 @@ export function showPattern(condition, { status, drawing, preview }) {
   write(byId("violations"), [violations("", live), violations("Preview: ", trial)].filter(Boolean).join(". "));
   write(byId("beam-warnings"), [...warnings("", live), ...warnings("Preview: ", trial)].join(" "), "warning");
 
+  pictures = { live, trial };
+  showLevel();
+
+  const marks = { nulls: condition.state?.adjustment?.nulls ?? [], cursor: pointed?.isMarked ? pointed : null };
   const { clientWidth, clientHeight } = byId("plots");
-  const subject = [live, trial, isPlanar, clientWidth, clientHeight, devicePixelRatio, darkness.matches];
+  const subject = [live, trial, JSON.stringify(marks), isPlanar, clientWidth, clientHeight, devicePixelRatio, darkness.matches];
   if (subject.every((part, index) => part === drawn[index])) return;
   drawn = subject;
-  directionAt.set(byId("first-cut"), drawCut(byId("first-cut"), 0, live, trial));
+  directionAt.set(byId("first-cut"), drawCut(byId("first-cut"), 0, live, trial, marks));
   if (isPlanar) {
-    directionAt.set(byId("second-cut"), drawCut(byId("second-cut"), 1, live, trial));
-    directionAt.set(byId("map"), drawMap(byId("map"), live, trial));
+    directionAt.set(byId("second-cut"), drawCut(byId("second-cut"), 1, live, trial, marks));
+    directionAt.set(byId("map"), drawMap(byId("map"), live, trial, marks));
   }
 }
 

@@ -5,7 +5,9 @@ const RETRY_MS = 500;
 const SILENCE_MS = 3500;
 
 /** `status` is null whenever the server is not being heard, and `trouble` then says why. */
-export const known = { status: null, array: null, drawing: null, events: [], trouble: null, preview: null };
+export const known = {
+  status: null, array: null, drawing: null, events: [], trouble: null, preview: null, run: null, sweep: null,
+};
 
 export function connect(changed) {
   const socket = new WebSocket(`ws://${location.host}/live`);
@@ -14,7 +16,7 @@ export function connect(changed) {
     clearTimeout(watchdog);
     socket.onmessage = socket.onclose = null;
     socket.close();
-    Object.assign(known, { status: null, drawing: null, trouble });
+    Object.assign(known, { status: null, drawing: null, run: null, trouble });
     changed();
     setTimeout(connect, RETRY_MS, changed);
   };

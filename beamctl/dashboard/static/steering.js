@@ -1,11 +1,11 @@
-// Mute, steer and track.
+// Mute, steer and track, and what a click or a key on the pattern does.
 
-import { byId, direction, fixed, write } from "./dom.js";
-import { attempt, fieldsOf } from "./forms.js";
-import { directionAt } from "./pattern.js";
+import { chooseNull, chosenNull, placeNull } from "./bench.js";
+import { byId, fixed, write } from "./dom.js";
+import { attempt, fieldsOf, stepsOf } from "./forms.js";
+import { directionAt, pointAt } from "./pattern.js";
 import { known, mute, order } from "./server.js";
 
-const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1] };
 const MUTE_PATIENCE_MS = 1000;
 
 const form = byId("steer");
@@ -39,13 +39,19 @@ async function steer(fields, from, mayUnmute = known.status?.state?.muted === tr
   isSteering = false;
 }
 
-/** Puts a direction in the form, if the array can be steered now. */
-function choose({ az, el }) {
-  if (isSteering || !plots.classList.contains("steerable")) return false;
+/** The nearest direction that the plots show, to a tenth of a degree. */
+function onPlots({ az, el }) {
   const within = (angle) => Math.max(-90, Math.min(90, angle));
   const wrapped = Math.abs(az) > 180 ? az - 360 * Math.sign(az) : az;
   const angles = [plots.classList.contains("all-round") ? wrapped : within(az), within(el)];
-  [form.elements.az.value, form.elements.el.value] = angles.map((angle) => String(Number(fixed(angle, 1))));
+  [az, el] = angles.map((angle) => Number(fixed(angle, 1)));
+  return { az, el };
+}
+
+/** Puts a direction in the form, if the array can be steered now. */
+function choose(target) {
+  if (isSteering || !plots.classList.contains("steerable")) return false;
+  ({ az: form.elements.az.value, el: form.elements.el.value } = onPlots(target));
   write(byId("steer-outcome"), `Press ${byId("steer-button").textContent} to go there.`);
   return true;
 }
@@ -55,9 +61,32 @@ const steerTo = (target) => choose(target) && steer(fieldsOf(form), form, false)
 
 const pointedAt = (event) => directionAt.get(event.target)?.(event.offsetX, event.offsetY);
 
-export function wireSteering() {
+const isPlacingNulls = () => byId("null-tool").checked;
+
+function moveNull(event) {
+  if (event.key === "Enter" && !event.repeat) placeNull();
+  const [right, up] = stepsOf(event, 5) ?? [];
+  if (!right && !(up && plots.classList.contains("planar"))) return;
+  event.preventDefault();
+  const from = chosenNull();
+  const to = onPlots({ az: from.az + right, el: from.el + up });
+  chooseNull(to);
+  pointAt(to, true);
+}
+
+function moveBeam(event) {
+  const state = known.status?.state;
+  const [right, up] = stepsOf(event, 5) ?? [];
+  // A key that might have been meant to scroll must not unmute.
+  if (state?.muted !== false || (!right && !(up && plots.classList.contains("planar")))) return;
+  event.preventDefault();
+  const from = steered?.array === known.status.array && steered.sequence > state.sequence ? steered : state;
+  steerTo({ az: from.az + right, el: from.el + up });
+}
+
+export function wireSteering(changed) {
   const button = byId("mute");
-  button.addEventListener("click", muteNow);
+  for (const each of [button, byId("cancel")]) each.addEventListener("click", muteNow);
   addEventListener("keydown", (event) => event.key === "Escape" && !event.repeat && !button.disabled && muteNow());
   form.addEventListener("submit", (event) => {
     event.preventDefault();
@@ -66,23 +95,24 @@ export function wireSteering() {
   plots.addEventListener("click", (event) => {
     // A finger lands on the pattern while scrolling, so a tap only fills in the form. So does a click while muted.
     const onlyChoose = event.pointerType === "touch" || known.status?.state?.muted !== false;
-    if (pointedAt(event)) (onlyChoose ? choose : steerTo)(pointedAt(event));
+    const at = pointedAt(event);
+    if (!at) return;
+    pointAt(at, event.pointerType === "touch");
+    changed();
+    if (!isPlacingNulls()) return void (onlyChoose ? choose : steerTo)(at);
+    chooseNull(onPlots(at));
+    if (!onlyChoose) placeNull();
   });
   for (const type of ["mousemove", "mouseleave"]) {
     plots.addEventListener(type, (event) => {
       const at = pointedAt(event);
-      write(byId("pointer"), at ? `click for ${direction(at.az, at.el)}` : "or click the pattern");
+      pointAt(type === "mousemove" ? at : null);
     });
   }
   plots.addEventListener("keydown", (event) => {
-    const state = known.status?.state;
-    // A key that might have been meant to scroll must not unmute.
-    if (!(event.key in ARROWS) || state?.muted !== false || event.altKey || event.ctrlKey || event.metaKey) return;
-    const [right, up] = ARROWS[event.key].map((sign) => sign * (event.shiftKey ? 5 : 1));
-    if (up && !plots.classList.contains("planar")) return;
-    event.preventDefault();
-    const from = steered?.array === known.status.array && steered.sequence > state.sequence ? steered : state;
-    steerTo({ az: from.az + right, el: from.el + up });
+    (isPlacingNulls() ? moveNull : moveBeam)(event);
+    changed();
   });
+  plots.addEventListener("blur", () => pointAt(null));
   byId("track").addEventListener("click", () => attempt(null, byId("track-outcome"), () => order("track").then(() => "")));
 }
