@@ -1,4 +1,4 @@
-"""A pattern cut with no turntable: steer the active beam past a fixed source."""
+"""A pattern with no turntable: steer the active beam past a fixed source."""
 
 import contextlib
 from collections.abc import Callable, Sequence
@@ -7,8 +7,11 @@ from typing import NamedTuple
 from beamctl.array.directions import unit_vectors
 from beamctl.array.phased_array import PhasedArray
 from beamctl.client import Client
+from beamctl.client.parts import parts
 from beamctl.errors import BeamctlError, BusyError, InvalidRequestError, LeaseHeldError, LeaseLostError, SupersededError
 from beamctl.models.calibration import MeterConfig
+from beamctl.models.messages import MAX_SCAN_CODES, MAX_SCAN_STEPS
+from beamctl.protocol import error_from_wire
 
 #: A sweep whose first steer meets one of these never had the array, so it must not mute it.
 REFUSALS = BusyError, InvalidRequestError, LeaseHeldError, LeaseLostError, SupersededError
@@ -49,17 +52,30 @@ def measure_sweep(
     )
     sweep = Sweep(list(steer_deg), [], [], source_deg, calibration.id if calibration else None, client.state().warnings)
     sequence = client.measure(*source_deg).sequence  # A missing meter or a busy daemon shows before anything moves.
-    has_steered = False
+    has_steered, towards_source = False, unit_vectors(*source_deg)
     try:
-        for done, direction in enumerate(steer_deg, 1):
-            codes, has_steered = client.steer(*direction, unless_muted_since=sequence), True
-            sequence = _expect(codes.sequence, sequence + 1)
-            reading = client.measure(*source_deg)
-            _expect(reading.sequence, sequence)
-            predicted_db = array.reading_db(codes.phase_codes, codes.attenuator_codes, unit_vectors(*source_deg))
-            sweep.measured_db.append(reading.power_db)
-            sweep.predicted_db.append(float(predicted_db[0]))
-            progress(done, len(steer_deg))
+        for part in parts(len(steer_deg), min(MAX_SCAN_STEPS, MAX_SCAN_CODES // config.array.channel_count)):
+            az_deg, el_deg = zip(*sweep.steer_deg[part], strict=True)
+            scan = client.scan(
+                az_deg,
+                el_deg,
+                measure=True,
+                source_az=source_deg[0],
+                source_el=source_deg[1],
+                exclusive=False,
+                with_codes=True,
+                partial=True,
+                unless_muted_since=sequence,
+            )
+            has_steered = True
+            if scan.stopped:
+                raise error_from_wire(scan.stopped.model_dump())
+            sequence = _expect(scan.sequences[-1], sequence + len(az_deg))
+            steps = zip(scan.power_db or (), scan.phase_codes or (), scan.attenuator_codes or (), strict=True)
+            for power_db, phase_codes, attenuator_codes in steps:
+                sweep.measured_db.append(power_db)
+                sweep.predicted_db.append(float(array.reading_db(phase_codes, attenuator_codes, towards_source)[0]))
+                progress(len(sweep.measured_db), len(steer_deg))
     except BaseException as error:
         if has_steered or not isinstance(error, REFUSALS):
             with contextlib.suppress(BeamctlError):

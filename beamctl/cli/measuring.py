@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from beamctl.cli import options
+from beamctl.cli.control import MAX_POINTS
 from beamctl.cli.outputs import Plot, check_plot, note_saved, show_chart
 from beamctl.cli.progress import progress_bar
 from beamctl.cli.remote import LeasedRemote, PatientRemote
@@ -20,7 +21,6 @@ from beamctl.errors import InvalidRequestError, TooLargeError
 from beamctl.models.calibration import Calibration
 from beamctl.storage.outputs import check_writable, save
 
-MAX_POINTS = 20_000
 #: Leakage above this is about one element's worth.
 STUCK_DB = -10.0
 
@@ -68,6 +68,12 @@ def sweep(
     force: Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")] = False,
     plot: Plot = None,
     *,
+    el_end: Annotated[
+        float | None, typer.Option("--el-to", metavar="DEG", help="Sweep every elevation from --el to this, for a map.")
+    ] = None,
+    el_step: Annotated[
+        float | None, typer.Option(metavar="DEG", help="The angle between those. Default: --step.")
+    ] = None,
     remote: LeasedRemote,
     as_json: options.Json = False,
 ) -> None:
@@ -80,7 +86,14 @@ def sweep(
     from beamctl.views.sweep import sweep_view
     from beamctl.views.text import chart, glyphs_for
 
-    directions = _directions(start, end, step, el)
+    if el_end is None and el_step is not None:
+        raise InvalidRequestError("--el-step: give --el-to with it")
+    azimuths = _angles_deg(("--from", "--to", "--step"), start, end, step, 180)
+    el_range = el, el if el_end is None else el_end, step if el_step is None else el_step
+    elevations = _angles_deg(("--el", "--el-to", "--el-step"), *el_range, 90)
+    if len(azimuths) * len(elevations) > MAX_POINTS:
+        raise TooLargeError(f"--step and --el-step: give more than {MAX_POINTS:,} readings; make them larger")
+    directions = [(az_deg, el_deg) for el_deg in elevations for az_deg in azimuths]
     if os.path.isdir(output) or (os.path.exists(output) and not force):  # noqa: PTH110, PTH112 - Path's can raise
         raise InvalidRequestError(f"{output}: exists already; name another file, or replace a file with --force")
     if plot is not None and os.path.realpath(plot) == os.path.realpath(output):
@@ -103,25 +116,30 @@ def sweep(
         return
     for name, levels_db in ("Measured", result.measured_db), ("Predicted", result.predicted_db):
         peak_db = max(levels_db)
-        show(name, f"peak {peak_db:.2f} dB, steered to az {directions[levels_db.index(peak_db)][0]:g}")
+        az_deg, el_deg = directions[levels_db.index(peak_db)]
+        show(name, f"peak {peak_db:.2f} dB, steered to az {az_deg:g}" + (f", el {el_deg:g}" if view.is_map else ""))
     show("Calibration", result.calibration or "none")
     say(f"Saved {len(directions)} readings in {output}. The array is muted.")
     if plot is None:
-        lines = chart(view.angles_deg, view.measured_db, view.limit_db, view.main, glyphs_for(sys.stdout.encoding))
-        show_chart(f"Readings in dB from {view.datum}, by azimuth steered to", lines)
+        cut = view.through_peak()
+        lines = chart(cut.angles_deg, cut.measured_db, cut.limit_db, cut.main, glyphs_for(sys.stdout.encoding))
+        where = f", at el {cut.el_deg[0]:g}" if view.is_map else ""
+        show_chart(f"Readings in dB from {view.datum}, by azimuth steered to{where}", lines)
 
 
-def _directions(start_deg: float, end_deg: float, step_deg: float, el_deg: float) -> list[tuple[float, float]]:
-    for flag, angle_deg, most_deg in ("--from", start_deg, 180), ("--to", end_deg, 180), ("--el", el_deg, 90):
+def _angles_deg(
+    flags: tuple[str, str, str], start_deg: float, end_deg: float, step_deg: float, most_deg: int
+) -> list[float]:
+    for flag, angle_deg in (flags[0], start_deg), (flags[1], end_deg):
         if not abs(angle_deg) <= most_deg:
             raise InvalidRequestError(f"{flag}: should be from -{most_deg} to {most_deg} degrees, not {angle_deg:g}")
     if not 0 < step_deg < math.inf:
-        raise InvalidRequestError(f"--step: should be above 0, not {step_deg:g}")
+        raise InvalidRequestError(f"{flags[2]}: should be above 0, not {step_deg:g}")
     steps = abs(end_deg - start_deg) / step_deg + 1e-9
     if steps >= MAX_POINTS:
-        raise TooLargeError(f"--step: gives more than {MAX_POINTS:,} readings; make it larger")
+        raise TooLargeError(f"{flags[2]}: gives more than {MAX_POINTS:,} readings; make it larger")
     stride_deg = math.copysign(step_deg, end_deg - start_deg)
-    return [(round(start_deg + number * stride_deg, 6), el_deg) for number in range(int(steps) + 1)]
+    return [round(start_deg + number * stride_deg, 6) for number in range(int(steps) + 1)]
 
 
 def _show(result: Calibration) -> None:

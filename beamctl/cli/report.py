@@ -127,6 +127,8 @@ def status(state: State) -> str:
     """The array's state in a phrase."""
     if state.muted is None:
         return f"unknown: {state.fault}" if state.fault else "unknown"
+    if scan := state.scanning:
+        return f"scanning, {scan.steps:,} steps done" + (f" of {scan.total:,}" if scan.total else " in a loop")
     if state.muted:
         return f"muted: {state.mute_reason}" if state.tracking and state.tracking.reason else "muted"
     return "on" if state.az is None else f"on, centred at az {round(state.az, 2):zg}, el {round(state.el or 0, 2):zg}"

@@ -74,7 +74,7 @@ def _highest_sidelobe_db(client: Client, beam: Beam) -> float:
     def readings_db(regions: Iterable[Region]) -> list[float]:
         spans = (region.span_deg for region in regions)
         angles = np.concatenate([np.append(np.arange(low, high, STEP_DEG), high) for low, high in spans])
-        return [client.measure(az).power_db for az in angles.tolist()]
+        return [reading.power_db for reading in client.measure_many(angles)]
 
     return max(readings_db(beam.sidelobes)) - min(readings_db(beam.main))
 

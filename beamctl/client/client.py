@@ -4,16 +4,18 @@ import contextlib
 import math
 import platform
 import reprlib
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Complex, Real
 from typing import Any, Self
 
 from beamctl.client.connection import Connection
 from beamctl.client.credentials import load_credentials
+from beamctl.client.parts import parts
 from beamctl.client.progress import reporting
 from beamctl.client.renewal import renewing
 from beamctl.client.subscription import Subscription
-from beamctl.errors import BeamctlError, InvalidRequestError
+from beamctl.errors import BeamctlError, InvalidRequestError, SupersededError
 from beamctl.keys import KeySource
 from beamctl.models.beam import Beam
 from beamctl.models.codebook import CodebookListing
@@ -28,6 +30,7 @@ from beamctl.models.messages import (
     LeaseGrant,
     Measurement,
     PingResult,
+    ScanResult,
     SelectedBeam,
     SetResult,
     State,
@@ -36,11 +39,15 @@ from beamctl.models.messages import (
 from beamctl.models.region import Level
 from beamctl.models.result import BeamResult
 from beamctl.models.target import TargetConfig
-from beamctl.protocol import DEFAULT_ENDPOINT
+from beamctl.protocol import DEFAULT_ENDPOINT, error_from_wire
 
 CALIBRATION_TIMEOUT_S = 3600.0
+LOOP_TIMEOUT_S = 86_400.0
+#: A scan that expires still answers, with the readings that it took.
+LAST_REPLY_S = 3.0
 
 BeamLike = Beam | Mapping[str, Any] | str
+Column = float | Iterable[float]
 Points = Sequence[Level | Mapping[str, Any]]
 
 
@@ -53,8 +60,8 @@ class Client:
     A daemon that asks for keys needs `key`, this client's secret file, and `server_key`, the daemon's public one.
     `lease` is the token of a lease that was acquired elsewhere.
 
-    `beam`, `set`, `steer`, `select`, `track` and `calibrate` unmute. In a loop, give each the `sequence` of an earlier
-    result as `unless_muted_since`: it then raises SupersededError, and changes nothing, if anyone has muted since.
+    `beam`, `set`, `steer`, `select`, `scan`, `track` and `calibrate` unmute. In a loop, give each the `sequence` of an
+    earlier result as `unless_muted_since`: if anyone has muted since, it raises SupersededError and changes nothing.
     """
 
     def __init__(
@@ -246,6 +253,90 @@ class Client:
         """Read the power received from a direction."""
         return Measurement.model_validate(self._connection.call("measure", az=az, el=el))
 
+    def measure_many(self, az: Iterable[float], el: Column = 0.0, *, within_s: float = math.inf) -> list[Measurement]:
+        """Read the power from each of any number of directions, or from as many as `within_s` allows.
+
+        The codes are left alone. Raises SupersededError if a command changes them meanwhile.
+        """
+        az_deg, el_deg, until_s = _column(az), _column(el), time.monotonic() + within_s
+        if len(el_deg) not in (1, len(az_deg)):
+            raise InvalidRequestError(f"el: has {len(el_deg)} values, but az has {len(az_deg)}")
+        readings: list[Measurement] = []
+        for part in parts(len(az_deg)):
+            scan = self.scan(measure=True, source_az=az_deg[part], source_el=el_deg[part] if el_deg[1:] else el_deg)
+            if readings and readings[0].sequence != scan.sequences[0]:
+                raise SupersededError("another command changed the array during the readings")
+            readings += [Measurement(power_db=each, sequence=scan.sequences[0]) for each in scan.power_db or ()]
+            if time.monotonic() > until_s:
+                break
+        return readings
+
+    def scan(
+        self,
+        az: Column | None = None,
+        el: Column | None = None,
+        *,
+        index: Iterable[int] | None = None,
+        phase_codes: Iterable[Iterable[int]] | None = None,
+        attenuator_codes: Iterable[Iterable[int]] | None = None,
+        dwell_ms: Column = 0.0,
+        passes: int = 1,
+        loop: bool = False,
+        measure: bool = False,
+        settle_ms: float = 0.0,
+        source_az: Column | None = None,
+        source_el: Column | None = None,
+        then_mute: bool = False,
+        exclusive: bool = True,
+        with_codes: bool = False,
+        best_effort: bool = False,
+        partial: bool = False,
+        timeout_s: float | None = None,
+        progress: Callable[[int, int | None], None] | None = None,
+        unless_muted_since: int | None = None,
+    ) -> ScanResult:
+        """Step through directions, codebook entries or codes on the daemon's clock, and with `measure` read each.
+
+        `el`, `dwell_ms` and the source's angles are one value for all steps, or one for each. The array keeps the last
+        step, unless `then_mute`. A scan that ends early, as by a mute or `timeout_s`, mutes and raises; with `partial`
+        it returns what it has, and the cause in `stopped`. Ctrl-C cancels it.
+
+        `timeout_s` defaults to the dwells plus the client's own, and for a `loop` to a day: give a slow meter more.
+        Another thread calls `progress` with the steps done and their total.
+        """
+        lists = _given(az=az, el=el, index=index, dwell_ms=dwell_ms, source_az=source_az, source_el=source_el)
+        lists |= _given(phase_codes=phase_codes, attenuator_codes=attenuator_codes)
+        columns = {name: _column(values) for name, values in lists.items()}
+        if timeout_s is None:
+            waits_s = _waits_s(columns, settle_ms, passes)
+            timeout_s = LOOP_TIMEOUT_S if loop else waits_s + self._connection.timeout_s
+        _check_timeout(timeout_s)
+        options = _given(
+            passes=passes,
+            loop=loop,
+            measure=measure,
+            settle_ms=settle_ms,
+            then_mute=then_mute,
+            exclusive=exclusive,
+            with_codes=with_codes,
+            best_effort=best_effort,
+            unless_muted_since=unless_muted_since,
+        )
+
+        def show(state: State) -> None:
+            if progress and state.scanning:
+                progress(state.scanning.steps, state.scanning.total)
+
+        with (
+            reporting(self.events(), show) if progress else contextlib.nullcontext(),
+            self._waiting(timeout_s + LAST_REPLY_S),
+        ):
+            reply = self._connection.call("scan", ttl_ms=timeout_s * 1000, **columns, **options)
+        result = ScanResult.model_validate(reply)
+        if result.stopped and not partial:
+            raise error_from_wire(result.stopped.model_dump())
+        return result
+
     def calibrate(
         self,
         az: float | None = None,
@@ -260,19 +351,20 @@ class Client:
 
         Another thread calls `progress` with the readings taken and their total. Ctrl-C cancels the run.
         """
-        if not 0 < timeout_s < math.inf:
-            raise InvalidRequestError(f"timeout_s: should be a number of seconds above 0, not {timeout_s}")
+        _check_timeout(timeout_s)
         given = _given(az=az, el=el, readings_per_element=readings_per_element, unless_muted_since=unless_muted_since)
-        with reporting(self.events(), progress) if progress else contextlib.nullcontext():
-            usual_s, self._connection.timeout_s = self._connection.timeout_s, timeout_s
+
+        def show(state: State) -> None:
+            if progress and state.calibrating:
+                progress(state.calibrating.readings, state.calibrating.total)
+
+        with reporting(self.events(), show) if progress else contextlib.nullcontext():
             try:
-                return CalibrationResult.model_validate(self._connection.call("calibrate", **given))
+                with self._waiting(timeout_s):
+                    return CalibrationResult.model_validate(self._connection.call("calibrate", **given))
             except KeyboardInterrupt:
-                self._connection.timeout_s = usual_s
                 self.mute()
                 raise
-            finally:
-                self._connection.timeout_s = usual_s
 
     def calibration(self) -> CalibrationResult | None:
         """The calibration in use."""
@@ -329,6 +421,14 @@ class Client:
     def close(self) -> None:
         self._connection.close()
 
+    @contextlib.contextmanager
+    def _waiting(self, timeout_s: float) -> Iterator[None]:
+        usual_s, self._connection.timeout_s = self._connection.timeout_s, timeout_s
+        try:
+            yield
+        finally:
+            self._connection.timeout_s = usual_s
+
     def __enter__(self) -> Self:
         return self
 
@@ -345,6 +445,26 @@ def _listed(values: Any) -> Any:
     if hasattr(values, "tolist"):
         return values.tolist()
     return list(values) if isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping) else values
+
+
+def _column(values: Any) -> list[Any]:
+    listed = _listed(values)
+    return listed if isinstance(listed, list) else [listed]
+
+
+def _waits_s(columns: Mapping[str, list[Any]], settle_ms: float, passes: int) -> float:
+    """The most that a scan's dwells and settling take. What is no number is left for the daemon to name."""
+    steps, dwells_ms = max(map(len, columns.values()), default=1), columns.get("dwell_ms", [])
+    with contextlib.suppress(TypeError, OverflowError):
+        waits_s = float(passes * (sum(dwells_ms) * (1 if dwells_ms[1:] else steps) + settle_ms * steps) / 1000)
+        if 0 < waits_s < math.inf:
+            return waits_s
+    return 0.0
+
+
+def _check_timeout(timeout_s: float) -> None:
+    if not 0 < timeout_s < math.inf:
+        raise InvalidRequestError(f"timeout_s: should be a number of seconds above 0, not {timeout_s}")
 
 
 def _pairs(weights: Iterable[Any]) -> list[tuple[float, float]]:

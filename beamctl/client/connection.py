@@ -27,8 +27,8 @@ CLOCK_TRUSTED_S = 10.0
 LONGEST_WAIT_MS = 2**31 - 1
 #: These never wait for a ping, and carry no lease.
 MAKING_SAFE = ("mute", "stop")
-#: These may keep the daemon's solver at work for minutes, so a caller that is interrupted cancels them.
-SOLVING = ("solve", "beam", "adjust", "set")
+#: These may keep the daemon at work for minutes, so a caller that is interrupted cancels them.
+LASTING = ("solve", "beam", "adjust", "set", "scan")
 CANCEL_WAIT_MS = 300
 
 
@@ -84,8 +84,8 @@ class Connection:
                 )
         except BaseException as cause:  # Ctrl-C too leaves a reply on its way
             try:
-                is_solving = op in SOLVING or "hold_mask" in request
-                if is_solving and not isinstance(cause, BeamctlError):  # One that timed out has expired.
+                is_lasting = op in LASTING or "hold_mask" in request
+                if is_lasting and not isinstance(cause, BeamctlError):  # One that timed out has expired.
                     self._cancel()
             finally:
                 self.close()

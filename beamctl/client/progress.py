@@ -1,4 +1,4 @@
-"""Following a calibration's events while its caller waits for the reply."""
+"""Following a calibration's or a scan's events while its caller waits for the reply."""
 
 import contextlib
 import threading
@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 
 from beamctl.client.subscription import Subscription
 from beamctl.errors import NoReplyError
+from beamctl.models.messages import State
 
 POLL_S = 0.05
 
 
 @contextlib.contextmanager
-def reporting(events: Subscription, progress: Callable[[int, int], None]) -> Iterator[None]:
+def reporting(events: Subscription, show: Callable[[State], None]) -> Iterator[None]:
     """Takes the subscription over, and closes it."""
     ended = threading.Event()
 
@@ -19,10 +20,9 @@ def reporting(events: Subscription, progress: Callable[[int, int], None]) -> Ite
         with events:
             while not ended.is_set():
                 with contextlib.suppress(NoReplyError):
-                    if run := events.receive(POLL_S).state.calibrating:
-                        progress(run.readings, run.total)
+                    show(events.receive(POLL_S).state)
 
-    thread = threading.Thread(target=follow, name="calibration progress", daemon=True)
+    thread = threading.Thread(target=follow, name="progress", daemon=True)
     thread.start()
     try:
         yield

@@ -27,6 +27,13 @@ from beamctl.models.validation import Count, Flag, Model, Number, PastLimitError
 
 Token = Annotated[str, StringConstraints(strict=True, pattern=r"^[0-9A-Za-z_-]{1,64}$")]
 LeaseSeconds = Annotated[Number, Field(ge=0.1, le=86_400)]
+DwellMs = Annotated[Number, Field(ge=0, le=3_600_000)]
+
+MAX_SCAN_STEPS = 4096
+#: A reply holds the times and readings of this many steps, and this many codes of each kind.
+MAX_SCAN_RECORDS = 16_384
+MAX_SCAN_CODES = 1 << 17
+_SCAN_COLUMNS = ("az", "el", "index", "phase_codes", "attenuator_codes", "dwell_ms", "source_az", "source_el")
 
 
 class Request(Model):
@@ -163,6 +170,82 @@ class CalibrateRequest(Request):
     readings_per_element: ReadingsPerElement | None = None
 
 
+class ScanRequest(Request):
+    """A list of steps, by columns: directions, codebook entries, codes, or only directions to read from.
+
+    `el`, `dwell_ms`, `source_az` and `source_el` have a value for each step, or one for all.
+    """
+
+    model_config = stating(together("phase_codes", "attenuator_codes"), {"if": given("el"), "then": given("az")})
+
+    az: list[Azimuth] | None = None
+    el: list[Angle] | None = None
+    index: list[Index] | None = None
+    phase_codes: list[list[Count]] | None = None
+    attenuator_codes: list[list[Count]] | None = None
+    #: From the time that a step is due until the next one is.
+    dwell_ms: list[DwellMs] | None = None
+    #: Run the list this many times, or with `loop` until something ends it.
+    passes: Annotated[Count, Field(ge=1, le=1_000_000_000)] = 1
+    loop: Flag = False
+    #: Take a reading at each step, `settle_ms` after its codes were acknowledged. The source defaults to `[meter]`'s.
+    measure: Flag = False
+    settle_ms: DwellMs = 0.0
+    source_az: list[Azimuth] | None = None
+    source_el: list[Angle] | None = None
+    then_mute: Flag = False
+    #: Refuse other commands meanwhile. Otherwise each step is an ordinary command, and any other ends the scan.
+    exclusive: Flag = True
+    #: Return each step's codes.
+    with_codes: Flag = False
+    #: Allow entries that miss their mask.
+    best_effort: Flag = False
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.az or self.index or self.phase_codes)
+
+    @property
+    def step_count(self) -> int:
+        reading_only = max(len(self.source_az or ()), len(self.source_el or ()), 1)
+        return len(self.az or self.index or self.phase_codes or ()) or reading_only
+
+    def column(self, name: str, default: float = 0.0) -> list[float]:
+        """A value for each step."""
+        values: list[float] = getattr(self, name) or [default]
+        return values * self.step_count if len(values) == 1 else values
+
+    @field_validator(*_SCAN_COLUMNS, mode="before")
+    @classmethod
+    def _counted_before_each_is_checked(cls, values: Any) -> Any:
+        if isinstance(values, list | tuple) and len(values) > MAX_SCAN_STEPS:
+            raise PastLimitError(f"has {len(values)} steps; the limit is {MAX_SCAN_STEPS}")
+        if values == []:
+            raise ValueError("is empty; give at least one step")
+        return values
+
+    @model_validator(mode="after")
+    def _is_one_list(self) -> "ScanRequest":
+        forms = sum(form is not None for form in (self.az, self.index, self.phase_codes))
+        if forms > 1 or not (forms or self.measure) or (self.phase_codes is None) != (self.attenuator_codes is None):
+            raise ValueError("give one of: az; index; phase_codes with attenuator_codes; or measure alone")
+        if self.el and not self.az:
+            raise ValueError("el: give az with it")
+        for name in _SCAN_COLUMNS:
+            length = len(getattr(self, name) or ())
+            if length not in (0, self.step_count) and (length > 1 or name == "attenuator_codes"):
+                raise ValueError(f"{name}: has {length} values, but there are {self.step_count} steps")
+        if not self.measure and (self.source_az or self.source_el or self.settle_ms):
+            raise ValueError("measure: is needed with source_az, source_el or settle_ms")
+        if not forms and (self.then_mute or self.with_codes):
+            raise ValueError("then_mute and with_codes are for a scan that sends codes")
+        if self.loop and self.passes > 1:
+            raise ValueError("give either passes or loop")
+        if self.measure and self.passes * self.step_count > MAX_SCAN_RECORDS:
+            raise PastLimitError(f"passes: gives more than {MAX_SCAN_RECORDS} readings, which is the limit")
+        return self
+
+
 class TrackRequest(Request):
     """Each field defaults to the `[tracking]` table's."""
 
@@ -244,6 +327,40 @@ class CalibrationProgress(Output):
     total: int
 
 
+class ScanProgress(Output):
+    steps: int
+    #: None for a loop.
+    total: int | None
+
+
+class ScanStop(Output):
+    """The error that ended a scan early."""
+
+    code: str
+    message: str
+
+
+class ScanResult(Output):
+    """Each list has a value for each step that was done, up to the newest 16,384. Those not asked for are None."""
+
+    steps_done: int
+    #: None only if the whole list was run.
+    stopped: ScanStop | None
+    #: Unix seconds on the daemon's clock. The other times are seconds after it.
+    began_at: float
+    #: The place in the list, from 0, and the array's sequence at that step.
+    step: list[int]
+    sequences: list[int]
+    #: When the step was due, when the device acknowledged its codes, and when its reading came back.
+    due_s: list[float]
+    applied_s: list[float] | None
+    read_s: list[float] | None
+    power_db: list[float] | None
+    phase_codes: list[list[int]] | None
+    attenuator_codes: list[list[int]] | None
+    warnings: list[str] = Field(default=[])
+
+
 class ConfigResult(Output):
     config: Config
 
@@ -296,7 +413,7 @@ class SetResult(SteerResult):
 
 
 class CancelResult(Output):
-    """How many of the sender's requests were waiting for the solver. Each has been answered `superseded`."""
+    """How many of the sender's requests were scans or waited for the solver. Each ends as `superseded`."""
 
     cancelled: int
 
@@ -340,6 +457,8 @@ class State(Output):
     calibration: str | None = None
     calibration_fault: str | None = None
     calibrating: CalibrationProgress | None = None
+    #: How far an exclusive scan has come.
+    scanning: ScanProgress | None = None
     #: None until there is a source or a `track`.
     tracking: TrackingStatus | None = None
     #: What holds for every beam, such as that the stored calibration was refused.

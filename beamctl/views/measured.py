@@ -1,6 +1,5 @@
 """Readings along a beam's cuts, on the scale of its predicted pattern."""
 
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -96,12 +95,8 @@ def _wanted(cut: Cut) -> Integers:
 
 
 def _read(client: Client, cut: Cut, places: Integers, sequence: int) -> tuple[Integers, Reals]:
-    (az_deg, el_deg), until_s, levels_db = cut.az_el_deg, time.monotonic() + SECONDS_PER_CUT, []
-    for place in places:
-        reading = client.measure(float(az_deg[place]), float(el_deg[place]))
-        if reading.sequence != sequence:
-            raise SupersededError("another command changed the array during the readings")
-        levels_db.append(reading.power_db)
-        if time.monotonic() > until_s:
-            break
-    return places[: len(levels_db)], np.array(levels_db)
+    az_deg, el_deg = cut.az_el_deg
+    readings = client.measure_many(az_deg[places], el_deg[places], within_s=SECONDS_PER_CUT)
+    if readings[0].sequence != sequence:
+        raise SupersededError("another command changed the array during the readings")
+    return places[: len(readings)], np.array([reading.power_db for reading in readings])

@@ -1,6 +1,7 @@
 """A sweep against the mask of the beam that was swept."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,17 @@ class SweepView:
     datum: str
     #: How the readings were put on that scale, in a sentence.
     scale: str
+    el_deg: Reals
+
+    @property
+    def is_map(self) -> bool:
+        return bool(np.ptp(self.el_deg))
+
+    def through_peak(self) -> "SweepView":
+        """The cut at the elevation of the highest reading."""
+        row = self.el_deg == self.el_deg[self.measured_db.argmax()]
+        columns: dict[str, Any] = {name: each[row] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return replace(self, **columns)
 
     @property
     def over(self) -> Flags:
@@ -54,7 +66,8 @@ def sweep_view(array: PhasedArray, sweep: Sweep, beam: Beam | None) -> SweepView
         zero_db, datum = predicted_db[main].min(), "the mainlobe's lowest prediction"
     else:
         zero_db, datum, limit_db = predicted_db.max(), "the predicted peak", np.full(order.size, np.nan)
-    return SweepView(az_deg[order], predicted_db - zero_db, measured_db - zero_db, limit_db, main, datum, scale)
+    levels_db = predicted_db - zero_db, measured_db - zero_db
+    return SweepView(az_deg[order], *levels_db, limit_db, main, datum, scale, el_deg[order])
 
 
 def _mask(array: PhasedArray, beam: Beam, steered_deg: Reals, source_deg: tuple[float, float]) -> tuple[Reals, Flags]:

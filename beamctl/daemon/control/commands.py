@@ -62,6 +62,8 @@ class Command(NamedTuple):
     codes: Codes
     aim: Aim | None  # None leaves the active beam as it is
     mute_reason: str | None = None
+    #: A step on the way, as a scan's are: it has no event of its own, and no restart brings it back.
+    is_passing: bool = False
 
 
 class Change(NamedTuple):
@@ -78,3 +80,4 @@ class Change(NamedTuple):
     adjustment: Adjustment | None
     mute_reason: str | None
     fault: str | None
+    is_passing: bool = False

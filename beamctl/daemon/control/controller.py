@@ -10,6 +10,7 @@ from beamctl.array.phased_array import PhasedArray
 from beamctl.daemon.control.commands import Aim, Change, Command, Requester, Shape
 from beamctl.daemon.control.device import Device, DeviceMutedError
 from beamctl.daemon.control.device_queue import Job, JobKind
+from beamctl.daemon.loop import Loop
 from beamctl.daemon.wire.events import Publisher
 from beamctl.errors import BeamctlError, BusyError, DriverUnavailableError, SupersededError
 from beamctl.models.calibration import Calibration
@@ -56,7 +57,7 @@ class Controller:
         self.describe_tracking: Callable[[], dict[str, Any] | None] = lambda: None
         self._end_tracking: Callable[[str], None] | None = None
         self._notes: dict[str, Any] = {"storage_fault": None, "journal_dropped": 0}
-        self._notes |= dict.fromkeys(("calibration", "calibration_fault", "calibrating"))
+        self._notes |= dict.fromkeys(("calibration", "calibration_fault", "calibrating", "scanning"))
         self._reservation: _Reservation | None = None
         self._mute_reason: str | None = "start"
         self._sequence = 0
@@ -73,6 +74,10 @@ class Controller:
         self._lost_at = time.monotonic()
         self._resume_within_s = config.daemon.resume_within_s
         device.supervise(self)
+
+    @property
+    def loop(self) -> Loop:
+        return self._device.loop
 
     @property
     def steering(self) -> Steering:
@@ -105,6 +110,10 @@ class Controller:
         if self._fault is not None:
             raise DriverUnavailableError(f"the active beam is unknown ({self._fault}); send beam or steer")
         return self._codes
+
+    def rests_at(self, sequence: int) -> bool:
+        """Whether no command has followed that one, or is on its way."""
+        return self._sequence == sequence and not self._queued
 
     def take_turn(self) -> int:
         """A place in the order of commands, for one whose codes will come later."""
@@ -162,7 +171,7 @@ class Controller:
         self._reservation, self._newest_turn_sent = _Reservation(cancel, doing), self.take_turn()
 
     def release(self) -> None:
-        self._reservation = self._notes["calibrating"] = None
+        self._reservation = self._notes["calibrating"] = self._notes["scanning"] = None
 
     def send_reserved(self, command: Command, requester: Requester) -> None:
         """For whoever has reserved the array. The reply has the codes and their sequence."""
@@ -285,13 +294,13 @@ class Controller:
         for observer in self.mute_observers:
             observer(reason)
 
-    def _announce(self, name: str) -> None:
-        if name != "track":  # Tracking publishes its own, thinned.
+    def _announce(self, name: str, *, is_passing: bool = False) -> None:
+        if name != "track" and not is_passing:  # Tracking and scans publish their own, thinned.
             self._events.publish(name, self.state)
         if self.observers:
             (shape, *pointing), codes = self._aim, None if self._fault else self._codes
             change = Change._make(
-                (name, self._sequence, codes, shape.request, *pointing, self._mute_reason, self._fault)
+                (name, self._sequence, codes, shape.request, *pointing, self._mute_reason, self._fault, is_passing)
             )
             for observer in self.observers:
                 observer(change)
@@ -310,7 +319,7 @@ class Controller:
             self._dequeue(command)
             self._commit(command)
             requester.reply(result())
-            self._announce(command.name)
+            self._announce(command.name, is_passing=command.is_passing)
 
         self._queued.append(command)
         try:

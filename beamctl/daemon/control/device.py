@@ -48,7 +48,7 @@ class Device:
     """
 
     def __init__(self, driver: Driver, loop: Loop) -> None:
-        self._driver, self._loop = driver, loop
+        self._driver, self.loop = driver, loop
         self._lane = ThreadLane(loop, "device") if driver.blocks else Lane()
         self._poll = driver.poll if isinstance(driver, Pollable) else None
         self._queue = DeviceQueue()
@@ -60,7 +60,7 @@ class Device:
 
     def supervise(self, supervisor: Supervisor) -> None:
         self._supervisor = supervisor
-        self._loop.every(TICK_S, self._tick)
+        self.loop.every(TICK_S, self._tick)
 
     @property
     def is_overdue(self) -> bool:

@@ -56,6 +56,16 @@ class Selector:
             raise MaskNotMetError(shortfall)
         self._controller.apply(self._controller.take_turn(), command, result, requester)
 
+    def commands(self, indices: list[int], *, best_effort: bool) -> tuple[list[Command], list[str]]:
+        """What `select` would send for each entry, and all their warnings. Raises as `select` does."""
+        check_calibration(self._path, self._header, self._calibrator.active)
+        self._checked(max(indices))
+        choices = [self._choices[index] for index in indices]
+        if not best_effort and (shortfall := next((each.shortfall for each in choices if each.shortfall), None)):
+            raise MaskNotMetError(shortfall)
+        warnings = dict.fromkeys(warning for choice in choices for warning in choice.result["warnings"])
+        return [choice.command for choice in choices], list(warnings)
+
     def page(self, start: int) -> dict[str, Any]:
         """The fields of a `CodebookListing`."""
         try:
@@ -76,9 +86,12 @@ class Selector:
             widths = self._widths[int(self._directions.dot(unit_vector(request.az, request.el or 0.0)).argmax())]
             wanted_deg = request.width or 0.0
             return min([(abs(width_deg - wanted_deg), index) for width_deg, index in widths])[1]
-        if request.index is None or request.index >= len(self._choices):
-            raise InvalidRequestError(f"index: should be from 0 to {len(self._choices) - 1}, not {request.index}")
-        return request.index
+        return self._checked(request.index)
+
+    def _checked(self, index: int | None) -> int:
+        if index is None or index >= len(self._choices):
+            raise InvalidRequestError(f"index: should be from 0 to {len(self._choices) - 1}, not {index}")
+        return index
 
     def _prepare(self, entry: Entry) -> _Choice:
         codes = Codes(entry.phase_codes or (), entry.attenuator_codes or ())

@@ -119,15 +119,16 @@ class BeamKeeper:
             if self._wanted.change is not None and (change.fault or change.mute_reason not in _ROUTINE_MUTES):
                 self.forget()
             return
-        if change.az_deg is None or change.name == "track":  # A calibration's codes are no beam; tracked ones go stale.
+        if change.name in ("beam", "select", "set"):
+            self._shape = change.beam, _pointed(change)
+        # A calibration's codes are no beam, tracked ones go stale, and nobody chose to stay at a scan's step.
+        if change.az_deg is None or change.name == "track" or change.is_passing:
             if self._wanted.change is not None or self._waiting is not None:
                 self.forget()
             return
         if self._wanted.change is None and self._controller is not None:  # A calibration may have come between.
             self._file.tie_to(self._controller.state()["calibration"])
-        if change.name in ("beam", "select", "set"):
-            self._shape = change.beam, _pointed(change)
-        elif change.name == "restore" and self._restored and self._restored.shape:
+        if change.name == "restore" and self._restored and self._restored.shape:
             self._shape = change.beam, self._restored.shape.model_dump()
         self._wanted, self._waiting = _Wanted(self._file.removals, change), None
         if change.name not in ("steer", "select"):

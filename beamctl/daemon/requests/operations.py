@@ -6,8 +6,9 @@ from collections.abc import Callable
 from enum import Enum, auto
 from functools import partial
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
+from beamctl.daemon.features.scan_steps import Steps
 from beamctl.daemon.requests.designing import adjust_beam, apply_beam, cancel_designs, solve_beam
 from beamctl.daemon.requests.holding import HeldSteer
 from beamctl.daemon.requests.redaction import without_secrets
@@ -73,6 +74,18 @@ def _state(services: Services, request: messages.Request, call: Call) -> None:
 
 def _measure(services: Services, request: messages.DirectionRequest, call: Call) -> None:
     services.bench.measure(request.az, request.el, call)
+
+
+def _scan(services: Services, request: messages.ScanRequest, call: Call) -> None:
+    steps = Steps(request, services.config, services.array, services.selector if request.index else None)
+    services.scanner.start(request, steps, call)
+
+
+def _cancel(services: Services, request: messages.Request, call: Call) -> None:
+    if services.controller and (scans := services.scanner.cancel(call.sender)):
+        designs = sum(other.sender == call.sender for other in services.designing)
+        call.reply({"cancelled": scans + designs})  # A call takes only its first answer.
+    cancel_designs(services, request, call)
 
 
 def _calibrate(services: Services, request: messages.CalibrateRequest, call: Call) -> None:
@@ -153,13 +166,14 @@ OPERATIONS = {
     "beam": Operation(messages.BeamRequest, messages.AppliedBeam, apply_beam, Effect.RADIATES),
     "set": Operation(messages.SetRequest, messages.SetResult, set_own, Effect.RADIATES),
     "adjust": Operation(messages.AdjustRequest, messages.AdjustedBeam, adjust_beam),
-    "cancel": Operation(messages.Request, messages.CancelResult, cancel_designs, Effect.READS),
+    "cancel": Operation(messages.Request, messages.CancelResult, _cancel, Effect.READS),
     "steer": Operation(messages.SteerRequest, messages.SteerResult, _steer, Effect.RADIATES),
     "select": Operation(messages.SelectRequest, messages.SelectedBeam, _select, Effect.RADIATES),
     "codebook": Operation(messages.CodebookRequest, CodebookListing, _codebook, Effect.READS),
     "mute": Operation(messages.Request, messages.State, _mute, Effect.MAKES_SAFE),
     "state": Operation(messages.Request, messages.State, _state, Effect.READS),
     "measure": Operation(messages.DirectionRequest, messages.Measurement, _measure, Effect.READS),
+    "scan": Operation(messages.ScanRequest, messages.ScanResult, _scan, Effect.RADIATES),
     "calibrate": Operation(messages.CalibrateRequest, messages.CalibrationResult, _calibrate, Effect.RADIATES),
     "calibration": Operation(messages.Request, messages.ActiveCalibration, _calibration, Effect.READS),
     "track": Operation(messages.TrackRequest, messages.State, _track, Effect.RADIATES),
@@ -186,6 +200,8 @@ def operation_named_in(message: dict[Any, Any]) -> Operation:
 def dispatch(services: Services, message: dict[Any, Any], call: Call) -> None:
     model, _, handler, effect = operation_named_in(message)
     request = validate(model, message)
+    if handler is _scan and not cast(messages.ScanRequest, request).moves:
+        effect = Effect.READS
     if effect is not Effect.MAKES_SAFE:
         if request.boot_id is not None and request.boot_id != services.boot_id:
             raise ExpiredError("boot_id: the daemon has restarted since; ping it, check its state, and send this again")

@@ -2,12 +2,14 @@
 
 import secrets
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from beamctl.daemon.control.controller import NO_ARRAY_STATE, Controller
 from beamctl.daemon.features.calibrating import Calibrator
 from beamctl.daemon.features.codebook import Selector
 from beamctl.daemon.features.lease import Lease
+from beamctl.daemon.features.scanning import Scanner
 from beamctl.daemon.features.tracking import Tracking
 from beamctl.daemon.lane import Lane
 from beamctl.daemon.solving.solver import Job, Solver
@@ -62,10 +64,16 @@ class Services:
 
     @property
     def bench(self) -> Calibrator:
-        """Raises as `array` does, and BusyError during a calibration."""
+        """Raises as `array` does, and BusyError while the array is reserved."""
         self.array.check_free()
         assert self.calibrator is not None
         return self.calibrator
+
+    @cached_property
+    def scanner(self) -> Scanner:
+        controller = self.array
+        assert self.calibrator is not None
+        return Scanner(controller, self.calibrator.measure)
 
     def state(self) -> dict[str, Any]:
         return self.controller.state() if self.controller else NO_ARRAY_STATE

@@ -39,6 +39,7 @@ def set_own(services: Services, request: SetRequest, call: Call) -> None:
         check()
         centre = asked_centre or peak
         az, el = centre or BORESIGHT
+        result = dict.fromkeys(("weights", "metrics", "leakage_db")) | result
         result |= {"az": az, "el": el, "warnings": [*warnings, *([] if centre else [NO_CENTRE])]}
         aim = Aim.solved(controller.steering, Beam(main=(Region(az=az, el=el),)), codes)
         controller.apply(turn, Command("set", codes, aim), result, call)

@@ -49,14 +49,14 @@ def test_a_mute_holds_before_the_device_has_acknowledged_it(tmp_path):
             assert rig.state()["muted"]
 
 
-@pytest.mark.parametrize("before_request", range(1, 7))
+@pytest.mark.parametrize("before_request", [1, 2])
 def test_a_mute_before_any_request_of_a_sweep_is_never_undone(daemon, client, before_request):
     class Interrupted(Client):
         requests = 0
 
-        def steer(self, *arguments, **options):
+        def scan(self, *arguments, **options):
             self.count()
-            return super().steer(*arguments, **options)
+            return super().scan(*arguments, **options)
 
         def measure(self, *arguments):
             self.count()

@@ -72,8 +72,10 @@ def test_each_result_has_the_fields_of_its_model(wire, op):
     values = {"az": 3, "beam": "wide", "nulls": [{"az": -50, "level_db": -30}]}
     values |= {"target": {"satellite_lon_deg": 0}, "lat_deg": 0, "lon_deg": 0, "element": 2}
     wire.ask("steer", az=0)
+    if op == "adjust":  # The one element that `set` leaves can make no null.
+        wire.ask("beam", beam="wide")
     fields = {name: values[name] for name in values.keys() & OPERATIONS[op].request.model_fields}
-    result = wire.ask(op, **fields)["result"]
+    result = wire.ask(op, **{"az": [3]} if op == "scan" else fields)["result"]
     wire.ask("stop")
     assert result.keys() == OPERATIONS[op].result.model_validate(result).model_dump().keys()
 
