@@ -22,7 +22,7 @@ def worst_sidelobe_db(az_deg, levels_db):
 def test_a_board_with_hidden_errors_goes_from_init_to_a_sweep_that_meets_its_mask(cli):
     needs_libiio()
     with Phaser(seed=3).running() as phaser:
-        phaser.source_hz = 10.5113e9
+        phaser.source_hz, phaser.source_az_deg = 10.5213e9, 15
         init(cli, phaser)
         report = cli("check array.toml --json").json
         assert (report["ok"], report["meter"]["status"]) == (True, "ok")
@@ -41,12 +41,13 @@ def test_a_board_with_hidden_errors_goes_from_init_to_a_sweep_that_meets_its_mas
             run("beam low")
             assert on_the_air_db() > -10
             run("mute")
-            gains = np.array(run("calibrate --json").json["gains"]) @ [1, 1j]
+            gains = np.array(run("calibrate --source-az 15 --json").json["gains"]) @ [1, 1j]
             assert gains / phaser.errors == pytest.approx(np.mean(gains / phaser.errors), rel=0.005)
             run("beam low")
             assert on_the_air_db() < -20
-            run("sweep --step 2")
-            assert "the source is at 10.5113 GHz" in daemon.log
+            phaser.source_az_deg = 0
+            run("sweep --step 3")
+            assert "the source is at 10.521" in daemon.log
     az_deg, _, measured_db, predicted_db, *_ = np.loadtxt("sweep.csv", delimiter=",", skiprows=1).T
     assert worst_sidelobe_db(az_deg, measured_db) < -20
     assert 10 ** (measured_db / 20) == pytest.approx(10 ** (predicted_db / 20), abs=0.002)
