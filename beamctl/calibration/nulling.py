@@ -24,8 +24,8 @@ from beamctl_solvers.channels import Codes
 Read = Callable[[Codes, float, float], float]
 
 MAX_TRIES, MAX_TRIES_IN_VAIN = 8, 4
-#: The search aims this far under a limit, as the mainlobe moves a little and its lowest point is the model's.
-MARGIN_DB = 1.0
+#: The search aims this far under a limit, as the mainlobe moves a little and may be lower at another point.
+MARGIN_DB = 1.5
 #: A noisy meter's figure is the mean power of so many readings, so that no lucky one counts as depth.
 NOISY_READINGS = 6
 #: A meter that reads the mainlobe less than this over a null hears one source, whatever direction it is given.
@@ -77,7 +77,8 @@ class _Nulling:
         #: The nulls that are read. The rest are left to the model.
         self._heard = adjustment.nulls
 
-        points = [plan.mainlobe_deg, *((it.az, it.el) for it in (*adjustment.nulls, *adjustment.levels))]
+        *lowest_deg, self._shape_db = plan.low_points[0]
+        points = [tuple(lowest_deg), *((it.az, it.el) for it in (*adjustment.nulls, *adjustment.levels))]
         rows = array.model.responses(unit_vectors(*np.array(points).T))
         self._main_row, self._null_rows = rows[0], rows[1 : 1 + len(adjustment.nulls)]
         self._main = self._mainlobe(self._start)
@@ -87,11 +88,11 @@ class _Nulling:
         shares = _amplitude(np.array([level.level_db for level in adjustment.levels]))[:, None]
         tolerances = (10 ** (TOLERANCE_DB / 20) - 1) * shares * self._main
         self._level_rows = (
-            turned[1 + len(adjustment.nulls) :] - shares * turned[0] / 10 ** (plan.shape_db / 20)
+            turned[1 + len(adjustment.nulls) :] - shares * turned[0] / 10 ** (self._shape_db / 20)
         ) / tolerances
 
     def run(self) -> Deepened:
-        start, main = self._start, self._read_mainlobe(self._start)
+        start, main = self._start, self._read_mainlobe(self._start, points=1)
         self._measure(start)
         contrast_db = min(MIN_CONTRAST_DB, -self._heard[0].level_db / 2)
         is_fixed = bool(_db(main / start.rms.min()) < contrast_db)
@@ -106,8 +107,7 @@ class _Nulling:
         best = self._refined()
 
         self._confirm(best)
-        if best is not start or is_fixed:
-            main = self._read_mainlobe(best)
+        main = self._read_mainlobe(best, points=len(self._plan.low_points))
         warnings = []
         if is_fixed and _db(main / best.rms[0]) < contrast_db + _db(1 + 3 * self._noise / best.rms[0]):
             main = self._scale * self._mainlobe(best)
@@ -227,10 +227,11 @@ class _Nulling:
         return math.sqrt(squares / sum(each[1:].size for each in repeated))
 
     def _mainlobe(self, trial: _Trial) -> float:
-        return float(abs(self._main_row @ trial.weights)) * 10 ** (-self._plan.shape_db / 20)
+        return float(abs(self._main_row @ trial.weights)) * 10 ** (-self._shape_db / 20)
 
-    def _read_mainlobe(self, trial: _Trial) -> float:
-        return self._reading(trial, *self._plan.mainlobe_deg) * 10 ** (-self._plan.shape_db / 20)
+    def _read_mainlobe(self, trial: _Trial, points: int) -> float:
+        low_points = self._plan.low_points[:points]
+        return min(self._reading(trial, az, el) * 10 ** (-shape_db / 20) for az, el, shape_db in low_points)
 
     def _measure(self, trial: _Trial) -> None:
         trial.amplitudes.append(np.array([self._reading(trial, null.az, null.el) for null in self._heard]))

@@ -86,9 +86,8 @@ class NullingPlan(NamedTuple):
     phase_codes: list[int]
     attenuator_codes: list[int]
     new_nulls: int
-    #: The mainlobe's lowest point, which levels refer to, and the mainlobe's `shape_db` there.
-    mainlobe_deg: tuple[float, float]
-    shape_db: float
+    #: Where the mainlobe may be lowest on the air, the model's lowest first: az, el, and its `shape_db` there.
+    low_points: list[tuple[float, float, float]]
     max_drr: float
 
 

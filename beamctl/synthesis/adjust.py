@@ -32,6 +32,8 @@ MAX_GUARD_DB = 100.0
 #: Codes with this much more gain than the continuous answer have left its shape. Plain roundings are then tried.
 WANDERED_DB = 0.3
 ROUNDINGS = 32
+#: Errors may make any dip of the mainlobe that is this near to the lowest one the lowest. So many are read.
+LOW_POINT_DB, MAX_LOW_POINTS = 1.0, 5
 
 
 class Adjusted(NamedTuple):
@@ -83,16 +85,18 @@ def adjust(job: AdjustmentJob, array: PhasedArray, task_for: Callable[[Beam], Ta
 def _plan(job: AdjustmentJob, array: PhasedArray, task: Task, found: Found) -> NullingPlan:
     assert found.codes is not None
     verdict, codes = found.verdict, array.all_codes(found.codes)
-    lowest = np.where(verdict.mask.is_main[verdict.extremes.parts], verdict.levels_db, np.inf).argmin()
-    direction = verdict.extremes.directions[lowest]
-    field_db = 20 * np.log10(abs(task.check.model.field(direction[None], verdict.weights)[0]))
-    az_deg, el_deg = angles_deg(direction)
+    levels_db = np.where(verdict.mask.is_main[verdict.extremes.parts], verdict.levels_db, np.inf)
+    low_points: dict[tuple[float, float], float] = {}
+    for index in np.argsort(levels_db)[: np.count_nonzero(levels_db <= LOW_POINT_DB)]:
+        direction = verdict.extremes.directions[index]
+        field_db = 20 * np.log10(abs(task.check.model.field(direction[None], verdict.weights)[0]))
+        az_deg, el_deg = (round(float(angle), 6) for angle in angles_deg(direction))
+        low_points[az_deg, el_deg] = float(field_db - verdict.lowest_db.min() - levels_db[index])
     return NullingPlan(
         codes.phase.tolist(),
         codes.attenuator.tolist(),
         job.new_nulls,
-        (float(az_deg), float(el_deg)),
-        float(field_db - verdict.lowest_db.min()),
+        [(*direction_deg, shape_db) for direction_deg, shape_db in low_points.items()][:MAX_LOW_POINTS],
         float(task.max_code_drr or task.max_drr),
     )
 

@@ -23,7 +23,7 @@ from beamctl_solvers import channels
 
 log = logging.getLogger(__name__)
 
-#: The journal's and the events' name for codes that are held only for a reading.
+#: The journal's name for codes that are held only for a reading.
 PROBE = "probe"
 REVIEW_PERIOD_S = 0.02
 
@@ -104,7 +104,8 @@ class Deepener:
     def _read(self, run: _Run, wanted: channels.Codes, az_deg: float, el_deg: float) -> float:
         codes = _plain(wanted)
         if run.held is None or run.held[0] != codes:
-            run.held = codes, run.ask(partial(self._send, run, Command(PROBE, codes, run.aim)))["sequence"]
+            probe = Command(PROBE, codes, run.aim, is_passing=True)
+            run.held = codes, run.ask(partial(self._send, run, probe))["sequence"]
             run.cancelled.wait(self._settle_s)
         reading = run.ask(partial(self._measure, az_deg, el_deg))
         if reading["sequence"] != run.held[1]:

@@ -94,7 +94,7 @@ def test_several_nulls_wide_beams_and_phase_alone(options, max_drr):
         found = bench.deepen(bench.meter(seed))
         main_db, depths_db = bench.truth(seed, found.codes)
         assert max(depths_db) <= options.get("level_db", -50) + 0.1
-        assert found.depths_db == pytest.approx(depths_db, abs=1)
+        assert found.depths_db == pytest.approx(depths_db, abs=0.5)
         assert main_db == pytest.approx(bench.truth(seed, bench.computed)[0], abs=0.5)
         assert 10 ** (0.5 * np.ptp(found.codes.attenuator) / 20) <= max_drr + 1e-9
 

@@ -1,23 +1,25 @@
 import json
+import sys
 
 import pytest
 
 from beamctl import InvalidRequestError, MaskNotMetError
+from beamctl.array.description import describe
+from beamctl.cli import main
 from beamctl.daemon.process import spawn
+from beamctl.models.config import Config
+from beamctl_drivers.emulator import Emulator
+from beamctl_drivers.serial import SerialOptions
 from daemons import CONFIG, PATIENCE_S, eventually
 
-#: Each reading takes long enough for a test to act during a run. The noise is 75 dB under the mainlobe.
-FAULTY = CONFIG | {
+#: Readings take long enough for a test to act during a run.
+BENCH = CONFIG | {
     "array": {"geometry": "linear", "elements": 32, "spacing_wl": 0.5},
-    "driver": {
-        "kind": "sim",
-        "seed": 4,
-        "phase_error_deg": 5,
-        "gain_error_db": 0.5,
-        "noise_db": -45,
-        "latency_s": 0.02,
-    },
+    "meter": {"settle_s": 0.03},
+    "daemon": {"restore_beam": True},
 }
+#: The noise is 75 dB under the mainlobe.
+FAULTS = {"seed": 4, "phase_error_deg": 5.0, "gain_error_db": 0.5, "noise_db": -45.0}
 NULL = {"az": -33, "level_db": -50}
 
 
@@ -27,8 +29,15 @@ def state_dir(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def daemon(state_dir):
-    with spawn(FAULTY, state_dir=state_dir) as running:
+def emulator(state_dir):
+    options = SerialOptions(port="unused", simulator=FAULTS)
+    with Emulator(describe(Config(**BENCH)), options, state_dir / "port").running() as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def daemon(emulator, state_dir):
+    with spawn(BENCH | {"driver": {"kind": "serial", "port": str(state_dir / "port")}}, state_dir=state_dir) as running:
         yield running
 
 
@@ -84,7 +93,7 @@ def test_an_earlier_null_is_measured_too_or_said_to_be_lost(client, before):
 
 
 def test_the_noise_floor_is_named_and_the_old_codes_come_back(client, before):
-    nulls = [{"az": -33, "level_db": -95}]
+    nulls = [{"az": -33, "level_db": -85}]
     with pytest.raises(MaskNotMetError, match=r"noise floor.*codes from before are back"):
         client.adjust(nulls=nulls, measured=True)
     assert is_back(client, before)
@@ -112,7 +121,7 @@ def test_cancelling_puts_the_old_codes_back(client, wire, before):
 def test_expiry_puts_the_old_codes_back(client, wire, before):
     client.adjust(nulls=[NULL])  # so that the time goes on readings, not on a solve
     before = client.state()
-    assert wire.ask("adjust", nulls=[NULL], measured=True, ttl_ms=200)["error"]["code"] == "expired"
+    assert wire.ask("adjust", nulls=[NULL], measured=True, ttl_ms=120)["error"]["code"] == "expired"
     assert client.state().model_copy(update={"sequence": before.sequence}) == before
 
 
@@ -128,3 +137,21 @@ def test_it_obeys_the_lease(client, wire, before):
 def test_levels_alone_cannot_be_measured(client, before):
     with pytest.raises(InvalidRequestError, match="measured: deepens nulls"):
         client.adjust(levels=[{"az": 40, "level_db": -20}], measured=True)
+
+
+def test_the_old_codes_come_back_with_a_lost_device(client, wire, emulator, before):
+    start_run(client, wire)
+    emulator.unplug()
+    assert wire.receive()["error"]["code"] in ("driver_unavailable", "measurement_failed")
+    emulator.plug_in()
+    eventually(lambda: is_back(client, before))
+
+
+def test_the_command_line(daemon, client, before, monkeypatch, capsys):
+    line = f"beamctl adjust --null -33:-50 --measured --connect {daemon.endpoint}"
+    monkeypatch.setattr(sys, "argv", line.split())
+    with pytest.raises(SystemExit) as ending:
+        main()
+    assert not ending.value.code
+    assert " readings" in capsys.readouterr().out
+    assert depth_db(client, -33) <= -50
