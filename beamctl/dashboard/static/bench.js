@@ -9,7 +9,7 @@ const nullForm = byId("null");
 const RUNS = {
   "measured null": [byId("null-outcome"), describeNull],
   calibration: [byId("calibrate-outcome"), describeCalibration],
-  sweep: [byId("sweep-outcome"), ({ readings }) => `Took ${readings} reading${readings > 1 ? "s" : ""}, and muted.`],
+  sweep: [byId("sweep-outcome"), ({ readings }) => `Took ${readings} reading${readings > 1 ? "s" : ""}, plotted under the pattern.`],
 };
 
 let shownRun = null;

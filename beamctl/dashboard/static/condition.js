@@ -23,6 +23,10 @@ export function conditionOf({ status, array, trouble }) {
   if (state.calibrating) {
     return found("on", "Calibrating", `reading ${state.calibrating.readings} of ${state.calibrating.total}`);
   }
+  if (state.scanning) {
+    const { steps, total } = state.scanning;
+    return found("on", "Scanning", `step ${steps}${total ? ` of ${total}` : ""}`);
+  }
   const title = isTracking ? sentence(state.tracking.signal?.lock ?? "tracking") : "On";
   return found("on", title, state.az === null ? "" : direction(state.az, state.el));
 }
@@ -32,5 +36,6 @@ export function hindranceOf({ state, ping, has_lease: hasLease }, run) {
   if (ping.lease_holder !== null && !hasLease) return `Leased to ${ping.lease_holder}. Mute still works.`;
   if (state.calibrating) return "A calibration has the array. Mute cancels it.";
   if (run?.is_running) return `A ${run.kind} has the array. Mute cancels it.`;
+  if (state.scanning) return "A scan has the array. Mute cancels it.";
   return state.tracking?.active ? "Tracking has the beam. Mute ends that." : "";
 }

@@ -22,7 +22,7 @@ export function showSweep(newest) {
   byId("swept").hidden = false;
   const hasMask = sweep.limit_db.some((limit) => limit !== null);
   const over = sweep.over.filter(Boolean).length;
-  const verdict = hasMask ? `Readings over the mask: ${over || "none"}. ` : "";
+  const verdict = hasMask ? `${over || "No"} reading${over > 1 ? "s are" : " is"} over the mask. ` : "";
   byId("sweep-mask-key").hidden = !hasMask;
   const when = new Date(1000 * sweep.time).toLocaleString("en-GB");
   const calibration = sweep.calibration ? `calibration ${sweep.calibration}` : "uncalibrated";

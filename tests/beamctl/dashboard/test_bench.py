@@ -127,7 +127,7 @@ def test_a_sweep_is_drawn_read_and_exported(page, applied, client):
     fill(page, "calibrate", source_az=12)
     fill(page, "sweep", **{"from": -30, "to": 40, "step": 2})
     page.keyboard.press("Enter")
-    expect(page.locator("#sweep-outcome")).to_have_text("Took 36 readings, and muted.")
+    expect(page.locator("#sweep-outcome")).to_have_text("Took 36 readings, plotted under the pattern.")
     assert client.state().muted
     name, content = downloaded(page, "#save-sweep")
     rows = {float(row["steer_az_deg"]): row for row in csv.DictReader(io.StringIO(content.decode()))}
@@ -199,7 +199,8 @@ def test_a_lease_another_origin_and_a_stale_page_stop_each_action(page, applied,
 def test_each_code_of_a_large_panel_can_be_read(page):
     panel = CONFIG | {"array": {"geometry": "rectangular", "elements": [64, 64], "spacing_wl": 0.5}, "beams": {}}
     with spawn(panel) as daemon, Client(daemon.endpoint) as client, dashboard_of(daemon.endpoint) as dashboard:
-        codes = client.steer(7, -3).phase_codes
+        steered = client.steer(7, -3)
+        codes = steered.phase_codes
         page.goto(dashboard.origin)
         expect(page.locator("#codes-caption")).to_contain_text("sequence")
         for width in 390, 1280:
@@ -212,4 +213,10 @@ def test_each_code_of_a_large_panel_can_be_read(page):
         assert x < 32 < y
         page.press("#codes", "ArrowDown")
         expect(page.locator("#code-readout")).to_contain_text(f"(x {x}, y {y - 1}): phase {codes[element - 64]},")
+
+        expect_drawn(page, steered.sequence)
+        page.check("#null-tool")
+        fill(page, "null", az=6.2, el=-3.1)  # A step from here is on neither cut, and beside the peak of 38 dBi.
+        page.press("#plots", "ArrowRight")
+        expect(page.locator("#level")).to_have_text(re.compile(r"az 7.2°, el -3.1°: about 3[678] dBi"))
         page.goto("about:blank")
