@@ -31,6 +31,7 @@ def test_codes_are_put_in_the_order_of_their_channels(tmp_path):
     [
         ("az,dwell\n1,2\n", "needs a unit"),
         ("az,dwel_ms\n1,2\n", "'dwel_ms' is not known"),
+        ("az;dwell_ms\n2,5;1.500\n", "line 2.*thousands"),
         ("1,2\n", "needs a header"),
         ("az\n1\n200\n", "line 3.*-180 to 180"),
         ("index\n1.5\n", "line 2.*whole number"),
