@@ -24,7 +24,7 @@ def folder(tmp_path_factory):
 def slow_daemon(folder):
     """Its driver blocks, so each step passes through the device's thread."""
     tables = {
-        "daemon": {"codebook": str(saved(folder / "book", usual()))},
+        "daemon": {"codebook": str(saved(folder / "book", usual())), "restore_beam": True},
         "driver": {"kind": "sim", "latency_s": 0.001},
     }
     with spawn(CONFIG | tables, state_dir=folder) as running:
