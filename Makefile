@@ -3,9 +3,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST_VENV ?= .venv-lowest
+WINDOWS_VENV ?= $(VENV)/windows
 TEST_INSTALL := $(VENV)/.installed-dev
 
-.PHONY: demo compile test test-lowest lint bench
+.PHONY: demo compile test test-lowest test-windows lint bench
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed
@@ -27,6 +28,10 @@ test-lowest:
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST_VENV))/numba \
 		PYTEST_ADDOPTS="--deselect tests/beamctl/daemon/test_schema.py::test_the_committed_copy" \
 		$(MAKE) test VENV=$(LOWEST_VENV) TEST_INSTALL=$(LOWEST_VENV)/.installed-lowest
+
+# Windows's Python under Wine. It needs wine, micromamba and GNU ld, on x86-64.
+test-windows: $(WINDOWS_VENV)/.installed
+	BEAMCTL_WINDOWS_VENV=$(abspath $(WINDOWS_VENV)) $(BIN)/python -m pytest tests/windows $(PYTEST_ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -55,6 +60,10 @@ $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 $(VENV)/.installed-bench: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[bench]'
 	@touch $@ $(VENV)/.installed
+
+$(WINDOWS_VENV)/.installed: tests/windows/install.sh $(VENV)/.installed-dev
+	sh $< $(BIN)/python $(abspath $(WINDOWS_VENV))
+	@touch $@
 
 # Each "name>=version" becomes the constraint name==version.
 $(VENV)/.installed-lowest: pyproject.toml | $(BIN)/pip

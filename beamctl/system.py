@@ -65,7 +65,6 @@ def stop_requests_as_signals() -> Iterator[None]:
     """Within this, `ask_to_stop` and a closed console come as signals, as they do on POSIX by themselves."""
     if sys.platform == "win32":
 
-        @ctypes.WINFUNCTYPE(wintypes.BOOL, wintypes.DWORD)
         def on_console_event(kind: int) -> bool:
             if kind == _CTRL_CLOSE_EVENT:
                 signal.raise_signal(HANG_UP)
@@ -80,7 +79,8 @@ def stop_requests_as_signals() -> Iterator[None]:
         is_over, request = False, _kernel.CreateEventW(None, False, False, _stop_event_name(os.getpid()))
         waiter = threading.Thread(target=await_request, name="stop-request", daemon=True)
         waiter.start()
-        _kernel.SetConsoleCtrlHandler(on_console_event, True)
+        handler = ctypes.WINFUNCTYPE(wintypes.BOOL, wintypes.DWORD)(on_console_event)
+        _kernel.SetConsoleCtrlHandler(handler, True)
         try:
             yield
         finally:
@@ -88,7 +88,7 @@ def stop_requests_as_signals() -> Iterator[None]:
             _kernel.SetEvent(wintypes.HANDLE(request))
             waiter.join()
             _winapi.CloseHandle(request)
-            _kernel.SetConsoleCtrlHandler(on_console_event, False)
+            _kernel.SetConsoleCtrlHandler(handler, False)
     else:
         yield
 
@@ -148,7 +148,9 @@ def wait_until_orphaned(link: socket.socket) -> None:
             parent = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, os.getppid())
             _winapi.WaitForSingleObject(parent, _winapi.INFINITE)
     else:
-        _poll(link, select.POLLHUP, None)
+        poller = select.poll()
+        poller.register(link, select.POLLHUP)
+        poller.poll()
 
 
 def lower_priority() -> None:
@@ -185,15 +187,9 @@ def socket_pair() -> tuple[socket.socket, socket.socket]:
 def wait_until_readable(link: socket.socket, timeout_s: float) -> bool:
     if sys.platform == "win32":
         return bool(select.select([link], [], [], timeout_s)[0])
-    return _poll(link, select.POLLIN, timeout_s)
-
-
-if sys.platform != "win32":
-
-    def _poll(link: socket.socket, event: int, timeout_s: float | None) -> bool:
-        poller = select.poll()
-        poller.register(link, event)
-        return bool(poller.poll(None if timeout_s is None else 1000 * timeout_s))
+    poller = select.poll()  # select cannot take a descriptor past 1023
+    poller.register(link, select.POLLIN)
+    return bool(poller.poll(1000 * timeout_s))
 
 
 def reserve_address(server: socket.socket) -> None:
