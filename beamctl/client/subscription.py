@@ -12,6 +12,7 @@ from beamctl.client.credentials import load_credentials, new_socket
 from beamctl.errors import NoReplyError
 from beamctl.keys import KeySource
 from beamctl.models.messages import Event
+from beamctl.system import LONGEST_WAIT_S
 
 
 class Subscription:
@@ -32,6 +33,8 @@ class Subscription:
         """The next event. Raises NoReplyError if none comes in time; None waits for ever."""
         if timeout_s is not None and not self._socket.poll(milliseconds_until(time.monotonic() + timeout_s)):
             raise NoReplyError(f"no event came within {timeout_s:g} s")
+        while LONGEST_WAIT_S and not self._socket.poll(int(1000 * LONGEST_WAIT_S)):
+            pass  # So that Ctrl-C is noticed.
         return Event.model_validate(msgpack.unpackb(self._socket.recv()))
 
     def __iter__(self) -> Iterator[Event]:

@@ -26,6 +26,7 @@ _COMMENT = re.compile(r'"?(?:#|!|%|//)+')
 _REMARK = re.compile(r"\s(?:#|!|//)\s.*")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_POINT_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[\[(][^\[\]()]{0,32}[\])])?')
 _UNIT = re.compile(r"(.+?)(?:\[([^\[\]]*)\]|\(([^()]*)\)|(?:/| in )([^/]+))")
 _UNITS = {
@@ -97,6 +98,13 @@ class Table:
                 f"the comma in {cells[grouped]!r} may mark decimals or thousands; write decimal points, "
                 "and no thousands separators",
                 grouped,
+            )
+        pointed = next((row for row, cell in enumerate(cells) if _POINT_GROUPED.fullmatch(cell)), None)
+        if pointed is not None and self._has_decimal_commas():
+            raise self.error(
+                f"the point in {cells[pointed]!r} may mark thousands, as other numbers have decimal commas; "
+                "write no thousands separators, and one decimal mark throughout",
+                pointed,
             )
         return np.array(values)
 

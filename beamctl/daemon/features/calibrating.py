@@ -27,6 +27,7 @@ from beamctl.models.messages import CalibrateRequest
 from beamctl.storage.atomic import staged, sync_folder
 from beamctl.storage.calibration import FILE_NAME, FORMAT, load_calibration
 from beamctl.synthesis.steer import Steering
+from beamctl.system import patiently
 from beamctl_drivers.contract import Codes
 
 log = logging.getLogger(__name__)
@@ -119,7 +120,7 @@ class Calibrator:
         def commit(ready: Path, requester: Requester) -> None:
             """One step of the loop, so that a mute comes wholly before it or wholly after."""
             try:
-                ready.replace(self._path)
+                patiently(lambda: ready.replace(self._path))
             except OSError as error:
                 raise self._unstorable(error) from None
             self._controller.release()
