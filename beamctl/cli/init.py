@@ -16,6 +16,7 @@ from beamctl.cli.terminal import say
 from beamctl.errors import InvalidRequestError
 from beamctl.models.array import MAX_ELEMENTS
 from beamctl.storage.atomic import write_atomically
+from beamctl.system import IS_WINDOWS
 
 EMULATED_PORT = "emulator.tty"
 PHASER_URI = "ip:phaser.local"
@@ -126,8 +127,8 @@ def init(
     except OSError as error:
         raise InvalidRequestError(f"{file}: cannot be written: {error.strerror}; name another file") from None
     say(f"Wrote {file}. Edit it for your array, or try it as it is, one line at a time:")
-    for step in choices.next_steps(shlex.quote(str(file))):
-        say(f"  beamctl {step}")
+    for step in choices.next_steps(f'"{file}"' if IS_WINDOWS else shlex.quote(str(file))):
+        say(f"  beamctl {step.replace(' &', '    # in a second terminal') if IS_WINDOWS else step}")
 
 
 def _checked_uri(flag: str, uri: str) -> str:

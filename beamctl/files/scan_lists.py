@@ -6,7 +6,7 @@ from os import PathLike
 from typing import Any
 
 from beamctl.errors import TooLargeError
-from beamctl.files.columns import cells_of, label, unread_columns
+from beamctl.files.columns import label, unread_columns
 from beamctl.files.tables import Table, read_table
 from beamctl.models.messages import MAX_SCAN_STEPS
 from beamctl.text import MEBIBYTE
@@ -64,10 +64,6 @@ def _dwells_ms(table: Table, column: int) -> list[float]:
     heading = table.headings[column]
     if (scale := _MILLISECONDS.get(heading.unit or heading.name.rpartition("_")[2])) is None:
         raise table.error(f"column {label(table, column)} needs a unit of time; name it dwell_ms or dwell_s")
-    if any(re.fullmatch(r"[+-]?\d+,\d+", cell) for cells in table.rows for cell in cells):
-        for row, cell in enumerate(cells_of(table, column)):
-            if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell):
-                raise table.error(f"among decimal commas, the point in {cell!r} may mark thousands; leave it out", row)
     return _within(table, column, (table.numbers(column) * scale).tolist(), 0, 3_600_000, "ms")
 
 

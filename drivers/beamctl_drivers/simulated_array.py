@@ -71,6 +71,8 @@ class SimulatedArray:
             per_state, states, options.state_gain_error_db, options.state_phase_error_deg
         )
         self._coupling = None if options.coupling_db is None else _Coupling(self._positions_wl, options.coupling_db)
+        #: The last direction that was read from, and each element's response to it.
+        self._source: tuple[tuple[float, float], NDArray[np.complexfloating]] | None = None
 
     def measure(self, az_deg: float, el_deg: float) -> float:
         """The power from a direction, in dB over that of one lossless, unattenuated isotropic element."""
@@ -80,10 +82,12 @@ class SimulatedArray:
         return 20 * math.log10(max(abs(field), 10 ** (FLOOR_DB / 20)))
 
     def _field(self, az_rad: float, el_rad: float) -> complex:
-        across = math.cos(el_rad)
-        direction = (across * math.sin(az_rad), math.sin(el_rad), across * math.cos(az_rad))
-        leads = np.exp(2j * np.pi * (self._positions_wl @ direction))
-        return complex(np.sum(self._excitations() * self._radiators.fields(direction) * leads))
+        if self._source is None or self._source[0] != (az_rad, el_rad):  # A bench's source stays put.
+            across = math.cos(el_rad)
+            direction = (across * math.sin(az_rad), math.sin(el_rad), across * math.cos(az_rad))
+            leads = np.exp(2j * np.pi * (self._positions_wl @ direction))
+            self._source = (az_rad, el_rad), self._radiators.fields(direction) * leads
+        return complex(np.sum(self._excitations() * self._source[1]))
 
     def _excitations(self) -> NDArray[np.complex128]:
         fed = self._channel_gains * _selected(self._shifter_gains, self.codes.phase)

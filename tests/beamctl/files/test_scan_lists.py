@@ -48,8 +48,3 @@ def test_a_doubtful_list_is_refused_with_the_cause(tmp_path, text, message):
 def test_a_long_list_is_refused(tmp_path):
     with pytest.raises(TooLargeError, match="4096"):
         read(tmp_path, "az\n" + "1\n" * 4097)
-
-
-def test_a_point_among_decimal_commas_is_not_guessed_at(tmp_path):
-    with pytest.raises(InvalidRequestError, match=r"line 3: the point in '1\.500' may mark thousands"):
-        read(tmp_path, "az;dwell_ms\n30;2,5\n-10,5;1.500\n")
