@@ -6,7 +6,7 @@ LOWEST_VENV ?= .venv-lowest
 WINDOWS_VENV ?= $(VENV)/windows
 TEST_INSTALL := $(VENV)/.installed-dev
 
-.PHONY: demo compile test test-lowest test-windows lint bench
+.PHONY: demo compile test test-slow test-lowest test-windows lint bench
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed
@@ -20,7 +20,10 @@ compile: $(TEST_INSTALL)
 
 # Each core has a test worker, so more BLAS threads would only spin.
 test: compile
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n logical $(PYTEST_ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n logical -m "not slow" $(PYTEST_ARGS)
+
+test-slow: compile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n logical -m slow $(PYTEST_ARGS)
 
 # The tests at the lowest versions that pyproject.toml allows. Those have wheels for Python 3.11.
 # Another Numba gets a cache of its own. Another Pydantic spells the schema differently, as 90.0 for 90.

@@ -339,7 +339,7 @@ class Design(design.Design):
         result: All of it as the `BeamResult` that a client gets, with `solver`, `solve_ms` and `upper_bound_dbi`.
 
     >>> print(PhasedArray.from_positions(0.5 * np.arange(16)).steer(30))
-    <Design: No mask: gain 12.04 dBi, ripple 0.00 dB, DRR 1.00
+    <Design: No mask: directivity 12.04 dBi, ripple 0.00 dB, DRR 1.00
       peak at az 30.00°, el 0.00°
       beamwidth 7.35° in az...
       highest sidelobe -13.15 dB>

@@ -52,6 +52,7 @@ def scrape(url):
     return {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
 
 
+@pytest.mark.slow
 def test_a_life_under_systemd(tmp_path):
     port, config = tmp_path / "port", tmp_path / "roof.toml"
     config.write_text((DEPLOY / "examples/roof.toml").read_text().replace("/dev/beamctl/roof", str(port)))

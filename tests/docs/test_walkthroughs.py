@@ -5,7 +5,8 @@ import pytest
 from manual import PAGES, blocks
 from reader import Reader
 
-WALKTHROUGHS = ["README.md", *(page for page in PAGES if page.startswith("docs/guides/"))]
+GUIDES = [page for page in PAGES if page.startswith("docs/guides/")]
+WALKTHROUGHS = ["README.md", *(pytest.param(page, marks=pytest.mark.slow) for page in GUIDES)]
 
 
 @pytest.mark.parametrize("page", WALKTHROUGHS)

@@ -21,6 +21,7 @@ def _configuration(tmp_path):
     (tmp_path / "array.json").write_text(json.dumps(CONFIG))
 
 
+@pytest.mark.slow
 def test_a_job_survives_ctrl_c_and_kills_and_equals_a_serial_one(tmp_path):
     flags = ["--az", "-40:20:2", "--width", "20", "--sidelobes", "-20", "--effort", "fast"]
     partial = tmp_path / "out.partial"

@@ -16,6 +16,8 @@ from clusters import local_cluster
 from codebooks import GRID, encoded, solved, usual
 from daemons import CONFIG
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 
 

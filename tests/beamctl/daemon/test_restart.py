@@ -58,6 +58,7 @@ def test_a_beam_outlives_a_stop_and_a_kill_but_an_answered_mute_ends_it(tmp_path
     assert saved(tmp_path) is None
 
 
+@pytest.mark.slow
 def test_kills_in_a_stream_of_commands_leave_a_folder_that_opens_and_tells_no_lie(tmp_path):
     chance, allowed = random.Random(4), [None]
     config = RESTORING | {"daemon": {"restore_beam": True, "journal_max_mb": 0.05}}

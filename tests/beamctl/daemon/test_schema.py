@@ -25,7 +25,7 @@ SCHEMA = wire_schema()
 ARRAY = CONFIG | {
     "array": CONFIG["array"] | {"element": {"kind": "cosine"}, "failed": [3], "coupling_db": -30},
     "driver": {"kind": "sim", "phase_error_deg": 5},
-    "tracking": {"platform": {"sources": [{"simulated": "ship"}]}, "beam": {"width": "pencil"}},
+    "tracking": {"platform": {"sources": [{"simulated": "ship"}]}, "role": "receive", "signal": {"min_level_db": 3}},
 }
 EVERY_SHAPE = {
     "main": [{"az": 10, "el": 5, "radius": 2}],
@@ -54,6 +54,7 @@ SESSION = [
     {"op": "adjust", "nulls": [{"az": 50}], "levels": [{"az": -60, "level_db": -25}], "best_effort": True},
     {"op": "state"},
     {"op": "measure", "az": 20},
+    {"op": "scan", "az": [-10, 10], "dwell_ms": [1], "measure": True, "with_codes": True},
     {"op": "mute"},
     {"op": "codebook", "start": 0},
     {"op": "select", "index": 0, "best_effort": True},
@@ -64,6 +65,9 @@ SESSION = [
     {"op": "track", "target": {"satellite_lon_deg": -15, "tle": None, "handovers": [HANDOVER]}},
     {"op": "pose", "lat_deg": 20, "lon_deg": -25, "height_m": 9, "heading_deg": 5, "pitch_deg": 1, "roll_deg": 0},
     {"op": "pose", "quaternion": [1, 0, 0, 0], "age_s": 0.1},
+    {"op": "signal", "level_db": 9.5, "age_s": 0.05},
+    {"op": "lead", "follower": "one", "clear": True},
+    {"op": "state"},
     {"op": "stop"},
     {"op": "acquire", "duration_s": 600, "holder": "a test"},
     {"op": "renew", "lease": "TOKEN"},

@@ -167,6 +167,8 @@ import threading, time
 from beamctl.daemon.solving.stoppable import StoppableJobs
 from beamctl.workers import channel_to_parent
 
+pytestmark = pytest.mark.slow
+
 def answer(job):
     az = job["solve"]["main"][0]["az"] if "solve" in job else None
     if az == 1:

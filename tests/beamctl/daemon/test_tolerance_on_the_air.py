@@ -12,6 +12,8 @@ from beamctl_drivers.contract import Codes
 from beamctl_drivers.simulated_array import SimOptions, SimulatedArray
 from daemons import CONFIG
 
+pytestmark = pytest.mark.slow
+
 ERRORS = {"phase_error_deg": 2.0, "gain_error_db": 0.2}
 #: The confidence is low so that many arrays fail, and a wrong figure would show either way.
 BEAM = {

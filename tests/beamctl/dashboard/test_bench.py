@@ -196,6 +196,7 @@ def test_a_lease_another_origin_and_a_stale_page_stop_each_action(page, applied,
         assert client.state().sequence == applied.sequence
 
 
+@pytest.mark.slow
 def test_each_code_of_a_large_panel_can_be_read(page):
     panel = CONFIG | {"array": {"geometry": "rectangular", "elements": [64, 64], "spacing_wl": 0.5}, "beams": {}}
     with spawn(panel) as daemon, Client(daemon.endpoint) as client, dashboard_of(daemon.endpoint) as dashboard:

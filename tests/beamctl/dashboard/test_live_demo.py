@@ -3,10 +3,13 @@ import re
 import signal
 
 import psutil
+import pytest
 from playwright.sync_api import expect
 
 from daemons import PATIENCE_S, eventually, is_gone
 from dashboards import expect_condition, expect_drawn, expect_no_pattern, figures, served
+
+pytestmark = pytest.mark.slow
 
 
 def interrupt(demo):

@@ -22,6 +22,8 @@ from dashboards import (
 )
 from rigs import rigged
 
+pytestmark = pytest.mark.slow
+
 PANEL = {"array": {"geometry": "rectangular", "elements": [64, 64]}, "hardware": {"phase_bits": 6}}
 
 
@@ -137,3 +139,4 @@ def test_the_page_uses_keys_and_a_lease_and_follows_a_new_calibration(page, lock
         expect_drawn(page, client.state().sequence)
         # 12.04 dBi is the most. Without the calibration these codes would be modelled several dB lower.
         assert float(figures(page)[0].split()[0]) > 11.9
+        page.close()  # before the dashboard that it would call again

@@ -7,6 +7,8 @@ from beamctl.daemon.process import spawn
 from daemons import CONFIG, eventually
 from dashboards import dashboard_of, expect_drawn
 
+pytestmark = pytest.mark.slow
+
 RING = {"geometry": "arc", "elements": 24, "span_deg": 345, "spacing_wl": 0.4}
 
 
