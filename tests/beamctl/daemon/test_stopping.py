@@ -23,6 +23,8 @@ from beamctl.synthesis.synthesiser import Synthesiser
 from beamctl.workers import start_worker
 from daemons import CONFIG, PATIENCE_S, Wire, eventually, frozen, is_gone, solver_of
 
+pytestmark = pytest.mark.slow
+
 LARGE = CONFIG | {"array": {"geometry": "linear", "elements": 256}}
 HARD = {"main": [{"az": [-20, 20]}], "sidelobes": [{"az": [20.2, 90], "level_db": -60}], "effort": "thorough"}
 EASY = {"main": [{"az": 7}], "effort": "fast"}
@@ -166,8 +168,6 @@ STAND_IN = """
 import threading, time
 from beamctl.daemon.solving.stoppable import StoppableJobs
 from beamctl.workers import channel_to_parent
-
-pytestmark = pytest.mark.slow
 
 def answer(job):
     az = job["solve"]["main"][0]["az"] if "solve" in job else None
