@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from beamctl.library import Design as Design
     from beamctl.library import PhasedArray as PhasedArray
     from beamctl.models.beam import Beam
-    from beamctl.models.messages import (
+    from beamctl.models.replies import (
         AdjustedBeam,
         AppliedBeam,
         CalibrationResult,
@@ -48,7 +48,7 @@ else:
             return getattr(import_module("beamctl.library"), name)
         if name not in __all__:
             raise AttributeError(f"module 'beamctl' has no attribute {name!r}")
-        homes = map(import_module, ("beamctl.models.messages", "beamctl.client"))
+        homes = map(import_module, ("beamctl.models.replies", "beamctl.client"))
         return next(getattr(home, name) for home in homes if hasattr(home, name))
 
     def __dir__() -> list[str]:

@@ -1,4 +1,4 @@
-"""What the daemon and its clients agree on, beyond the fields in `beamctl.models.messages`."""
+"""What the daemon and its clients agree on, beyond the fields in `beamctl.models.requests` and `replies`."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -10,7 +10,7 @@ from beamctl.client import Client
 from beamctl.client.parts import parts
 from beamctl.errors import BeamctlError, BusyError, InvalidRequestError, LeaseHeldError, LeaseLostError, SupersededError
 from beamctl.models.calibration import MeterConfig
-from beamctl.models.messages import MAX_SCAN_CODES, MAX_SCAN_STEPS
+from beamctl.models.requests import MAX_SCAN_CODES, MAX_SCAN_STEPS
 from beamctl.protocol import error_from_wire
 
 #: A sweep whose first steer meets one of these never had the array, so it must not mute it.

@@ -11,7 +11,7 @@ from beamctl.cli.report import describe, show, show_codes
 from beamctl.cli.terminal import ExitCode, print_json, warn
 from beamctl.errors import InvalidRequestError
 from beamctl.models.adjustment import DEFAULT_NULL_DB
-from beamctl.models.messages import AdjustedBeam
+from beamctl.models.replies import AdjustedBeam
 
 if TYPE_CHECKING:
     from beamctl.array.phased_array import PhasedArray

@@ -12,7 +12,7 @@ from beamctl.cli.terminal import note, say
 from beamctl.client import Client
 from beamctl.errors import BeamctlError, InvalidRequestError
 from beamctl.extras import require
-from beamctl.models.messages import AppliedBeam
+from beamctl.models.replies import AppliedBeam
 from beamctl.plots import FORMATS
 from beamctl.storage.outputs import check_writable, format_of
 

@@ -13,7 +13,7 @@ from beamctl.cli import options
 from beamctl.cli.terminal import note, say
 from beamctl.errors import InvalidRequestError
 from beamctl.files.documents import load_config
-from beamctl.models.messages import DirectionRequest
+from beamctl.models.requests import DirectionRequest
 from beamctl.models.validation import validate
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 
 from beamctl.cli.terminal import say
 from beamctl.models.beam import Beam, Tolerance
-from beamctl.models.messages import AppliedBeam, State
 from beamctl.models.region import Region, Sidelobe
+from beamctl.models.replies import AppliedBeam, State
 from beamctl.models.result import INFEASIBLE_DBI, BeamResult, Metrics
 from beamctl.models.shape import Isoflux
 from beamctl.views import words

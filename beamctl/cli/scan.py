@@ -16,7 +16,8 @@ from beamctl.cli.remote import LeasedRemote
 from beamctl.cli.report import show, status
 from beamctl.cli.terminal import ExitCode, note, on_termination, print_json, say, warn, write
 from beamctl.errors import BeamctlError, InvalidRequestError
-from beamctl.models.messages import MAX_SCAN_STEPS, ScanResult
+from beamctl.models.replies import ScanResult
+from beamctl.models.requests import MAX_SCAN_STEPS
 from beamctl.protocol import error_from_wire
 from beamctl.storage.outputs import check_writable, save
 

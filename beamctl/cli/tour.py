@@ -17,8 +17,8 @@ from beamctl.daemon.process import spawn
 from beamctl.mask.sketch import Sketch
 from beamctl.models.beam import Beam
 from beamctl.models.config import DriverConfig
-from beamctl.models.messages import AppliedBeam, SteerResult
 from beamctl.models.region import Region
+from beamctl.models.replies import AppliedBeam, SteerResult
 from beamctl.models.validation import validate
 from beamctl.synthesis.design import Design
 from beamctl.views.beam import BeamView

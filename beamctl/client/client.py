@@ -21,7 +21,8 @@ from beamctl.models.beam import Beam
 from beamctl.models.codebook import CodebookListing
 from beamctl.models.config import Config
 from beamctl.models.lead import Lead
-from beamctl.models.messages import (
+from beamctl.models.region import Level
+from beamctl.models.replies import (
     ActiveCalibration,
     AdjustedBeam,
     AppliedBeam,
@@ -36,7 +37,6 @@ from beamctl.models.messages import (
     State,
     SteerResult,
 )
-from beamctl.models.region import Level
 from beamctl.models.result import BeamResult
 from beamctl.models.target import TargetConfig
 from beamctl.protocol import DEFAULT_ENDPOINT, error_from_wire

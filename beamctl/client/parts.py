@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 
-from beamctl.models.messages import MAX_SCAN_STEPS
+from beamctl.models.requests import MAX_SCAN_STEPS
 
 PART_S = 0.2
 GROWTH = 8

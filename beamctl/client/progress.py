@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 from beamctl.client.subscription import Subscription
 from beamctl.errors import NoReplyError
-from beamctl.models.messages import State
+from beamctl.models.replies import State
 
 POLL_S = 0.05
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from beamctl.client.connection import Connection
 from beamctl.errors import BeamctlError, LeaseLostError
-from beamctl.models.messages import LeaseGrant
+from beamctl.models.replies import LeaseGrant
 
 RENEWALS_PER_DURATION = 4
 

@@ -11,7 +11,7 @@ from beamctl.client.connection import milliseconds_until
 from beamctl.client.credentials import load_credentials, new_socket
 from beamctl.errors import NoReplyError
 from beamctl.keys import KeySource
-from beamctl.models.messages import Event
+from beamctl.models.replies import Event
 from beamctl.system import LONGEST_WAIT_S
 
 

@@ -21,7 +21,7 @@ from beamctl.dashboard.threads import in_thread
 from beamctl.dashboard.watcher import Sight, Watcher
 from beamctl.errors import BeamctlError, BusyError, InvalidRequestError, SupersededError, TooLargeError
 from beamctl.models.adjustment import Null
-from beamctl.models.messages import CalibrateRequest
+from beamctl.models.requests import CalibrateRequest
 from beamctl.models.validation import validate
 from beamctl.protocol import VERSION, error_from_wire
 from beamctl.workers import start_worker

@@ -9,7 +9,7 @@ from beamctl.dashboard.pictures import picture
 from beamctl.mask.shift import shifted
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
-from beamctl.models.messages import CalibrationResult, State
+from beamctl.models.replies import CalibrationResult, State
 from beamctl.models.result import BeamResult
 from beamctl.synthesis.design import Design
 from beamctl.synthesis.synthesiser import Synthesiser

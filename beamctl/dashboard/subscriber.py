@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from beamctl.dashboard.link import Link
 from beamctl.errors import BeamctlError, NoReplyError
 from beamctl.models.beam import in_haste
-from beamctl.models.messages import Event
+from beamctl.models.replies import Event
 
 #: A rush is this many of these events within this time.
 RUSH_EVENTS, RUSH_S = 8, 0.1

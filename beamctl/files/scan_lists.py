@@ -8,7 +8,7 @@ from typing import Any
 from beamctl.errors import TooLargeError
 from beamctl.files.columns import label, unread_columns
 from beamctl.files.tables import Table, read_table
-from beamctl.models.messages import MAX_SCAN_STEPS
+from beamctl.models.requests import MAX_SCAN_STEPS
 from beamctl.text import MEBIBYTE
 
 _ANGLES = {

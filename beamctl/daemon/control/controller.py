@@ -15,7 +15,7 @@ from beamctl.daemon.wire.events import Publisher
 from beamctl.errors import BeamctlError, BusyError, DriverUnavailableError, SupersededError
 from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
-from beamctl.models.messages import State
+from beamctl.models.replies import State
 from beamctl.synthesis.grating import GratingLobes
 from beamctl.synthesis.steer import Steering
 from beamctl_drivers.contract import Codes

@@ -23,7 +23,7 @@ from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.calibration import Calibration, MeterConfig
 from beamctl.models.config import Config
-from beamctl.models.messages import CalibrateRequest
+from beamctl.models.requests import CalibrateRequest
 from beamctl.storage.atomic import staged, sync_folder
 from beamctl.storage.calibration import FILE_NAME, FORMAT, load_calibration
 from beamctl.synthesis.steer import Steering

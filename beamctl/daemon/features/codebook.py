@@ -13,8 +13,8 @@ from beamctl.daemon.features.calibrating import Calibrator
 from beamctl.errors import InvalidRequestError, MaskNotMetError
 from beamctl.models.codebook import Entry
 from beamctl.models.config import Config
-from beamctl.models.messages import SelectRequest
 from beamctl.models.region import unit_vector
+from beamctl.models.requests import SelectRequest
 from beamctl.storage.codebook import read_codebook
 from beamctl.views.words import miss
 from beamctl_drivers.contract import Codes

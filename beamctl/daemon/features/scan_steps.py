@@ -7,8 +7,8 @@ from beamctl.errors import InvalidRequestError, TooLargeError
 from beamctl.models.beam import Beam
 from beamctl.models.calibration import MeterConfig
 from beamctl.models.config import Config
-from beamctl.models.messages import MAX_SCAN_CODES, ScanRequest
 from beamctl.models.region import Region
+from beamctl.models.requests import MAX_SCAN_CODES, ScanRequest
 from beamctl.storage.codes import check_codes
 from beamctl_drivers.contract import Codes
 

@@ -14,7 +14,7 @@ from beamctl.daemon.lane import reportable
 from beamctl.daemon.loop import FINE_PERIOD_S, Callback, Loop
 from beamctl.daemon.wire.listener import Call
 from beamctl.errors import BeamctlError, BusyError, DriverUnavailableError, ExpiredError, SupersededError
-from beamctl.models.messages import MAX_SCAN_RECORDS, ScanRequest
+from beamctl.models.requests import MAX_SCAN_RECORDS, ScanRequest
 
 Measure = Callable[[float, float, Requester], None]
 #: What a scan waits for: a time on the monotonic clock, or the outcome of something asked of the array.

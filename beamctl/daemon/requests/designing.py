@@ -10,7 +10,7 @@ from beamctl.daemon.requests.services import Services
 from beamctl.daemon.solving.solver import Job
 from beamctl.daemon.wire.listener import Call
 from beamctl.errors import BeamctlError, InvalidRequestError, MaskNotMetError, SupersededError
-from beamctl.models import messages
+from beamctl.models import requests
 from beamctl.models.adjustment import AdjustmentJob, NullingPlan
 from beamctl.models.beam import in_haste
 from beamctl.models.result import BeamResult
@@ -24,12 +24,12 @@ MAX_ADJUSTMENT_LOSS_DB = 6.0
 MAX_ADJUSTMENT_RISE_DB = 0.3
 
 
-def solve_beam(services: Services, request: messages.SolveRequest, call: Call) -> None:
+def solve_beam(services: Services, request: requests.SolveRequest, call: Call) -> None:
     beam = services.beam_named_in(request)
     submit(services, call, beam, call.reply, call.check, in_order=False)
 
 
-def cancel_designs(services: Services, request: messages.Request, call: Call) -> None:
+def cancel_designs(services: Services, request: requests.Request, call: Call) -> None:
     cancelled = [other for other in services.designing if other.sender == call.sender]
     for other in cancelled:
         services.designing.remove(other)
@@ -73,7 +73,7 @@ def check_command(array: Controller, turn: int, call: Call) -> None:
     array.check_turn(turn)
 
 
-def apply_beam(services: Services, request: messages.BeamRequest, call: Call) -> None:
+def apply_beam(services: Services, request: requests.BeamRequest, call: Call) -> None:
     array = services.array
     array.check_manual()  # before the solve, not only after it
     beam = services.beam_named_in(request)
@@ -89,7 +89,7 @@ def apply_beam(services: Services, request: messages.BeamRequest, call: Call) ->
     submit(services, call, beam, solved, partial(check_command, array, turn, call))
 
 
-def adjust_beam(services: Services, request: messages.AdjustRequest, call: Call) -> None:
+def adjust_beam(services: Services, request: requests.AdjustRequest, call: Call) -> None:
     array = services.array
     if request.measured and not request.nulls:
         raise InvalidRequestError("measured: deepens nulls, and none is given; add some, such as nulls = [{az = 35}]")
@@ -134,7 +134,7 @@ def _codes_in(result: dict[str, Any]) -> Codes:
     return Codes(result["phase_codes"], result["attenuator_codes"])
 
 
-def _adjustment_job(array: Controller, wanted: messages.AdjustRequest) -> AdjustmentJob:
+def _adjustment_job(array: Controller, wanted: requests.AdjustRequest) -> AdjustmentJob:
     """The work of adjusting the beam that will be active when the device has caught up."""
     codes, aim = array.newest_codes(), array.newest_aim
     if codes.muted:

@@ -7,13 +7,13 @@ from beamctl.daemon.requests.services import Services
 from beamctl.daemon.solving.holder import Hold
 from beamctl.daemon.wire.listener import Call
 from beamctl.errors import BeamctlError, SupersededError
-from beamctl.models import messages
+from beamctl.models import requests
 from beamctl.models.adjustment import Adjustment, Null
 from beamctl_drivers.contract import Codes
 
 
 class HeldSteer:
-    def __init__(self, services: Services, request: messages.SteerRequest, call: Call) -> None:
+    def __init__(self, services: Services, request: requests.SteerRequest, call: Call) -> None:
         self._services, self._array, self._request, self._call = services, services.array, request, call
 
     def begin(self) -> None:

@@ -16,7 +16,7 @@ from beamctl.daemon.requests.services import Services
 from beamctl.daemon.requests.setting import set_own
 from beamctl.daemon.wire.listener import Call
 from beamctl.errors import ExpiredError, InvalidRequestError
-from beamctl.models import messages
+from beamctl.models import replies, requests
 from beamctl.models.codebook import CodebookListing
 from beamctl.models.lead import Lead
 from beamctl.models.result import BeamResult, Output
@@ -25,7 +25,7 @@ from beamctl.models.validation import suggest, validate
 PACKAGE_VERSION = version("beamctl")
 
 
-def _ping(services: Services, request: messages.Request, call: Call) -> None:
+def _ping(services: Services, request: requests.Request, call: Call) -> None:
     config = services.config
     driver = config.driver.kind if services.controller else None
     call.reply(
@@ -43,11 +43,11 @@ def _ping(services: Services, request: messages.Request, call: Call) -> None:
     )
 
 
-def _config(services: Services, request: messages.Request, call: Call) -> None:
+def _config(services: Services, request: requests.Request, call: Call) -> None:
     call.reply({"config": without_secrets(services.config)})
 
 
-def _steer(services: Services, request: messages.SteerRequest, call: Call) -> None:
+def _steer(services: Services, request: requests.SteerRequest, call: Call) -> None:
     if request.hold_mask:
         HeldSteer(services, request, call).begin()
     elif request.keep_nulls:
@@ -56,79 +56,79 @@ def _steer(services: Services, request: messages.SteerRequest, call: Call) -> No
         services.array.steer(request.az, request.el, call)
 
 
-def _select(services: Services, request: messages.SelectRequest, call: Call) -> None:
+def _select(services: Services, request: requests.SelectRequest, call: Call) -> None:
     services.selector.select(request, call)
 
 
-def _codebook(services: Services, request: messages.CodebookRequest, call: Call) -> None:
+def _codebook(services: Services, request: requests.CodebookRequest, call: Call) -> None:
     call.reply(services.codebook.page(request.start) if services.codebook else CodebookListing().model_dump())
 
 
-def _mute(services: Services, request: messages.Request, call: Call) -> None:
+def _mute(services: Services, request: requests.Request, call: Call) -> None:
     services.array.mute(call)
 
 
-def _state(services: Services, request: messages.Request, call: Call) -> None:
+def _state(services: Services, request: requests.Request, call: Call) -> None:
     call.reply(services.state())
 
 
-def _measure(services: Services, request: messages.DirectionRequest, call: Call) -> None:
+def _measure(services: Services, request: requests.DirectionRequest, call: Call) -> None:
     services.bench.measure(request.az, request.el, call)
 
 
-def _scan(services: Services, request: messages.ScanRequest, call: Call) -> None:
+def _scan(services: Services, request: requests.ScanRequest, call: Call) -> None:
     steps = Steps(request, services.config, services.array, services.selector if request.index else None)
     services.scanner.start(request, steps, call)
 
 
-def _cancel(services: Services, request: messages.Request, call: Call) -> None:
+def _cancel(services: Services, request: requests.Request, call: Call) -> None:
     if services.controller and (scans := services.scanner.cancel(call.sender)):
         designs = sum(other.sender == call.sender for other in services.designing)
         call.reply({"cancelled": scans + designs})  # A call takes only its first answer.
     cancel_designs(services, request, call)
 
 
-def _calibrate(services: Services, request: messages.CalibrateRequest, call: Call) -> None:
+def _calibrate(services: Services, request: requests.CalibrateRequest, call: Call) -> None:
     services.bench.calibrate(request, call)
 
 
-def _calibration(services: Services, request: messages.Request, call: Call) -> None:
+def _calibration(services: Services, request: requests.Request, call: Call) -> None:
     active = services.calibrator.active if services.calibrator else None
     call.reply({"calibration": active.with_warnings() if active else None})
 
 
-def _track(services: Services, request: messages.TrackRequest, call: Call) -> None:
+def _track(services: Services, request: requests.TrackRequest, call: Call) -> None:
     services.tracker.track(request.target, call, assume_level=request.assume_level)
 
 
-def _stop(services: Services, request: messages.Request, call: Call) -> None:
+def _stop(services: Services, request: requests.Request, call: Call) -> None:
     services.tracker.stop(call)
 
 
-def _pose(services: Services, request: messages.PoseRequest, call: Call) -> None:
+def _pose(services: Services, request: requests.PoseRequest, call: Call) -> None:
     services.tracker.add_pose(request)
     call.reply({})
 
 
-def _signal(services: Services, request: messages.SignalRequest, call: Call) -> None:
+def _signal(services: Services, request: requests.SignalRequest, call: Call) -> None:
     services.tracker.add_signal(request.level_db, request.age_s)
     call.reply({})
 
 
-def _lead(services: Services, request: messages.LeadRequest, call: Call) -> None:
+def _lead(services: Services, request: requests.LeadRequest, call: Call) -> None:
     call.reply({"boot_id": services.boot_id, **services.tracker.lead(request.follower, is_clear=request.clear)})
 
 
-def _acquire(services: Services, request: messages.AcquireRequest, call: Call) -> None:
+def _acquire(services: Services, request: requests.AcquireRequest, call: Call) -> None:
     services.array.check_free()
     call.reply(services.lease.acquire(request.holder, request.duration_s))
 
 
-def _renew(services: Services, request: messages.RenewRequest, call: Call) -> None:
+def _renew(services: Services, request: requests.RenewRequest, call: Call) -> None:
     call.reply(services.lease.renew(request.lease, request.duration_s))
 
 
-def _release(services: Services, request: messages.ReleaseRequest, call: Call) -> None:
+def _release(services: Services, request: requests.ReleaseRequest, call: Call) -> None:
     services.lease.release(request.lease)
     if request.mute:
         services.array.mute(call)
@@ -153,38 +153,38 @@ class Operation(NamedTuple):
     One that waits before it changes the array calls `call.check()` when the wait is over.
     """
 
-    request: type[messages.Request]
+    request: type[requests.Request]
     result: type[Output]
     handler: Callable[[Services, Any, Call], None]
     effect: Effect = Effect.CHANGES
 
 
 OPERATIONS = {
-    "ping": Operation(messages.Request, messages.PingResult, _ping, Effect.READS),
-    "config": Operation(messages.Request, messages.ConfigResult, _config, Effect.READS),
-    "solve": Operation(messages.SolveRequest, BeamResult, solve_beam, Effect.READS),
-    "beam": Operation(messages.BeamRequest, messages.AppliedBeam, apply_beam, Effect.RADIATES),
-    "set": Operation(messages.SetRequest, messages.SetResult, set_own, Effect.RADIATES),
-    "adjust": Operation(messages.AdjustRequest, messages.AdjustedBeam, adjust_beam),
-    "cancel": Operation(messages.Request, messages.CancelResult, _cancel, Effect.READS),
-    "steer": Operation(messages.SteerRequest, messages.SteerResult, _steer, Effect.RADIATES),
-    "select": Operation(messages.SelectRequest, messages.SelectedBeam, _select, Effect.RADIATES),
-    "codebook": Operation(messages.CodebookRequest, CodebookListing, _codebook, Effect.READS),
-    "mute": Operation(messages.Request, messages.State, _mute, Effect.MAKES_SAFE),
-    "state": Operation(messages.Request, messages.State, _state, Effect.READS),
-    "measure": Operation(messages.DirectionRequest, messages.Measurement, _measure, Effect.READS),
-    "scan": Operation(messages.ScanRequest, messages.ScanResult, _scan, Effect.RADIATES),
-    "calibrate": Operation(messages.CalibrateRequest, messages.CalibrationResult, _calibrate, Effect.RADIATES),
-    "calibration": Operation(messages.Request, messages.ActiveCalibration, _calibration, Effect.READS),
-    "track": Operation(messages.TrackRequest, messages.State, _track, Effect.RADIATES),
-    "stop": Operation(messages.Request, messages.State, _stop, Effect.MAKES_SAFE),
+    "ping": Operation(requests.Request, replies.PingResult, _ping, Effect.READS),
+    "config": Operation(requests.Request, replies.ConfigResult, _config, Effect.READS),
+    "solve": Operation(requests.SolveRequest, BeamResult, solve_beam, Effect.READS),
+    "beam": Operation(requests.BeamRequest, replies.AppliedBeam, apply_beam, Effect.RADIATES),
+    "set": Operation(requests.SetRequest, replies.SetResult, set_own, Effect.RADIATES),
+    "adjust": Operation(requests.AdjustRequest, replies.AdjustedBeam, adjust_beam),
+    "cancel": Operation(requests.Request, replies.CancelResult, _cancel, Effect.READS),
+    "steer": Operation(requests.SteerRequest, replies.SteerResult, _steer, Effect.RADIATES),
+    "select": Operation(requests.SelectRequest, replies.SelectedBeam, _select, Effect.RADIATES),
+    "codebook": Operation(requests.CodebookRequest, CodebookListing, _codebook, Effect.READS),
+    "mute": Operation(requests.Request, replies.State, _mute, Effect.MAKES_SAFE),
+    "state": Operation(requests.Request, replies.State, _state, Effect.READS),
+    "measure": Operation(requests.DirectionRequest, replies.Measurement, _measure, Effect.READS),
+    "scan": Operation(requests.ScanRequest, replies.ScanResult, _scan, Effect.RADIATES),
+    "calibrate": Operation(requests.CalibrateRequest, replies.CalibrationResult, _calibrate, Effect.RADIATES),
+    "calibration": Operation(requests.Request, replies.ActiveCalibration, _calibration, Effect.READS),
+    "track": Operation(requests.TrackRequest, replies.State, _track, Effect.RADIATES),
+    "stop": Operation(requests.Request, replies.State, _stop, Effect.MAKES_SAFE),
     # A mute ends tracking, so no pose can undo one.
-    "pose": Operation(messages.PoseRequest, messages.PoseResult, _pose),
-    "signal": Operation(messages.SignalRequest, messages.SignalResult, _signal),
-    "lead": Operation(messages.LeadRequest, Lead, _lead, Effect.READS),
-    "acquire": Operation(messages.AcquireRequest, messages.LeaseGrant, _acquire),
-    "renew": Operation(messages.RenewRequest, messages.LeaseGrant, _renew),
-    "release": Operation(messages.ReleaseRequest, messages.State, _release),
+    "pose": Operation(requests.PoseRequest, replies.PoseResult, _pose),
+    "signal": Operation(requests.SignalRequest, replies.SignalResult, _signal),
+    "lead": Operation(requests.LeadRequest, Lead, _lead, Effect.READS),
+    "acquire": Operation(requests.AcquireRequest, replies.LeaseGrant, _acquire),
+    "renew": Operation(requests.RenewRequest, replies.LeaseGrant, _renew),
+    "release": Operation(requests.ReleaseRequest, replies.State, _release),
 }
 
 
@@ -200,7 +200,7 @@ def operation_named_in(message: dict[Any, Any]) -> Operation:
 def dispatch(services: Services, message: dict[Any, Any], call: Call) -> None:
     model, _, handler, effect = operation_named_in(message)
     request = validate(model, message)
-    if handler is _scan and not cast(messages.ScanRequest, request).moves:
+    if handler is _scan and not cast(requests.ScanRequest, request).moves:
         effect = Effect.READS
     if effect is not Effect.MAKES_SAFE:
         if request.boot_id is not None and request.boot_id != services.boot_id:

@@ -7,7 +7,7 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from beamctl.daemon.requests.operations import OPERATIONS
 from beamctl.daemon.wire.decoding import MAX_ID_LENGTH
-from beamctl.models.messages import Event
+from beamctl.models.replies import Event
 from beamctl.protocol import ERROR_CODES, VERSION
 
 Schema = dict[str, Any]

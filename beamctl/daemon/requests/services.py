@@ -15,7 +15,7 @@ from beamctl.daemon.lane import Lane
 from beamctl.daemon.solving.solver import Job, Solver
 from beamctl.daemon.wire.listener import Call
 from beamctl.errors import InvalidRequestError
-from beamctl.models import messages
+from beamctl.models import requests
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
 
@@ -79,10 +79,10 @@ class Services:
         return self.controller.state() if self.controller else NO_ARRAY_STATE
 
     def warnings_for(self, job: Job) -> list[str]:
-        if isinstance(job, messages.WeightsJob):
+        if isinstance(job, requests.WeightsJob):
             return self.array.warnings
         return self.calibrator.warnings_for(job) if self.calibrator else []
 
-    def beam_named_in(self, request: messages.DesignRequest) -> Beam:
+    def beam_named_in(self, request: requests.DesignRequest) -> Beam:
         beam = self.config.named_beam(request.beam) if isinstance(request.beam, str) else request.beam
         return beam.model_copy(update=request.model_dump(include={"deadline_ms", "upper_bound"}, exclude_none=True))

@@ -16,8 +16,8 @@ from beamctl.daemon.wire.listener import Call
 from beamctl.errors import BeamctlError, BusyError, InvalidRequestError
 from beamctl.mask.readouts import read_out
 from beamctl.models.beam import Beam
-from beamctl.models.messages import SetRequest, WeightsJob
 from beamctl.models.region import Region
+from beamctl.models.requests import SetRequest, WeightsJob
 from beamctl.storage.codes import check_codes
 from beamctl_drivers.contract import Codes
 

@@ -17,7 +17,7 @@ from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
-from beamctl.models.messages import WeightsJob
+from beamctl.models.requests import WeightsJob
 
 log = logging.getLogger(__name__)
 

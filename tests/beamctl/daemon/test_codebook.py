@@ -13,7 +13,7 @@ from beamctl.daemon.process import spawn
 from beamctl.daemon.requests.barrier import UNMUTING
 from beamctl.errors import ExpiredError
 from beamctl.models.config import Config
-from beamctl.models.messages import SelectedBeam
+from beamctl.models.replies import SelectedBeam
 from beamctl.storage.calibration import load_calibration
 from beamctl.storage.codebook import Codebook
 from beamctl.storage.journal_reader import read_journal

@@ -16,7 +16,8 @@ from beamctl.dashboard.watcher import _is_planar
 from beamctl.errors import InvalidRequestError
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
-from beamctl.models.messages import State, TrackingStatus
+from beamctl.models.replies import State
+from beamctl.models.tracking_status import TrackingStatus
 from beamctl.synthesis.synthesiser import Synthesiser
 from beamctl.views.beam import needs_map
 from daemons import DESIGN_ONLY
