@@ -21,18 +21,27 @@ class Pose(Model):
         never(given("heading_deg"), given("quaternion")),
     )
 
-    lat_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    lat_deg: Annotated[Number, Field(ge=-90, le=90)] | None = Field(default=None, description="WGS 84.")
     lon_deg: Annotated[Number, Field(ge=-180, le=360)] | None = None
-    #: Above the ellipsoid.
-    height_m: Annotated[Number, Field(ge=-1000, le=100_000)] | None = None
-    #: Clockwise from true north; bow up; right side down.
-    heading_deg: Annotated[Number, Field(ge=-360, le=360)] | None = None
-    pitch_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
-    roll_deg: Annotated[Number, Field(ge=-180, le=180)] | None = None
-    #: (w, x, y, z), Hamilton, from forward-right-down to north-east-down.
-    quaternion: tuple[Number, Number, Number, Number] | None = None
-    #: How long before the message's arrival this was true.
-    age_s: Annotated[Number, Field(ge=0, le=60)] = 0.0
+    height_m: Annotated[Number, Field(ge=-1000, le=100_000)] | None = Field(
+        default=None, description="Above the ellipsoid. It defaults to 0."
+    )
+    heading_deg: Annotated[Number, Field(ge=-360, le=360)] | None = Field(
+        default=None, description="Clockwise from true north."
+    )
+    pitch_deg: Annotated[Number, Field(ge=-90, le=90)] | None = Field(
+        default=None, description="Positive with the bow up."
+    )
+    roll_deg: Annotated[Number, Field(ge=-180, le=180)] | None = Field(
+        default=None, description="Positive with the right side down."
+    )
+    quaternion: tuple[Number, Number, Number, Number] | None = Field(
+        default=None,
+        description="In place of the angles: [w, x, y, z], Hamilton, from forward-right-down to north-east-down.",
+    )
+    age_s: Annotated[Number, Field(ge=0, le=60)] = Field(
+        default=0.0, description="How long before the message's arrival this was true."
+    )
 
     @model_validator(mode="after")
     def _parts_are_whole(self) -> Self:

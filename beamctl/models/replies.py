@@ -23,19 +23,17 @@ class LeaseGrant(Output):
 
 
 class PingResult(Output):
-    version: str
-    events: str
+    version: str = Field(description="The version of beamctl.")
+    events: str = Field(description="The endpoint to subscribe to.")
     elements: int
-    #: How many weights or codes a beam has. With subarrays it is fewer than the elements.
-    channels: int | None = None
-    driver: str | None
-    #: Different for each run of the daemon.
-    boot_id: str
-    #: The daemon's clock, in Unix seconds.
-    time: float
+    channels: int | None = Field(
+        default=None, description="How many weights or codes a beam has. With subarrays it is fewer than the elements."
+    )
+    driver: str | None = Field(description="The driver's kind, or null with no `[hardware]`.")
+    boot_id: str = Field(description="Different for each run of the daemon.")
+    time: float = Field(description="The daemon's clock, in Unix seconds.")
     lease_holder: str | None
-    #: The id of the calibration in use.
-    calibration: str | None = None
+    calibration: str | None = Field(default=None, description="The id of the calibration in use.")
 
 
 class CalibrationResult(Calibration, Output):
@@ -57,8 +55,7 @@ class CalibrationProgress(Output):
 
 class ScanProgress(Output):
     steps: int
-    #: None for a loop.
-    total: int | None
+    total: int | None = Field(description="Null for a loop.")
 
 
 class ScanStop(Output):
@@ -72,17 +69,13 @@ class ScanResult(Output):
     """Each list has a value for each step that was done, up to the newest 16,384. Those not asked for are None."""
 
     steps_done: int
-    #: None only if the whole list was run.
-    stopped: ScanStop | None
-    #: Unix seconds on the daemon's clock. The other times are seconds after it.
-    began_at: float
-    #: The place in the list, from 0, and the array's sequence at that step.
-    step: list[int]
-    sequences: list[int]
-    #: When the step was due, when the device acknowledged its codes, and when its reading came back.
-    due_s: list[float]
-    applied_s: list[float] | None
-    read_s: list[float] | None
+    stopped: ScanStop | None = Field(description="Null only if the whole list was run.")
+    began_at: float = Field(description="Unix seconds on the daemon's clock. The other times are seconds after it.")
+    step: list[int] = Field(description="The place in the list, from 0.")
+    sequences: list[int] = Field(description="The state's `sequence` at the step.")
+    due_s: list[float] = Field(description="When the step was due.")
+    applied_s: list[float] | None = Field(description="When the device acknowledged its codes.")
+    read_s: list[float] | None = Field(description="When its reading came back.")
     power_db: list[float] | None
     phase_codes: list[list[int]] | None
     attenuator_codes: list[list[int]] | None
@@ -104,19 +97,28 @@ class AppliedBeam(BeamResult):
 class AdjustedBeam(AppliedBeam):
     """`mask_met`, `violations` and `mask_excess_db` are of the levels and nulls alone, not the original mask."""
 
-    #: Every level and null now held, the newest first, and what the codes give at each.
-    adjustment: Adjustment
-    levels_db: list[float]
-    nulls_db: list[float]
-    gain_change_db: float
-    #: The sine of the angle between the old weights and the new.
-    weight_change: float
-    #: Only if `measured`: how many readings were taken, and the depth that each new null was read at.
-    readings: int | None = None
-    measured_nulls_db: list[float] | None = None
-    #: The active beam's mask, moved to where `steer` has put the beam.
-    original_mask: Beam
-    original_mask_met: bool
+    adjustment: Adjustment = Field(
+        description="Every level and null now held, the newest first. Errors and `violations` number them in this "
+        "order."
+    )
+    levels_db: list[float] = Field(description="What the codes give at each level.")
+    nulls_db: list[float] = Field(description="What the codes give at each null.")
+    gain_change_db: float = Field(description="The gain, less that of the codes before this command.")
+    weight_change: float = Field(
+        description="The sine of the angle between the old weights and the new. 0 is no change."
+    )
+    readings: int | None = Field(default=None, description="With `measured`, how many readings were taken.")
+    measured_nulls_db: list[float] | None = Field(
+        default=None, description="With `measured`, the depth that was read at each null that the request named."
+    )
+    original_mask: Beam = Field(
+        description="The active beam's mask, moved in direction cosines as `steer` moved the beam. A cone stays a "
+        "cone, and `beyond` grows as the beam broadens. The `envelope` is left out if the mainlobe has "
+        "broadened into it."
+    )
+    original_mask_met: bool = Field(
+        description="Whether the new codes meet that mask. Breaking it does not stop the adjustment."
+    )
     original_mask_excess_db: float
 
 
@@ -124,8 +126,9 @@ class SteerResult(Output):
     sequence: int
     phase_codes: list[int]
     attenuator_codes: list[int]
-    #: Why the beam may not be as asked on the air, each in a sentence.
-    warnings: list[str] = Field(default=[])
+    warnings: list[str] = Field(
+        default=[], description="Why the beam may not be as asked on the air, such as a grating lobe in view."
+    )
 
 
 class SetResult(SteerResult):
@@ -133,11 +136,16 @@ class SetResult(SteerResult):
 
     az: float
     el: float
-    #: Only for weights: those that the codes realise, and their figures, with the peak as the mainlobe.
-    weights: list[tuple[float, float]] | None = None
-    metrics: Metrics | None = None
-    #: Only for one element: the field of all the others where they add in phase, relative to its own.
-    leakage_db: float | None = None
+    weights: list[tuple[float, float]] | None = Field(
+        default=None, description="If weights were given, those that the codes realise."
+    )
+    metrics: Metrics | None = Field(
+        default=None, description="If weights were given, their figures, with the peak as the mainlobe."
+    )
+    leakage_db: float | None = Field(
+        default=None,
+        description="For `element`, the field of all the others where they add in phase, relative to its own.",
+    )
 
 
 class CancelResult(Output):
@@ -159,38 +167,48 @@ class SignalResult(Output):
 
 
 class State(Output):
-    """What the device last acknowledged. `muted` and the codes are None when that is unknown.
+    """What the device last acknowledged. While there is a `fault`, the codes, `muted` and the beam are null."""
 
-    `beam` is the request behind the active beam, None for a plain pencil, and (`az`, `el`) is where its centre is now.
-    After `set` it is a point at the centre that was set.
-    """
-
-    sequence: int
+    sequence: int = Field(
+        description="How many commands the device has acknowledged in this run. The first is the mute at start."
+    )
     muted: bool | None
     phase_codes: list[int] | None
     attenuator_codes: list[int] | None
-    beam: Beam | None = None
-    az: float | None = None
+    beam: Beam | None = Field(
+        default=None,
+        description="The request behind the active beam. It is null for a plain pencil, and a point after `set`.",
+    )
+    az: float | None = Field(
+        default=None,
+        description="With `el`, where the active beam's centre is. Null before the first beam, and after `calibrate`.",
+    )
     el: float | None = None
-    adjustment: Adjustment | None = None
-    #: Why the array is muted, such as "start" or "request". None if it is not.
-    mute_reason: str | None = None
-    #: A newer command is on its way to the device, which may hold it already.
-    pending: bool = False
-    fault: str | None = None
-    #: Why the state folder cannot be written, and how many records the journal has lost since the daemon started.
-    storage_fault: str | None = None
-    journal_dropped: int = 0
-    #: The id of the calibration in use, why the stored one was refused, and how far a new one has come.
-    calibration: str | None = None
-    calibration_fault: str | None = None
-    calibrating: CalibrationProgress | None = None
-    #: How far an exclusive scan has come.
-    scanning: ScanProgress | None = None
-    #: None until there is a source or a `track`.
-    tracking: TrackingStatus | None = None
-    #: What holds for every beam, such as that the stored calibration was refused.
-    warnings: list[str] = Field(default=[])
+    adjustment: Adjustment | None = Field(
+        default=None, description="The levels and nulls that `adjust` has set on the active beam."
+    )
+    mute_reason: str | None = Field(
+        default=None,
+        description="Why the array is muted: start, stop, request, lease, calibration, scan, park, keepalive, outage, "
+        "stopped (by the `stop` operation), or the name of a tracking interlock.",
+    )
+    pending: bool = Field(
+        default=False, description="A newer command is on its way to the device, which may hold it already."
+    )
+    fault: str | None = Field(
+        default=None,
+        description="Why the array's state is unknown. It lasts until the device acknowledges a whole state.",
+    )
+    storage_fault: str | None = Field(default=None, description="Why the state folder cannot be written.")
+    journal_dropped: int = Field(default=0, description="How many records the journal has lost in this run.")
+    calibration: str | None = Field(default=None, description="The id of the calibration in use.")
+    calibration_fault: str | None = Field(default=None, description="Why the stored calibration was refused.")
+    calibrating: CalibrationProgress | None = Field(default=None, description="How far a calibration has come.")
+    scanning: ScanProgress | None = Field(default=None, description="How far an exclusive scan has come.")
+    tracking: TrackingStatus | None = Field(default=None, description="Null until there is a sensor or a `track`.")
+    warnings: list[str] = Field(
+        default=[], description="What holds for every beam, such as that the stored calibration was refused."
+    )
 
 
 class Measurement(Output):
@@ -204,6 +222,6 @@ class Event(Output):
     """A change, with the state after it. A gap in `number` means that events were missed."""
 
     number: int
-    time: float
-    event: str
+    time: float = Field(description="Unix seconds.")
+    event: str = Field(description="The command that the device acknowledged, or what else happened.")
     state: State

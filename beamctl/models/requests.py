@@ -33,19 +33,26 @@ _SCAN_COLUMNS = ("az", "el", "index", "phase_codes", "attenuator_codes", "dwell_
 
 
 class Request(Model):
-    """What every request has, and all that `ping`, `mute`, `state` and `config` need."""
+    """What every request has. Angles are in degrees. A `mute` or a `stop` is never refused for its age or its lease."""
 
     v: Literal[1]
-    id: Any = None
+    id: Any = Field(default=None, description="Comes back unchanged in the reply, or as null if it could not be read.")
     op: str
-    #: Unix seconds on the daemon's clock, and milliseconds from arrival. The earlier holds.
-    expires_at: Number | None = None
-    ttl_ms: Annotated[Number, Field(ge=0)] | None = None
-    #: The run of the daemon that the request is meant for, from `ping`.
-    boot_id: Token | None = None
-    lease: Token | None = None
-    #: A `sequence`. A command that can unmute is `superseded` if a mute has come since then.
-    unless_muted_since: Annotated[Count, Field(ge=0)] | None = None
+    expires_at: Number | None = Field(
+        default=None, description="The request is `expired` from this time, in Unix seconds on the daemon's clock."
+    )
+    ttl_ms: Annotated[Number, Field(ge=0)] | None = Field(
+        default=None, description="The request is `expired` this long after the daemon reads it."
+    )
+    boot_id: Token | None = Field(
+        default=None, description="From `ping`. Any other run of the daemon answers `expired`."
+    )
+    lease: Token | None = Field(default=None, description="The token from `acquire`.")
+    unless_muted_since: Annotated[Count, Field(ge=0)] | None = Field(
+        default=None,
+        description="A `sequence`. A command that can unmute is `superseded` if a mute has come since then, even one "
+        "that was lifted again. A mute by a tracking interlock does not count.",
+    )
 
 
 class DirectionRequest(Request):
@@ -54,10 +61,21 @@ class DirectionRequest(Request):
 
 
 class SteerRequest(DirectionRequest):
-    #: Find codes that meet the active beam's mask, moved with it, or change nothing.
-    hold_mask: Flag = False
-    #: With `hold_mask`: the nulls that `adjust` set stay at their own angles.
-    keep_nulls: Flag = False
+    """Move the active beam's centre, or point a pencil beam if there is none.
+
+    A held steer moves the mask in direction cosines. A region that reached 90 degrees still does, a cone on a flat
+    array becomes an ellipse, and an `envelope` stays about the centre. The same beam and direction always give the same
+    codes. A beam with a `band` or a `tolerance` is solved afresh.
+    """
+
+    hold_mask: Flag = Field(
+        default=False,
+        description="Find codes that meet the active beam's moved mask and the DRR limit, or change nothing.",
+    )
+    keep_nulls: Flag = Field(
+        default=False,
+        description="With `hold_mask`, keep the nulls that `adjust` set at their own angles. Its levels are dropped.",
+    )
 
 
 class SelectRequest(Request):
@@ -71,7 +89,7 @@ class SelectRequest(Request):
     az: Azimuth | None = None
     el: Angle | None = None
     width: Width | None = None
-    best_effort: Flag = False
+    best_effort: Flag = Field(default=False, description="Allow an entry that misses its mask.")
 
     @model_validator(mode="after")
     def _names_one_entry(self) -> "SelectRequest":
@@ -81,15 +99,16 @@ class SelectRequest(Request):
 
 
 class CodebookRequest(Request):
-    #: The index of the first entry to list.
-    start: Index = 0
+    start: Index = Field(default=0, description="The index of the first entry to list. A reply holds up to 256.")
 
 
 class DesignRequest(Request):
     """What `solve` and `beam` share. Fields beside `beam` replace its own of the same names."""
 
-    beam: Beam | str
-    deadline_ms: DeadlineMs | None = None
+    beam: Beam | str = Field(
+        description="A map with the keys of a beam file, or the name of a beam in the configuration."
+    )
+    deadline_ms: DeadlineMs | None = Field(default=None, description="Replaces the beam's own `deadline_ms`.")
 
     @field_validator("beam", mode="wrap")
     @classmethod
@@ -99,17 +118,27 @@ class DesignRequest(Request):
 
 
 class SolveRequest(DesignRequest):
-    upper_bound: Flag | None = None
+    upper_bound: Flag | None = Field(default=None, description="Replaces the beam's own `upper_bound`.")
 
 
 class BeamRequest(DesignRequest):
-    best_effort: Flag = False
+    best_effort: Flag = Field(default=False, description="Apply the beam even if it misses its mask.")
 
 
 class AdjustRequest(Request, Adjustment):
-    best_effort: Flag = False
-    #: Deepen the nulls from the meter's readings.
-    measured: Flag = False
+    """Set levels and nulls on the active beam, with the least change to it.
+
+    Each `level_db` is relative to the lowest point of the mainlobe. A level is exact, and a null is an upper limit. A
+    new entry replaces an earlier one in the same direction. N working elements hold up to N - 2 directions. A level
+    under 0 dB inside the mainlobe is refused.
+    """
+
+    best_effort: Flag = Field(
+        default=False,
+        description="Apply codes that miss an entry by over 0.1 dB, cost over 6 dB of gain, or give up the taper of a "
+        "beam with no mask, which shows as over 0.3 dB more gain.",
+    )
+    measured: Flag = Field(default=False, description="Deepen the nulls from the meter's readings.")
 
     @field_validator("levels", "nulls", mode="before")
     @classmethod
@@ -127,7 +156,12 @@ class WeightsJob(Model):
 
 
 class SetRequest(Request):
-    """The caller's own weights or codes, one for each channel; or the one element to switch on."""
+    """Apply the caller's own weights or codes, one for each channel, or one element alone.
+
+    The state's `beam` becomes a point at the centre, with no mask. `adjust` takes that point as the mainlobe, and
+    brings the amplitudes within the DRR limit. Weights wait for the solver. Codes wait only for the search for their
+    peak, which `az` skips.
+    """
 
     model_config = stating(
         {"oneOf": [given("weights"), given("phase_codes"), given("element")]},
@@ -135,15 +169,22 @@ class SetRequest(Request):
         {"if": given("el"), "then": given("az")},
     )
 
-    #: [re, im] pairs, at any scale.
-    weights: Annotated[list[tuple[Number, Number]], Field(max_length=MAX_ELEMENTS)] | None = None
-    phase_codes: Annotated[list[Count], Field(max_length=MAX_ELEMENTS)] | None = None
+    weights: Annotated[list[tuple[Number, Number]], Field(max_length=MAX_ELEMENTS)] | None = Field(
+        default=None, description="[re, im] pairs, at any scale. They become the nearest codes within the DRR limit."
+    )
+    phase_codes: Annotated[list[Count], Field(max_length=MAX_ELEMENTS)] | None = Field(
+        default=None, description="These and `attenuator_codes` go out as they are, whatever the DRR limit."
+    )
     attenuator_codes: Annotated[list[Count], Field(max_length=MAX_ELEMENTS)] | None = None
-    element: Annotated[Count, Field(ge=0)] | None = None
-    #: Divide the weights by the calibration's gains first.
-    correct: Flag = False
-    #: The centre, which `steer` moves. By default the pattern's peak, and for one element boresight.
-    az: Azimuth | None = None
+    element: Annotated[Count, Field(ge=0)] | None = Field(
+        default=None,
+        description="A channel, from 0, to set at phase code 0 and its least loss. The others get their greatest loss.",
+    )
+    correct: Flag = Field(default=False, description="Divide the weights by the calibration's gains first.")
+    az: Azimuth | None = Field(
+        default=None,
+        description="With `el`, the centre that `steer` moves. It defaults to the peak, or for `element` to boresight.",
+    )
     el: Angle | None = None
 
     @model_validator(mode="after")
@@ -179,23 +220,26 @@ class ScanRequest(Request):
     index: list[Index] | None = None
     phase_codes: list[list[Count]] | None = None
     attenuator_codes: list[list[Count]] | None = None
-    #: From the time that a step is due until the next one is.
-    dwell_ms: list[DwellMs] | None = None
-    #: Run the list this many times, or with `loop` until something ends it.
-    passes: Annotated[Count, Field(ge=1, le=1_000_000_000)] = 1
-    loop: Flag = False
-    #: Take a reading at each step, `settle_ms` after its codes were acknowledged. The source defaults to `[meter]`'s.
-    measure: Flag = False
-    settle_ms: DwellMs = 0.0
-    source_az: list[Azimuth] | None = None
+    dwell_ms: list[DwellMs] | None = Field(
+        default=None, description="From the time that a step is due until the next one is."
+    )
+    passes: Annotated[Count, Field(ge=1, le=1_000_000_000)] = Field(
+        default=1, description="Run the list this many times."
+    )
+    loop: Flag = Field(default=False, description="Run the list until something ends it.")
+    measure: Flag = Field(default=False, description="Take a reading at each step.")
+    settle_ms: DwellMs = Field(default=0.0, description="From a step's acknowledgement to its reading.")
+    source_az: list[Azimuth] | None = Field(
+        default=None, description="With `source_el`, where to read from. It defaults to the `[meter]` table's source."
+    )
     source_el: list[Angle] | None = None
-    then_mute: Flag = False
-    #: Refuse other commands meanwhile. Otherwise each step is an ordinary command, and any other ends the scan.
-    exclusive: Flag = True
-    #: Return each step's codes.
-    with_codes: Flag = False
-    #: Allow entries that miss their mask.
-    best_effort: Flag = False
+    then_mute: Flag = Field(default=False, description="Mute after the last step.")
+    exclusive: Flag = Field(
+        default=True,
+        description="Refuse other commands meanwhile. Otherwise any other command is obeyed, and ends the scan.",
+    )
+    with_codes: Flag = Field(default=False, description="Return each step's codes.")
+    best_effort: Flag = Field(default=False, description="Allow codebook entries that miss their mask.")
 
     @property
     def moves(self) -> bool:
@@ -245,7 +289,7 @@ class ScanRequest(Request):
 class TrackRequest(Request):
     """Each field defaults to the `[tracking]` table's."""
 
-    target: TargetConfig | None = None
+    target: TargetConfig | None = Field(default=None, description="Has the keys of `[tracking.target]`.")
     assume_level: Flag | None = None
 
 
@@ -269,12 +313,14 @@ class LeadRequest(Request):
 
 class AcquireRequest(Request):
     duration_s: LeaseSeconds
-    holder: Annotated[str, StringConstraints(strict=True, min_length=1, max_length=128)] = "another client"
+    holder: Annotated[str, StringConstraints(strict=True, min_length=1, max_length=128)] = Field(
+        default="another client", description="A name to show to other clients."
+    )
 
 
 class RenewRequest(Request):
     lease: Token
-    duration_s: LeaseSeconds | None = None
+    duration_s: LeaseSeconds | None = Field(default=None, description="Defaults to the duration last granted.")
 
 
 class ReleaseRequest(Request):

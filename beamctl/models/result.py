@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, model_serializer
+from pydantic import BaseModel, ConfigDict, Field, SerializerFunctionWrapHandler, model_serializer
 
 #: The lowest `upper_bound_dbi`, which says that the mask provably cannot be met.
 INFEASIBLE_DBI = -60.0
@@ -16,32 +16,46 @@ class Output(BaseModel):
 
 
 class Metrics(Output):
-    gain_dbi: float
-    mask_excess_db: float
-    ripple_db: float
-    drr: float
-    #: The mainlobe's lowest gain over the power incident on the elements' ports. Only if pattern files give it.
-    realised_gain_dbi: float | None = None
+    gain_dbi: float = Field(description="The lowest directivity in the mainlobe.")
+    mask_excess_db: float = Field(description="The most by which the pattern breaks the mask.")
+    ripple_db: float = Field(description="The mainlobe's highest point over its lowest.")
+    drr: float = Field(description="The largest amplitude over the smallest, as a ratio.")
+    realised_gain_dbi: float | None = Field(
+        default=None,
+        description="The mainlobe's lowest gain over the power incident on the elements, if pattern files give it.",
+    )
 
-    #: The mainlobe's lowest EIRP, over that of one channel at full power; and in dBW, if that power is configured.
-    eirp_db: float | None = None
-    eirp_dbw: float | None = None
-    #: The least room under any sidelobe limit, negative if one is broken. None if there are none.
-    sidelobe_margin_db: float | None = None
-    #: With a tolerance: the share of simulated arrays on which the whole mask holds.
-    mask_probability: float | None = None
-    #: With a band: the furthest that the peak moves from where it is at the carrier.
-    squint_deg: float | None = None
-    #: Where the pattern really peaks. None, with the three below, if the array is too large to search.
-    peak_az: float | None = None
+    eirp_db: float | None = Field(
+        default=None, description="The mainlobe's lowest EIRP, over that of one channel at full power."
+    )
+    eirp_dbw: float | None = Field(default=None, description="The same in dBW, if a channel's power is configured.")
+    sidelobe_margin_db: float | None = Field(
+        default=None, description="The least room under any sidelobe limit, negative if one is broken."
+    )
+    mask_probability: float | None = Field(
+        default=None, description="With a tolerance, the share of simulated arrays on which the whole mask holds."
+    )
+    squint_deg: float | None = Field(
+        default=None, description="With a band, the furthest that the peak moves from where it is at the carrier."
+    )
+    peak_az: float | None = Field(
+        default=None,
+        description="With `peak_el`, where the pattern really peaks. An array that is too large to search has no peak,"
+        " beamwidths or sidelobe level.",
+    )
     peak_el: float | None = None
-    #: Between the half-power points, on the cuts through the peak. None where there are none.
-    beamwidth_az_deg: float | None = None
+    beamwidth_az_deg: float | None = Field(
+        default=None, description="Between the half-power points, on the cut through the peak. Null if there are none."
+    )
     beamwidth_el_deg: float | None = None
-    #: The highest lobe outside the mainlobe, from the peak, whatever the mask says. None if there is none.
-    sidelobe_level_db: float | None = None
-    #: A difference beam's level at its centre, from the lower of its two lobes.
-    null_depth_db: float | None = None
+    sidelobe_level_db: float | None = Field(
+        default=None,
+        description="The highest lobe outside the mainlobe, from the peak, whatever the mask says. Null if there is "
+        "none.",
+    )
+    null_depth_db: float | None = Field(
+        default=None, description="A difference beam's level at its centre, from the lower of its two lobes."
+    )
 
     @model_serializer(mode="wrap")
     def _without_unknowns(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
@@ -60,18 +74,28 @@ class Violation(Output):
 
 
 class BeamResult(Output):
-    weights: list[tuple[float, float]]
-    phase_codes: list[int] | None = None
+    weights: list[tuple[float, float]] = Field(
+        description="[re, im] pairs. With `[hardware]`, they are those that the codes realise."
+    )
+    phase_codes: list[int] | None = Field(
+        default=None, description="One for each channel, or null with no `[hardware]`."
+    )
     attenuator_codes: list[int] | None = None
-    mask_met: bool
+    mask_met: bool = Field(
+        description="Whether the excess is at most 0.1 dB, and any floor on gain or confidence is reached."
+    )
     metrics: Metrics
     violations: list[Violation] = []
-    #: No weights that meet the mask have a higher gain. Only if the request asked for it.
-    upper_bound_dbi: float | None = None
-    #: The design that the codes were made from, its largest amplitude 1. Only with codes, and if the request asked.
-    continuous_weights: list[tuple[float, float]] | None = None
+    upper_bound_dbi: float | None = Field(
+        default=None, description="If asked for: no weights that meet the mask have a higher gain."
+    )
+    continuous_weights: list[tuple[float, float]] | None = Field(
+        default=None,
+        description="With `continuous`, the design that the codes were made from, its largest amplitude 1.",
+    )
     solver: str
-    stop_reason: str
+    stop_reason: str = Field(description="Why the solver stopped. It is `deadline` if time ran out.")
     solve_ms: float
-    #: Why these figures may not hold on the air, each in a sentence.
-    warnings: list[str] = []
+    warnings: list[str] = Field(
+        default=[], description="Why these figures may not hold on the air, each in a sentence."
+    )
