@@ -1,1 +1,1 @@
-"""Measurements of speed, memory and beam quality. See docs/performance.md."""
+"""Measurements of speed, memory and beam quality. See README.md in this folder."""

@@ -1,6 +1,7 @@
 """Runs benchmarks and prints their tables. Exits with 1 if any row misses its target.
 
 A benchmark is a file `bench_NAME.py` in this folder, with a docstring and a `run(quick)` that yields `Table`s.
+Its page is `bench_NAME.md`.
 """
 
 import argparse
@@ -13,7 +14,6 @@ from threadpoolctl import threadpool_limits
 from benchmarks.table import paste
 
 FOLDER = Path(__file__).parent
-PAGE = FOLDER.parent / "docs" / "performance.md"
 PEERS = ("cvxpy", "pymanopt")
 
 
@@ -22,7 +22,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(known)}; all by default")
     parser.add_argument("--quick", action="store_true", help="fewer repeats and cases, for a first look")
-    parser.add_argument("--write", action="store_true", help="also replace the tables in docs/performance.md")
+    parser.add_argument("--write", action="store_true", help="also replace the tables in benchmarks/bench_NAME.md")
     options = parser.parse_args()
     for name in options.names:
         if name not in known:
@@ -43,9 +43,15 @@ def main() -> int:
                 print(f"## {table.name}\n\n{text}\n", flush=True)
                 misses += table.misses
                 if options.write:
-                    PAGE.write_text(paste(PAGE.read_text(encoding="utf-8"), table.name, text), encoding="utf-8")
+                    _write(name, table.name, text)
     print(f"Rows that missed their target: {misses}")
     return 1 if misses else 0
+
+
+def _write(name: str, table_name: str, text: str) -> None:
+    page = FOLDER / f"bench_{name}.md"
+    before = page.read_text(encoding="utf-8") if page.exists() else f"# The `{name}` benchmark\n"
+    page.write_text(paste(before, table_name, text), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What the manual names exists: commands, flags, extras, files and headings."""
+"""What the manual and the benchmarks' pages name exists: commands, flags, extras, files and headings."""
 
 import re
 import shlex
@@ -11,7 +11,9 @@ from typer.main import get_command
 from beamctl.cli.commands import app
 from manual import PAGES, ROOT, anchors, blocks, inline
 
-pytestmark = pytest.mark.parametrize("page", PAGES)
+BENCHMARK_PAGES = [str(path.relative_to(ROOT)) for path in sorted(ROOT.glob("benchmarks/*.md"))]
+
+pytestmark = pytest.mark.parametrize("page", PAGES + BENCHMARK_PAGES)
 
 BEAMCTL = get_command(app)
 #: From the program's name, at the start of a shell command, to the end of that command.
