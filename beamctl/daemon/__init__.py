@@ -1,1 +1,5 @@
-"""The daemon. docs/architecture.md follows a request through it."""
+"""The daemon. docs/architecture.md follows a request through it.
+
+Each part imports only from those after it: `server`, `driving`, `metrics`, `requests`; `features` and `recording`;
+`control` and `solving`; `wire`, `lane`, `loop`.
+"""

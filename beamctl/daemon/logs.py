@@ -1,4 +1,7 @@
-"""The daemon's log, on standard error, in the form that suits where that leads."""
+"""The daemon's log, on standard error, in the form that suits where that leads.
+
+A line starts with the priority for journald, the time and the level for a terminal or a file, and the level for a pipe.
+"""
 
 import logging
 import os

@@ -1,4 +1,8 @@
-"""The journal's files: a header line, then a line for each change, in numbered files of bounded total size."""
+"""The journal's files: a header line, then a line for each change, in numbered files of bounded total size.
+
+Each header describes the array, so a file can be replayed alone. A file is flushed to the disk when it is finished.
+There is no checksum, since no array is set from the journal.
+"""
 
 import contextlib
 import os

@@ -1,4 +1,8 @@
-"""The requests that wait for the device, and which of them give way to which."""
+"""The requests that wait for the device, and which of them give way to which.
+
+A mute drops every command that waits. A `steer` replaces one that is last in line, and a `select` replaces every
+`steer` and `select` at the end of the line.
+"""
 
 import time
 from collections import deque

@@ -1,4 +1,8 @@
-"""Keeping the last beam on disk, and giving it back to the array after a restart."""
+"""Keeping the last beam on disk, and giving it back to the array after a restart.
+
+The codes, request, direction and adjustment all come back, so `steer` gives the codes that it would have given before.
+A `beam`, `set` or `adjust` is saved at once, and a `steer` or `select` in the writer's next round.
+"""
 
 import contextlib
 import logging

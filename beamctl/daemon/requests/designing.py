@@ -1,4 +1,9 @@
-"""The operations that wait for the solver: `solve`, `beam` and `adjust`; and `cancel`, which ends that wait."""
+"""The operations that wait for the solver: `solve`, `beam` and `adjust`; and `cancel`, which ends that wait.
+
+Clients take turns for `solve`. `beam` and `adjust` share one turn and keep their order of arrival, so an `adjust`
+builds on the commands before it. One that has been solving for long lets another client's newer `beam` go first, and
+is solved afresh only if that is refused. A solve that nobody wants any more is answered at once, and stopped.
+"""
 
 from collections.abc import Callable
 from functools import partial
