@@ -42,6 +42,13 @@ def solve(
     """Design a beam without applying it.
 
     Exits with 0 if the mask is met, 3 if it is not (the closest beam is still printed), and 2 on bad input.
+
+    The default --gap is 1.3 times what a Dolph-Chebyshev beam needs: a step of 1.3 acosh(R) / (pi L) in the sine of the
+    angle, where R is the level as a voltage ratio (at least 13 dB) and L is the aperture in wavelengths. A band widens
+    it by the squint. On a panel each side sets its own gap, so the gap is an ellipse. No lobe in a default gap may pass
+    --sidelobes, but a --gap that you give is round and has no limit.
+
+    With --taper, --sidelobes sets the taper's level and the mask, and the gap ends at the taper's first nulls.
     """
     settled = overrides.fields() | ({"upper_bound": True} if bound else {}) | outputs.fields()
     if remote.connect is None:

@@ -79,7 +79,8 @@ def sweep(
 ) -> None:
     """Steer the active beam past a fixed source.
 
-    The readings are saved beside the prediction. The array ends muted.
+    The readings are saved beside the prediction. The array ends muted. --json prints steer_deg (an [az, el] for each
+    step), measured_db, predicted_db, source_deg and calibration.
     """
     from beamctl.array.phased_array import PhasedArray
     from beamctl.calibration.sweep import measure_sweep

@@ -1,4 +1,32 @@
-"""What an exported beam holds."""
+"""What an exported beam holds. A value that does not apply to the beam is left out.
+
+For each element, or each channel of an array with subarrays:
+    element, x_wl, y_wl, z_wl: Its number from 0, and its position in wavelengths.
+    weights: What the hardware applies, with no conjugate and without a calibration's gains. 0 if it has failed.
+    applied_amplitude, applied_phase_deg: The same, as a voltage ratio and a lead.
+    phase_codes, attenuator_codes: The codes.
+    continuous_weights: The design before quantisation, scaled and turned as a whole to match `weights`.
+
+For each direction of the plot's cut or map:
+    az_deg, el_deg, and for a map u, v: The direction. A cut's steps are uneven, and include the mask's edges.
+    pattern_dbi: The directivity of `weights` on the array's model, with its calibration. A true null is -200.
+    limit_dbi: An upper limit, an exact level or the top of the ripple. NaN where the mask is free.
+    in_mainlobe: Whether the direction is in `main`.
+    floor_dbi: On a cut, a shaped mainlobe's floor.
+    band_low_dbi, band_high_dbi: On a cut, the pattern at a band's edges.
+    tolerance_low_dbi, tolerance_high_dbi: On a cut, the pattern's spread under a tolerance.
+
+In NumPy and MATLAB files a map is a grid with a row for each v, and NaN past the horizon. In CSV it has a row for each
+visible direction. The table `pattern_behind` is a map of the back hemisphere, and `subarrays` says which channel
+drives each element.
+
+The notes are `format` ("beamctl-beam"), `format_version` (1), the result's figures and warnings, `sequence` if the beam
+was applied, the request as `beam_json`, and the sign convention in words as `convention`.
+
+CSV keeps every digit, with NaN as an empty cell and true as 1. Nothing in a .npz file is pickled. A .mat file is
+version 5, with vectors as columns and codes as doubles, since MATLAB rounds arithmetic on integers. It has each set of
+weights twice: as NAME_applied, and conjugated as NAME_for_toolbox. `positions_wl_for_toolbox` has rows z, x and y.
+"""
 
 from pathlib import Path
 

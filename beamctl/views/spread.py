@@ -1,4 +1,7 @@
-"""Where a pattern lies on arrays with random errors. The field is the design's plus Gaussian noise: Rice's law."""
+"""Where a pattern lies on arrays with random errors. The field is the design's plus Gaussian noise: Rice's law.
+
+The spread holds `confidence` of arrays at each angle. Fewer arrays stay inside it at every angle at once.
+"""
 
 import math
 from typing import TYPE_CHECKING

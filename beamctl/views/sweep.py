@@ -1,4 +1,8 @@
-"""A sweep against the mask of the beam that was swept."""
+"""A sweep against the mask of the beam that was swept.
+
+The mask moves with each step, so it appears mirrored, as the beam does. Each step rounds the phases afresh, so a beam
+that met its mask may break it here.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,4 +1,4 @@
-"""A cut as a few lines of text."""
+"""A cut as a few lines of text. A bar is its column's highest level, so peaks survive and narrow nulls do not."""
 
 import math
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,10 @@
-"""What tracking would have done on an array over a log: its error, its level and its mutes."""
+"""What tracking would have done on an array over a log: its error, its level and its mutes.
+
+A log has no truth but its own samples, so each attitude sample judges the forecast at its oldest, and the last tick's
+beam. That error includes the sensor's noise but not its bias. The ideal level is that of an unquantised pencil of equal
+amplitudes that points perfectly. Beams are solved with the log's clock stopped, where a daemon would go on steering the
+last one.
+"""
 
 import math
 from collections import Counter, defaultdict
