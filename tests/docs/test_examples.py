@@ -27,10 +27,9 @@ REFERENCE = [page for page in PAGES if page.startswith("docs/") and not page.sta
 #: By page, and some text that the block holds.
 CANNOT_RUN = {
     ("docs/meters.md", "[project.entry-points"): "it is part of a plug-in's pyproject.toml",
-    ("docs/codebooks.md", '"beamctl-codebook"'): "it is an abridged codebook, not a message",
+    ("docs/recipes.md", ""): "test_recipes.py runs the page, with the files that it reads",
     ("docs/measured-parts.md", "positions_file"): "it reads the user's measurements, as tests/beamctl/files does",
     ("docs/patterns.md", "hfss_index"): "it reads an export from HFSS, as tests/beamctl/files does",
-    ("docs/performance.md", "def run(quick)"): "it is the outline of a benchmark",
     ("docs/stored-files.md", '"beamctl-journal"'): "it is an abridged journal, not a message",
     ("docs/writing-a-driver.md", ""): "tests/drivers/test_writing_a_driver.py runs the page, with a stand-in board",
 }
