@@ -1,4 +1,9 @@
-"""A transmitter's tracker: it takes attitude and direction from a receiver's closed loop, and judges them itself."""
+"""A transmitter's tracker: it takes attitude and direction from a receiver's closed loop, and judges them itself.
+
+The leader gives its attitude with the bias taken out, and its direction with no dither. The follower predicts across
+the link's delay and its own hold, and adds the doubt of both to the leader's error. The two clocks need not agree.
+The leader's limits on elevation, scan, skew and keep-out do not apply here. Its modem's veto and limit on skew do.
+"""
 
 import math
 from collections import deque
@@ -6,10 +11,10 @@ from collections import deque
 from beamctl.models.lead import Lead, Pointing
 from beamctl.models.tracking import TrackingConfig
 from beamctl.tracking.frames import Fix, Mount, Quaternion, Vector, from_rotation_vector, multiply, unit
-from beamctl.tracking.interlocks import Interlocks, Reason
+from beamctl.tracking.interlocks import Interlocks, Reason, tightest_deg
 from beamctl.tracking.platform import Estimate
 from beamctl.tracking.targets import Target
-from beamctl.tracking.tracker import CodesFor, Look, Tick, Tracker
+from beamctl.tracking.tracker import Look, Tick, Tracker
 
 #: Either side has gone when what it last said may be older than this.
 SILENCE_S = 0.2
@@ -88,27 +93,18 @@ class FollowingTracker(Tracker):
             return Reason.NO_LOCK
         return None if lead.sure and lead.pointing else Reason.LEADER_UNSURE
 
-    def tick(
-        self,
-        now_s: float,
-        unix_s: float,
-        latency_s: float = 0.0,
-        codes_for: CodesFor | None = None,
-        *,
-        device_up: bool = True,
-        hold_s: float = 0.0,
-    ) -> Tick:
-        lead, own_veto, own_skew_deg = self.lead, self.veto, self.max_skew_deg
-        if lead is not None:
-            self.veto = own_veto or (Reason.MODEM if lead.veto else None)
-            self.max_skew_deg = min(
-                (each for each in (own_skew_deg, lead.max_skew_deg) if each is not None), default=None
-            )
-        try:
-            return super().tick(now_s, now_s, latency_s, codes_for, device_up=device_up, hold_s=hold_s)
-        finally:
-            self.veto, self.max_skew_deg = own_veto, own_skew_deg
-            self._has_restarted &= not (lead and lead.active)
+    def _target_time_s(self, now_s: float, unix_s: float) -> float:
+        return now_s
+
+    def _outside_veto(self) -> Reason | None:
+        return self.veto or (Reason.MODEM if self.lead and self.lead.veto else None)
+
+    def _outside_max_skew_deg(self) -> float | None:
+        return tightest_deg(self.max_skew_deg, self.lead.max_skew_deg if self.lead else None)
+
+    def _ticked(self, tick: Tick, from_s: float, *, is_steering: bool) -> None:
+        """A restart mutes for at least one tick, even if the leader is tracking again by its first reply."""
+        self._has_restarted &= not (self.lead and self.lead.active)
 
     def _estimate(self, now_s: float, latency_s: float, hold_s: float) -> Estimate | None:
         fault, satellite = self.leader_fault(now_s), self._satellite

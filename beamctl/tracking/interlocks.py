@@ -88,8 +88,7 @@ class Interlocks:
             tripped.append(Reason.SCAN_LIMIT)
         if limits.keep_out and self._zone_room_deg(estimate.attitude, ned, on_earth) <= margin_deg(Reason.KEEP_OUT):
             tripped.append(Reason.KEEP_OUT)
-        skew_limits_deg = [each for each in (limits.max_skew_deg, max_skew_deg) if each is not None]
-        self._max_skew_deg = limit_deg = min(skew_limits_deg, default=None)
+        self._max_skew_deg = limit_deg = tightest_deg(limits.max_skew_deg, max_skew_deg)
         if limit_deg is not None and (skew_deg is None or not abs(skew_deg) <= limit_deg - margin_deg(Reason.SKEW)):
             tripped.append(Reason.SKEW)
         error_deg = estimate.error_deg
@@ -118,6 +117,11 @@ class Interlocks:
     def _zone_room_deg(self, attitude: Quaternion, ned: Vector, on_earth: tuple[float, float]) -> float:
         looks = {"earth": on_earth, "vehicle": look_deg(rotate(conjugate(attitude), ned))}
         return min(_outside_deg(zone, *looks[zone.frame]) for zone in self._limits.keep_out)
+
+
+def tightest_deg(*limits_deg: float | None) -> float | None:
+    """None stands for no limit."""
+    return min((each for each in limits_deg if each is not None), default=None)
 
 
 def _scan_deg(direction: Vector) -> float:

@@ -11,7 +11,7 @@ from beamctl.models.tracking import TrackingConfig
 from beamctl.tracking.frames import Vector
 from beamctl.tracking.pose import Sample
 from beamctl.tracking.targets import Target
-from beamctl.tracking.tracker import CodesFor, Tick, Tracker
+from beamctl.tracking.tracker import Tick, Tracker
 from beamctl_solvers.arrays import Reals
 
 #: Misses are kept for so many samples. Those of a fast sensor count as one, the worst, in each slot of time.
@@ -70,31 +70,11 @@ class JudgedTracker(Tracker):
         seen_deg = min(TAIL_RATIO * sorted(misses_deg)[-RANK], LATEST_RATIO * sorted(misses_deg[-LATEST:])[-2])
         self._reached_deg = math.hypot(seen_deg, STATED_SIGMAS * max(self._heading_sigma_deg, self._tilt_sigma_deg))
 
-    def tick(
-        self,
-        now_s: float,
-        unix_s: float,
-        latency_s: float = 0.0,
-        codes_for: CodesFor | None = None,
-        *,
-        device_up: bool = True,
-        hold_s: float = 0.0,
-    ) -> Tick:
-        if codes_for is None:
-            return super().tick(now_s, unix_s, latency_s, device_up=device_up, hold_s=hold_s)
-        tick = super().tick(
-            now_s,
-            unix_s,
-            latency_s,
-            lambda direction, estimate_deg: codes_for(direction, self._error_deg(estimate_deg)),
-            device_up=device_up,
-            hold_s=hold_s,
-        )
-        if not self._aims or now_s + latency_s - self._aims[-1][0] >= AIM_STEP_S:
-            self._aims.append((now_s + latency_s, tick.direction))
-        return tick
+    def _ticked(self, tick: Tick, from_s: float, *, is_steering: bool) -> None:
+        if is_steering and (not self._aims or from_s - self._aims[-1][0] >= AIM_STEP_S):
+            self._aims.append((from_s, tick.direction))
 
-    def _error_deg(self, estimate_deg: float) -> float:
+    def _beam_error_deg(self, estimate_deg: float) -> float:
         return estimate_deg if self._reached_deg is None else min(self._reached_deg, ESTIMATE_RATIO * estimate_deg)
 
     def _judge(self, time_s: float) -> None:

@@ -1,4 +1,8 @@
-"""One tick of tracking: from the platform's samples to a direction, codes or a reason to mute. It has no I/O."""
+"""One tick of tracking: from the platform's samples to a direction, codes or a reason to mute. It has no I/O.
+
+A tick predicts the attitude for the middle of the time that its codes will be on the air, turns the target's direction
+into the array's frame, checks the interlocks there, and asks for codes. Subclasses change single steps of that.
+"""
 
 import math
 from collections.abc import Callable
@@ -103,22 +107,24 @@ class Tracker:
     ) -> Tick:
         """The codes will take effect `latency_s` from now, and be held for `hold_s`. Aim for the middle of that."""
         estimate, ahead_s = self._estimate(now_s, latency_s, hold_s), latency_s + hold_s / 2
-        look = self._look(estimate, unix_s + ahead_s, hold_s)
+        look = self._look(estimate, self._target_time_s(now_s, unix_s) + ahead_s, hold_s)
         if look.direction is not None:
-            look = self._judged(self._refined(look, now_s, now_s + ahead_s))
+            look = self._interlocked(self._refined(look, now_s, now_s + ahead_s))
         estimate, aim = look.estimate, look.aim or look.direction
         reason = look.reason if device_up else Reason.DEVICE
         is_listening = self._settings.role == "receive" and device_up and aim is not None
         codes = None
         if (reason is None or is_listening) and codes_for and estimate and aim:
-            codes = codes_for(aim, estimate.steady_error_deg)
+            codes = codes_for(aim, self._beam_error_deg(estimate.steady_error_deg))
             if codes is None:
                 reason, is_listening = Reason.NO_BEAM, False
         unsettled = self._interlocks.settle(now_s, reason)
-        inhibit = unsettled or self.veto
+        inhibit = unsettled or self._outside_veto()
         reason = None if is_listening else inhibit
         error_deg = None if estimate is None else estimate.error_deg if estimate.error_deg < 180 else 180.0
-        return Tick(reason, look.direction, error_deg, None if reason else codes, inhibit, look, unsettled is None)
+        tick = Tick(reason, look.direction, error_deg, None if reason else codes, inhibit, look, unsettled is None)
+        self._ticked(tick, now_s + latency_s, is_steering=codes_for is not None)
+        return tick
 
     def fix(self, now_s: float) -> Fix | None:
         """The platform's position, if it is fresh. It needs no target and no attitude."""
@@ -176,6 +182,23 @@ class Tracker:
             skew_deg = target.skew_in_array_deg(estimate.fix, ned, estimate.attitude, self._mount)
         return Look(None, direction, ned, estimate, target, skew_deg)
 
+    def _target_time_s(self, now_s: float, unix_s: float) -> float:
+        """The present, on the clock that the target keeps."""
+        return unix_s
+
+    def _outside_veto(self) -> Reason | None:
+        return self.veto
+
+    def _outside_max_skew_deg(self) -> float | None:
+        return self.max_skew_deg
+
+    def _beam_error_deg(self, estimate_deg: float) -> float:
+        """The error that the beam's width must cover."""
+        return estimate_deg
+
+    def _ticked(self, tick: Tick, from_s: float, *, is_steering: bool) -> None:
+        """Told of each tick, when it takes effect, and whether it was asked for codes."""
+
     def _change_target(self, step_deg: float) -> None:
         self._interlocks.change_target(step_deg)
 
@@ -183,12 +206,13 @@ class Tracker:
         """A look that has a direction, with what a subclass knows besides: an aim, more error or a reason."""
         return look
 
-    def _judged(self, look: Look) -> Look:
+    def _interlocked(self, look: Look) -> Look:
         estimate = look.estimate
         assert estimate
         assert look.ned
         assert look.direction
-        reason = self._interlocks.limit_passed(estimate, look.ned, look.direction, look.skew_deg, self.max_skew_deg)
+        max_skew_deg = self._outside_max_skew_deg()
+        reason = self._interlocks.limit_passed(estimate, look.ned, look.direction, look.skew_deg, max_skew_deg)
         is_placed = estimate.position_age_s <= self._settings.interlocks.stale_position_s
         if estimate.is_attitude_stale:
             reason = Reason.STALE_ATTITUDE
