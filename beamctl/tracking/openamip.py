@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from beamctl.tracking.frames import Fix
-from beamctl.tracking.rotctld import ForeignProtocolError
+from beamctl.tracking.text_lines import LINE_END, MAX_LINE_LENGTH, NOT_TEXT, ForeignProtocolError
 
-MAX_LINE_LENGTH = 256
 #: GPS time began on 1980-01-06, and has run 18 s ahead of UTC since 2017.
 GPS_FROM_UNIX_S = -315_964_800 + 18
 
@@ -28,8 +27,6 @@ _NUMBERS: dict[str, tuple[tuple[float, float], ...]] = {
 #: A 0 in place of these types' first field would be a satellite, a frequency or a level that nobody named.
 _NEED_A_FIELD = frozenset("SHTBC")
 
-_LINE_END = re.compile(rb"[\r\n]")
-_NOT_TEXT = re.compile(rb"[^\t -~]")
 _HTTP = re.compile(rb"(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|CONNECT) |Host:")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
@@ -59,8 +56,8 @@ class MessageReader:
         self._line = b""
 
     def feed(self, data: bytes) -> Iterator[Message | Dropped]:
-        """Raises ForeignProtocolError at HTTP, by which a web page could reach a port on loopback."""
-        *lines, rest = _LINE_END.split(self._line + data)
+        """Raises ForeignProtocolError at HTTP."""
+        *lines, rest = LINE_END.split(self._line + data)
         self._line = rest[: MAX_LINE_LENGTH + 1]
         for line in lines:
             if _HTTP.match(line):
@@ -72,12 +69,12 @@ class MessageReader:
 
 
 def _excerpt(line: bytes) -> str:
-    return _NOT_TEXT.sub(b"?", line.lstrip(b" \t")[:40]).decode()
+    return NOT_TEXT.sub(b"?", line.lstrip(b" \t")[:40]).decode()
 
 
 def _parse(line: bytes) -> Message | Dropped:
     bad = Dropped("bad", _excerpt(line))
-    if _NOT_TEXT.search(line):
+    if NOT_TEXT.search(line):
         return bad
     letter, *words = line.decode().split()
     if letter not in _NUMBERS:

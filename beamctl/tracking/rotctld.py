@@ -6,8 +6,8 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from beamctl.errors import InvalidRequestError
+from beamctl.tracking.text_lines import LINE_END, MAX_LINE_LENGTH, NOT_TEXT, ForeignProtocolError
 
-MAX_LINE_LENGTH = 256
 AZIMUTH_LIMITS_DEG = -180.0, 450.0
 #: Past 90 is over the top, as in Gpredict's flipped passes.
 ELEVATION_LIMITS_DEG = 0.0, 180.0
@@ -29,8 +29,6 @@ _LABELS = {"get_pos": ("Azimuth: ", "Elevation: "), "get_info": ("Info: ",)}
 
 _COMMAND = re.compile(r"([+;|,]?)\\?([a-z][a-z_]+|[A-Za-z_](?![A-Za-z]))(.*)")
 _NEEDS_NO_NEWLINE = re.compile(rb"\s*[+;|,]?[pSK_qQ]")
-_LINE_END = re.compile(rb"[\r\n]")
-_NOT_TEXT = re.compile(rb"[^\t\r\n -~]")
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 
 
@@ -39,10 +37,6 @@ class Status(IntEnum):
     BAD_PARAMETER = -1  # out of range too, since Hamlib 4.5 has no message for -21
     IO_ERROR = -6
     REJECTED = -9
-
-
-class ForeignProtocolError(Exception):
-    """The peer is no rotator client, so nothing more that it sends may be obeyed."""
 
 
 class Command(NamedTuple):
@@ -91,11 +85,10 @@ class CommandReader:
         return None
 
     def _line(self) -> str | None:
-        line, *rest = _LINE_END.split(self._buffer, maxsplit=1)
+        line, *rest = LINE_END.split(self._buffer, maxsplit=1)
         if len(line) > MAX_LINE_LENGTH:
             raise ForeignProtocolError(f"it sent a line of more than {MAX_LINE_LENGTH} bytes")
-        # Any web page can have a browser send a request to loopback, with commands for its body.
-        if b" HTTP/" in line or _NOT_TEXT.search(line):
+        if b" HTTP/" in line or NOT_TEXT.search(line):
             raise ForeignProtocolError("it speaks HTTP or a binary protocol")
         if not rest and not _NEEDS_NO_NEWLINE.fullmatch(line):
             return None

@@ -5,7 +5,7 @@ import socket
 from beamctl.daemon.requests.modem import Modem, Session
 from beamctl.daemon.wire.lines import LineClient, LineServer
 from beamctl.tracking.openamip import MessageReader
-from beamctl.tracking.rotctld import ForeignProtocolError
+from beamctl.tracking.text_lines import ForeignProtocolError
 
 
 class OpenAmipClient(LineClient):

@@ -7,7 +7,8 @@ from typing import Any
 from beamctl.daemon.requests.rotator import Rotator
 from beamctl.daemon.wire.lines import LineClient, LineServer
 from beamctl.errors import BeamctlError, DriverUnavailableError, InvalidRequestError
-from beamctl.tracking.rotctld import STATE, Command, CommandReader, ForeignProtocolError, Status
+from beamctl.tracking.rotctld import STATE, Command, CommandReader, Status
+from beamctl.tracking.text_lines import ForeignProtocolError
 
 
 class RotctldClient(LineClient):

@@ -9,7 +9,7 @@ from beamctl.models.config import Config
 from beamctl.tracking.frames import Fix
 from beamctl.tracking.modem_order import read_order
 from beamctl.tracking.openamip import Dropped, MessageReader, position_line
-from beamctl.tracking.rotctld import ForeignProtocolError
+from beamctl.tracking.text_lines import ForeignProtocolError
 
 quick = settings(max_examples=100, derandomize=True, deadline=None)
 PIECES = [*(b"S H B L C K P F G # = + - . 1 15 e999 nan".split()), b" ", b"\t", b"\r", b"\n", b"\xff", b"0" * 250]
