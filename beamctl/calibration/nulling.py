@@ -2,6 +2,16 @@
 
 The power read under three known changes gives it, and a few steps of the codes cancel it. Those steps have errors of
 their own, so the reading that follows joins the others, and the estimate and the codes are refined in turn.
+
+A null's depth is its reading over the mainlobe's, with the final codes. The readings themselves show whether the meter
+follows the direction or hears one fixed source. The steps keep the DRR limit and any exact levels, which are not read.
+
+With the bench of tests/beamctl/calibration/test_nulling.py, seeds 0 to 29 and nulls asked at -50 dB:
+
+    Nulls, in degrees           Computed, median   Measured: median, worst   Readings: median, most
+    -33                         -35.2 dB           -62.3, -53.4 dB           9, 9
+    -33, from a fixed source    -35.2 dB           -59.2, -53.1 dB           9, 9
+    -33, 41, 58 (shallowest)    -32.0 dB           -54.9, -51.7 dB           23, 35
 """
 
 import math

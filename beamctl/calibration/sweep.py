@@ -1,4 +1,7 @@
-"""A pattern with no turntable: steer the active beam past a fixed source."""
+"""A pattern with no turntable: steer the active beam past a fixed source.
+
+It runs as short scans that give way to any other command, so no step undoes a mute.
+"""
 
 import contextlib
 from collections.abc import Callable, Sequence

@@ -1,4 +1,8 @@
-"""Element positions from a table."""
+"""Element positions from a table.
+
+Rows are in element order, unless a column such as "Channel" or "Element No." numbers them all from 0 or 1. A file with
+no header has just the two or three columns. No unit, or two that disagree, is an error.
+"""
 
 import re
 

@@ -1,4 +1,7 @@
-"""Which columns of a table of states hold the gain and the phase, and what they hold."""
+"""Which columns of a table of states hold the gain and the phase, and what they hold.
+
+Of two columns for one quantity, one with "measured" in its name is read, and S21 is read in place of "attenuation".
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""The order of a part's states, from the names that people give their files."""
+"""The order of a part's states, from the names that people give their files.
+
+Codes follow the rising number in the names, which may be binary (ps_011, highest bit first), hex (0x1F), or written as
+22p5deg, 1V5, 500mV or m10. Of several numbers, the one after "state" or "code" counts. If they count in ones from 0 or
+1, a gap is refused as a missing state. So is a "ref" that could be state 0.
+"""
 
 import re
 from collections import Counter

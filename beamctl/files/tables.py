@@ -1,4 +1,9 @@
-"""Tables of numbers, with or without a header, as spreadsheets, instruments and people write them."""
+"""Tables of numbers, with or without a header, as spreadsheets, instruments and people write them.
+
+Columns are parted by commas, semicolons, tabs or spaces, and numbers have decimal points or commas. Letter case, blank
+rows, a title, and comments after #, !, % or // do not matter. A unit is written as "x [mm]", "x (mm)", "x/mm" or
+"x_mm", or in a row under the names. Anything doubtful, such as a lone "1,250", is refused with its line.
+"""
 
 import csv
 import math

@@ -1,4 +1,9 @@
-"""The `pluto` meter: the ADALM-PHASER's own receiver, listening to one steady tone. See docs/adar1000.md."""
+"""The `pluto` meter: the ADALM-PHASER's own receiver, listening to one steady tone. See docs/adar1000.md.
+
+A reading is the tone's level in the sum of the two receivers' samples. The first reading of an unmuted array finds the
+strongest tone that is not the receiver's own spur, and fails if there is none; later ones follow its drift. If the tone
+goes from both receivers, as in a very deep null, the reading is the noise, and the band is soon searched again.
+"""
 
 import contextlib
 import logging

@@ -1,4 +1,8 @@
-"""The `scpi` meter: a power meter or spectrum analyser, through PyVISA."""
+"""The `scpi` meter: a power meter or spectrum analyser, through PyVISA.
+
+The error queue is read after each set-up line and each reading, and an error fails that reading. An instrument that
+ignores the default `error_query` is read without this check. After any failure the connection is opened again.
+"""
 
 import contextlib
 import logging

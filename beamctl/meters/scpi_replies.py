@@ -1,4 +1,8 @@
-"""What a SCPI instrument is asked, and what its replies mean."""
+"""What a SCPI instrument is asked, and what its replies mean.
+
+A reply may name its unit, which must agree with the configured one, and may end with a status of 0: "-10 DBM" and
+"-10,0" both read as -10. Any other list needs `field`, which does not count the answer to *OPC?.
+"""
 
 import math
 import re

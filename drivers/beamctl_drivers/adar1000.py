@@ -1,4 +1,16 @@
-"""The `adar1000` driver: ADAR1000 beamformers, such as the ADALM-PHASER's. See docs/adar1000.md."""
+"""The `adar1000` driver: ADAR1000 beamformers, such as the ADALM-PHASER's. See docs/adar1000.md.
+
+Connecting writes nothing. The first state of a connection, or after a chip restarts, powers the channels down, writes
+any configured bias, turns beam RAM and the sequencer off, and chooses the mode over SPI. Each state writes every
+channel's step attenuator, gain and phase, then latches each chip and checks it for a restart. A mute powers the
+channels down, then latches gain code 0 with the step attenuator in.
+
+A poll reads all of that back, but the phase is only the kernel's record of the last write, and the latch cannot be
+read. Any failure drops the connection, because libiio would take a late reply for the next one's.
+
+On the Phaser, azimuth +30 degrees steps the phase by -88.5 degrees from the board's element 1 towards its element 8.
+The vendor's examples step it by +88.5.
+"""
 
 import logging
 import math

@@ -1,4 +1,9 @@
-"""The `ascii` driver: a line protocol that the configuration spells out. See docs/ascii.md."""
+"""The `ascii` driver: a line protocol that the configuration spells out. See docs/drivers.md.
+
+One line is in flight at a time, and any failure closes the port. A late reply is then kept from confirming another
+line by its `{sequence}`, or else by coming before the answer to `identity_query`, or else by waiting `late_s`.
+A line that comes unasked counts as a restart.
+"""
 
 import logging
 import secrets

@@ -1,4 +1,4 @@
-"""The `[driver]` table of the `ascii` driver, as docs/ascii.md describes it."""
+"""The `[driver]` table of the `ascii` driver. docs/drivers.md has an example, and the placeholders."""
 
 from typing import Annotated, Any
 
@@ -27,22 +27,32 @@ class AsciiOptions(WiringOptions):
     port: Annotated[str, Field(min_length=1, max_length=4096)]
     baud_rate: Annotated[StrictInt, Field(ge=300, le=100_000_000)] = 115_200
 
+    #: Sent before the first state of each connection. They should not switch the outputs on.
     init_lines: Lines = ()
+    #: These three are sent in order for every beam. Only `state_lines` and `item` may hold codes, degrees or dB.
+    #: Any line may hold `{channel}`, and `{sequence}`, which counts lines from 0 to 9999. `{{` is a plain brace.
     state_lines: Lines
     latch_lines: Lines = ()
     unmute_lines: Lines = ()
+    #: Sent alone, to mute.
     mute_lines: Lines
     #: What `{items}` repeats for each channel.
     item: Line | None = None
+    #: Goes between the channels of one line.
     separator: Mark = ","
+    #: The bridge's own number for channel 0.
     first_channel: Annotated[StrictInt, Field(ge=0, le=65_535)] = 0
+    #: Ends each line that is sent.
     terminator: Mark = "\n"
 
+    #: The reply to every line; any other is a failure. Here, in `identity` and in `ignore`, `*` stands for any text.
     ack: Line | None = None
     #: The explicit choice to count a line as carried out once it is written.
     unacknowledged: StrictBool = False
+    #: A line and its reply, checked on connecting and while idle. The bridge must answer lines in order.
     identity_query: Line | None = None
     identity: Line | None = None
+    #: Replies to skip, such as "DEBUG *".
     ignore: Lines = ()
     #: The bridge repeats each line before it answers.
     echo: StrictBool = False
@@ -51,7 +61,9 @@ class AsciiOptions(WiringOptions):
 
     #: For all the lines of a command, beyond their gaps and their time on the wire.
     timeout_s: Annotated[StrictFloat, Field(gt=0, le=60)] = 0.8
+    #: A wait after opening the port, for a board that restarts then.
     boot_wait_s: Seconds = 0.0
+    #: A wait after each line, so that the bridge's input buffer cannot overflow.
     line_gap_s: Seconds = 0.0
     #: How long after a failure its reply may still come, if nothing else tells it from the next one's.
     late_s: Seconds = 5.0

@@ -1,4 +1,7 @@
-"""Plays the serial device on a pseudo-terminal, so that the real driver runs with no hardware."""
+"""Plays the serial device on a pseudo-terminal, so that the real driver runs with no hardware.
+
+The device is wired as `channel_map` and `phase_sign` say, and has the errors in `simulator`.
+"""
 
 import os
 import select

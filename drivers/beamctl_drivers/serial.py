@@ -1,4 +1,8 @@
-"""The `serial` driver: the host's side of docs/serial-protocol.md."""
+"""The `serial` driver: the host's side of docs/serial-protocol.md.
+
+The first attempt always gets its time on the wire, even past `timeout_s`, so a large state on a slow line is never
+retried unless that is raised. pyserial gives a `socket://` host 5 s to accept a connection, whatever `timeout_s` is.
+"""
 
 import logging
 import secrets

@@ -1,4 +1,8 @@
-"""What the columns of a CSV pattern mean, under our names or those of an HFSS report, and the values in them."""
+"""What the columns of a CSV pattern mean, under our names or those of an HFSS report, and the values in them.
+
+A component is real and imaginary parts; or a magnitude, linear or in dB of 1 V, with a phase; or one complex value such
+as "1.5 - 0.2i". In a report every column has its own unit, as in "re(rETheta) [mV]".
+"""
 
 import csv
 import re

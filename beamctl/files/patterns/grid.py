@@ -1,4 +1,8 @@
-"""A file's rows on one grid, whichever way the file lays its directions out."""
+"""A file's rows on one grid, whichever way the file lays its directions out.
+
+Theta from -180 to 180 over half the phis serves too. Programs differ in the field's sign at negative theta, so the sign
+that makes the pattern smooth is taken, with a warning if it was reversed or cannot be told.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,5 @@
 /* The device's side of beamctl's serial protocol, version 1. C99, with no allocation and no global state.
+ * The state CRC that it reports is of the codes that it was given: it does not read the hardware back.
  * Call a device's functions from one context, such as the main loop, and never from its own callbacks. */
 #ifndef BEAMCTL_DEVICE_H
 #define BEAMCTL_DEVICE_H
