@@ -26,7 +26,7 @@ REFERENCE = [page for page in PAGES if page.startswith("docs/") and not page.sta
 
 #: By page, and some text that the block holds.
 CANNOT_RUN = {
-    ("docs/meters.md", "[project.entry-points"): "it is part of a plug-in's pyproject.toml",
+    ("docs/calibration.md", "[project.entry-points"): "it is part of a plug-in's pyproject.toml",
     ("docs/recipes.md", ""): "test_recipes.py runs the page, with the files that it reads",
     ("docs/measured-parts.md", "positions_file"): "it reads the user's measurements, as tests/beamctl/files does",
     ("docs/patterns.md", "hfss_index"): "it reads an export from HFSS, as tests/beamctl/files does",

@@ -83,8 +83,9 @@ def test_sim_configuration_has_the_same_faults_through_the_emulator(emulate, con
 def test_documented_configurations_load():
     page = (Path(__file__).parents[2] / "docs/drivers.md").read_text(encoding="utf-8")
     tables = [tomllib.loads(text)["driver"] for text in re.findall(r"```toml\n(\[driver\].*?)```", page, re.DOTALL)]
-    loaded = [SerialOptions(**emulated_options(table.pop("kind"), table)) for table in tables]
-    assert [options.simulator.phase_error_deg for options in loaded] == [10, 10]
+    emulated = [table for table in tables if table["kind"] != "ascii"]
+    loaded = [SerialOptions(**emulated_options(table.pop("kind"), table)) for table in emulated]
+    assert [options.simulator.phase_error_deg for options in loaded] == [10, 0, 10]
 
 
 @pytest.mark.parametrize(
