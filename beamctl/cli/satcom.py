@@ -6,8 +6,8 @@ import statistics
 import threading
 from collections.abc import Iterator
 
+from beamctl.cli.simulated_vehicle import COMPASS_BIAS_DEG, SimulatedVehicle
 from beamctl.cli.terminal import say
-from beamctl.cli.voyage import COMPASS_BIAS_DEG, Voyage
 from beamctl.client import Client
 from beamctl.daemon.process import spawn
 from beamctl.errors import BeamctlError
@@ -32,47 +32,47 @@ COLUMNS = "Time s", "Signal   ", "Level dB", "Bias", "Estimate", "Rx loss dB", "
 
 
 class _Table:
-    """Sails on, with a row each second and at each change."""
+    """Runs the simulation, with a row each second and at each change."""
 
-    def __init__(self, voyage: Voyage, receiver: Client, transmitter: Client) -> None:
-        self._voyage, self._receiver, self._transmitter = voyage, receiver, transmitter
+    def __init__(self, world: SimulatedVehicle, receiver: Client, transmitter: Client) -> None:
+        self._world, self._receiver, self._transmitter = world, receiver, transmitter
         self._shown: tuple[str, str | None] | None = None
         self._shown_s = -math.inf
         #: The receiver's and the transmitter's, at each step at which that is on.
         self.losses_db: list[tuple[float, float]] = []
 
-    def sail(self, duration_s: float) -> None:
-        end_s = self._voyage.time_s + duration_s
-        while self._voyage.time_s < end_s:
+    def run_for(self, duration_s: float) -> None:
+        end_s = self._world.time_s + duration_s
+        while self._world.time_s < end_s:
             self._step()
 
-    def sail_until(self, *, transmitting: bool) -> float:
+    def run_until(self, *, transmitting: bool) -> float:
         """The seconds that it took."""
-        began_s = self._voyage.time_s
+        began_s = self._world.time_s
         while self._step() != transmitting:
-            if self._voyage.time_s - began_s > PATIENCE_S:
+            if self._world.time_s - began_s > PATIENCE_S:
                 change = "start" if transmitting else "mute"
                 raise BeamctlError(f"the transmitter did not {change} in {PATIENCE_S} s; is this machine overloaded?")
-        return self._voyage.time_s - began_s
+        return self._world.time_s - began_s
 
     def _step(self) -> bool:
         """Whether the transmitter is on."""
-        voyage = self._voyage
-        voyage.step()
+        world = self._world
+        world.step()
         state = self._receiver.state()
         before = self._transmitter.state()
-        losses_db = voyage.loss_db(self._receiver), voyage.loss_db(self._transmitter)
+        losses_db = world.loss_db(self._receiver), world.loss_db(self._transmitter)
         after = self._transmitter.state()  # A mute or its end may have overtaken the measurement.
         mute = next((it.mute_reason or "unknown" for it in (after, before) if it.muted is not False), None)
         if mute is None:
             self.losses_db.append(losses_db)
         tracking = None if state.muted else state.tracking
         signal = tracking and tracking.signal
-        if tracking and signal and ((signal.lock, mute) != self._shown or voyage.time_s >= self._shown_s + ROW_S):
-            self._shown, self._shown_s = (signal.lock, mute), voyage.time_s
+        if tracking and signal and ((signal.lock, mute) != self._shown or world.time_s >= self._shown_s + ROW_S):
+            self._shown, self._shown_s = (signal.lock, mute), world.time_s
             figures = map(_figure, (signal.level_db, signal.heading_bias_deg, tracking.error_deg))
             sent = f"muted: {mute}" if mute else f"{losses_db[1]:z.2f}"
-            say(_columns(f"{voyage.time_s:.1f}", f"{signal.lock:9}", *figures, f"{losses_db[0]:z.2f}", sent))
+            say(_columns(f"{world.time_s:.1f}", f"{signal.lock:9}", *figures, f"{losses_db[0]:z.2f}", sent))
         return mute is None
 
 
@@ -85,7 +85,7 @@ def run(vehicle: Vehicle) -> None:
             say(f"A simulated {vehicle} has two panels of 16 x 16 simulated elements, for the satellite at 15 W.")
             say(f"The daemon at {leader.endpoint} receives. The one at {follower.endpoint} follows it, and transmits.")
             transmitter.track()
-            _sail(Voyage(vehicle, TARGET, receiver), receiver, transmitter)
+            _narrate(SimulatedVehicle(vehicle, TARGET, receiver), receiver, transmitter)
     say("No real signal or modem was used. To build your own terminal, see docs/guides/tracking.md.")
 
 
@@ -94,44 +94,44 @@ def live(vehicle: Vehicle) -> Iterator[str]:
     """The endpoint of a receiving daemon that finds a satellite, and holds it by its signal."""
     ended = threading.Event()
     with spawn(CONFIG) as daemon, Client(daemon.endpoint, timeout_s=3) as client:
-        world = threading.Thread(target=_sail_for_ever, args=(Voyage(vehicle, TARGET, client), ended))
-        world.start()
+        feeder = threading.Thread(target=_step_until_ended, args=(SimulatedVehicle(vehicle, TARGET, client), ended))
+        feeder.start()
         try:
             say(f"A daemon looks for the satellite at 15 W with 16 x 16 simulated elements on a simulated {vehicle}.")
             say(f"Its compass reads {COMPASS_BIAS_DEG} degrees high. The signal is blocked every {LIVE_CYCLE_S} s.")
             yield daemon.endpoint
         finally:
             ended.set()
-            world.join()
+            feeder.join()
 
 
-def _sail_for_ever(voyage: Voyage, ended: threading.Event) -> None:
+def _step_until_ended(world: SimulatedVehicle, ended: threading.Event) -> None:
     while not ended.is_set():
-        voyage.is_blocked = voyage.time_s % LIVE_CYCLE_S >= LIVE_CYCLE_S - LIVE_BLOCKED_S
+        world.is_blocked = world.time_s % LIVE_CYCLE_S >= LIVE_CYCLE_S - LIVE_BLOCKED_S
         with contextlib.suppress(BeamctlError):  # The page shows what has become of the daemon.
-            voyage.step()
+            world.step()
 
 
-def _sail(voyage: Voyage, receiver: Client, transmitter: Client) -> None:
-    say(f"The compass reads {COMPASS_BIAS_DEG} degrees high. To trust it would lose {voyage.open_loop_loss_db:.1f} dB.")
+def _narrate(world: SimulatedVehicle, receiver: Client, transmitter: Client) -> None:
+    say(f"The compass reads {COMPASS_BIAS_DEG} degrees high. To trust it would lose {world.open_loop_loss_db:.1f} dB.")
     say("Bias is the heading's, as learnt, and Estimate the receiver's bound on its pointing error, both in degrees.")
     say("Losses are measured on the simulated arrays, towards the true satellite, against perfect pointing.")
     say("")
     say(_columns(*COLUMNS))
-    table = _Table(voyage, receiver, transmitter)
+    table = _Table(world, receiver, transmitter)
     say("The receiver searches outward, checks that it has the mainlobe, and dithers to learn the bias.")
-    found_s = table.sail_until(transmitting=True)
+    found_s = table.run_until(transmitting=True)
     say("It is sure enough, so the transmitter follows, with no dither.")
-    table.sail(CLEAR_S)
-    table.sail_until(transmitting=True)  # Or an earlier mute would be timed.
+    table.run_for(CLEAR_S)
+    table.run_until(transmitting=True)  # Or an earlier mute would be timed.
     say("Something blocks the satellite. The receiver keeps its bias, and waits.")
-    voyage.is_blocked = True
-    muted_s = table.sail_until(transmitting=False)
-    table.sail(BLOCKED_S)
+    world.is_blocked = True
+    muted_s = table.run_until(transmitting=False)
+    table.run_for(BLOCKED_S)
     say("The sky clears.")
-    voyage.is_blocked = False
-    resumed_s = table.sail_until(transmitting=True)
-    table.sail(RECOVERED_S)
+    world.is_blocked = False
+    resumed_s = table.run_until(transmitting=True)
+    table.run_for(RECOVERED_S)
 
     received_db, sent_db = zip(*table.losses_db, strict=True)
     say("")

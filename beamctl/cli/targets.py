@@ -100,7 +100,10 @@ def look(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Print a target's azimuth, elevation, range and skew."""
+    """Print a target's azimuth, elevation, range and skew.
+
+    Of a constellation, the highest satellite is shown. Skew is from the local vertical.
+    """
     when = datetime.now(UTC) if time is None else time
     observer = validate(_Observer, {"lat": lat, "lon": lon, "height_m": height_m, "time": when})
     config = flags.target()

@@ -24,7 +24,7 @@ _MIN_HALF_LIFE_S = 0.1
 _LATENESS_MEMORY_S = 10.0
 
 
-class _Patience:
+class _StaleLimit:
     """Learns how long a sensor may be silent."""
 
     def __init__(self) -> None:
@@ -65,7 +65,7 @@ class AttitudeStream:
         #: How far ahead forecasts are wanted, so that they can be made to reach.
         self.lead_s = 0.0
         self._delay_s = delay_s
-        self._patience, self._smoother, self._predictor = _Patience(), Smoother(), Predictor(delay_s)
+        self._stale_limit, self._smoother, self._predictor = _StaleLimit(), Smoother(), Predictor(delay_s)
         self._suspect: _Jump | None = None
         self._step: _Jump | None = None
         self._step_doubt_deg = self._timing_error_s = self._lateness_s = 0.0
@@ -73,7 +73,7 @@ class AttitudeStream:
 
     @property
     def stale_after_s(self) -> float:
-        return self._patience.stale_after_s
+        return self._stale_limit.stale_after_s
 
     @property
     def doubt_deg(self) -> float:
@@ -83,14 +83,14 @@ class AttitudeStream:
     @property
     def _bunch_s(self) -> float:
         """How long samples are usually kept waiting on their way. One stall sets no habit."""
-        return min(self._lateness_s, self._patience.usual_s)
+        return min(self._lateness_s, self._stale_limit.usual_s)
 
     def add(self, sample: Sample, attitude: Quaternion) -> None:
         """`sample` gives the times. One that is older than the last changes nothing."""
         time_s, suspect = sample.time_s, self._suspect
         if time_s < (suspect.time_s if suspect else self._predictor.newest_s):
             return
-        self._patience.heard(sample.known_at_s)
+        self._stale_limit.heard(sample.known_at_s)
         self.measured, self._timing_error_s = (time_s, attitude), sample.timing_error_s
         if miss_deg := self._wild_miss_deg(time_s, attitude):
             # A second sentence about the same moment is no second witness.

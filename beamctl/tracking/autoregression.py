@@ -6,9 +6,8 @@ turn over the time between stamps. If it samples steadily and only the arrival j
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from beamctl_solvers.arrays import Reals
 
 LAGS = 8
 #: How many steps a forecast covers.
@@ -42,7 +41,7 @@ class RateModels:
         self._score_fade = 1 - 1 / max(_SCORE_MEMORY[0], _SCORE_MEMORY[1] / step_s)
         self._refit_rows = max(1, round(_REFIT_S / step_s))
 
-    def learn(self, turn_rad: Floats, elapsed_s: float, step_s: float) -> None:
+    def learn(self, turn_rad: Reals, elapsed_s: float, step_s: float) -> None:
         """Score every model on a turn that it has not seen, and then fit to it."""
         rates = turn_rad / np.array([[elapsed_s], [step_s]])
         if self._known:
@@ -58,7 +57,7 @@ class RateModels:
                 self._fit()
         self.remember(rates)
 
-    def remember(self, rates_rad_s: Floats) -> None:
+    def remember(self, rates_rad_s: Reals) -> None:
         """Add a step to the history without learning from it."""
         self._rates[..., 1:] = self._rates[..., :-1]
         self._rates[..., 0] = rates_rad_s
@@ -70,7 +69,7 @@ class RateModels:
         self._rates[:] = 0
         self._known = 0
 
-    def forecast(self) -> Floats:
+    def forecast(self) -> Reals:
         """The rates over the coming steps, by step and axis."""
         usable = (self._known >= _ORDERS) & ((_ORDERS <= 1) | (self._rows >= 2 * _ORDERS))
         best = np.where(usable[:, None], self._scores, np.inf).reshape(-1, 3).argmin(axis=0)
@@ -84,7 +83,7 @@ class RateModels:
         return np.minimum(np.maximum(rates[:, LAGS:].T, -limit), limit)
 
     @property
-    def latest_rad_s(self) -> Floats:
+    def latest_rad_s(self) -> Reals:
         return self._rates[0, :, 0]
 
     @property

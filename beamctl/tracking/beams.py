@@ -1,4 +1,13 @@
-"""The codes for each tick: a beam as wide as the error and no wider, which keeps to the envelope."""
+"""The codes for each tick: a beam as wide as the error and no wider, which keeps to the envelope.
+
+Steering rounds every phase again, tilts the beam against the element pattern and brings grating lobes into view, so a
+solved beam proves nothing about the codes that are sent. Under an envelope, each tick therefore checks its own codes.
+If they fail, the last codes are kept while they still pass. Then other solved beams are tried, then narrower ones, the
+pencil and tapers. If nothing passes, the array is muted and the beam is solved again with more margin.
+
+A wide beam passes only near the direction that it was solved for, so quick motion under a tight envelope mostly gets a
+narrower one. The bound is cautious too: on 16 x 16 elements it needs about -40 dB of the peak to spare.
+"""
 
 import math
 from itertools import islice

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from beamctl.models.platform import PlatformConfig
 from beamctl.tracking.mavlink import OTHER_COMPONENT, OTHER_VEHICLE
 from beamctl.tracking.pose import Sample
+from beamctl.tracking.tally import IGNORED, REFUSED
 
 #: A mute that may take longer than this is warned of.
 MAX_MUTE_S = 0.1
@@ -30,19 +31,19 @@ class Heard:
 
     def add(self, sample: Sample) -> None:
         self.position |= sample.fix is not None
-        self.heading |= sample.attitude is not None or sample.heading_deg is not None
+        self.heading |= sample.gives_heading
         if sample.is_tilt_invalid:
             self._is_tilt_invalid = True
-        elif sample.attitude is not None or sample.tilt_deg is not None:
+        elif sample.gives_tilt:
             self.tilt, self._is_tilt_invalid = True, False
 
     def warnings(self, counters: Mapping[str, int]) -> list[str]:
         """`counters` are the sources' counts of sentences taken and dropped."""
         found = [] if self._is_attitude_fixed else self._attitude_warnings()
-        for prefix, lead in ("ignored:", "these sentences are ignored"), ("refused:", "sentences are refused as"):
+        for prefix, lead in (IGNORED, "these sentences are ignored"), (REFUSED, "sentences are refused as"):
             if names := sorted(key.removeprefix(prefix) for key in counters if key.startswith(prefix)):
                 found.append(f"{lead}: {', '.join(names)}")
-        if f"refused:{OTHER_VEHICLE}" in counters and not self._is_vehicle_chosen:
+        if REFUSED + OTHER_VEHICLE in counters and not self._is_vehicle_chosen:
             found.append("several vehicles are heard, and the first is followed; set tracking.platform.mavlink_system")
         return found
 

@@ -5,8 +5,9 @@ import math
 import statistics
 from collections import deque
 
-from beamctl.tracking.nmea_fields import DAY_S
-
+DAY_S = 86_400
+#: GPS time began on 1980-01-06, and has run 18 s ahead of UTC since 2017.
+GPS_FROM_UNIX_S = -315_964_800 + 18
 #: The timing error of a sample that may have waited in a buffer for any length of time.
 UNKNOWN_S = 1.0
 
@@ -84,7 +85,7 @@ class SensorClock:
             slots.popleft()
 
 
-class Cadence:
+class ArrivalJitter:
     """How late the samples of a sensor with no clock may be, given that it takes them at a steady rate.
 
     A late sample shows in that later ones catch up. A lost sample or a gap has no such sequel, and is no error.

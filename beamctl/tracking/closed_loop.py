@@ -1,4 +1,9 @@
-"""A receiver's tracker: it searches for the satellite, then dithers its beam and holds it by the signal's level."""
+"""A receiver's tracker: it searches for the satellite, then dithers its beam and holds it by the signal's level.
+
+A fade lowers the level all round the dither's circle, so it moves nothing. A sudden deep fall could be a sidelobe, so
+it counts as a blockage until a search has confirmed the peak. A bias that turns about the line of sight cannot be seen
+on one course: a change of course or a handover exposes it, and the error estimate rises until the readings catch up.
+"""
 
 import math
 import random

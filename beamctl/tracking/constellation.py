@@ -7,7 +7,7 @@ from itertools import islice, pairwise
 from beamctl.models.target import SingleTarget
 from beamctl.orbits import Orbit
 from beamctl.tracking.frames import Fix, Vector
-from beamctl.tracking.sky import Catalogue, Sighting
+from beamctl.tracking.sky import Catalogue, SatelliteInView
 from beamctl.tracking.targets import OrbitError, Orbiting, Room, Target
 
 #: With less room than this, a satellite gives way to one that has `_GAIN_DEG` more. With none, it gives way to any.
@@ -30,8 +30,8 @@ class Constellation(Target):
         self.name = f"a constellation of {catalogue.count}"
         self._catalogue, self._config = catalogue, config
         self._current: Orbiting | None = None
-        self._ranked: list[tuple[float, Sighting]] = []
-        self._untried: list[tuple[float, Sighting]] = []
+        self._ranked: list[tuple[float, SatelliteInView]] = []
+        self._untried: list[tuple[float, SatelliteInView]] = []
         self._survey: Iterator[None] = iter(())
         self._is_surveying = self._has_found_usable = False
         self._surveyed_s = -math.inf
@@ -85,7 +85,7 @@ class Constellation(Target):
         while is_lost and self._is_surveying and not self._has_found_usable:
             next(self._survey, None)  # One long tick is better than a mute.
 
-    def _survey_steps(self, found: list[tuple[float, Sighting]]) -> Iterator[None]:
+    def _survey_steps(self, found: list[tuple[float, SatelliteInView]]) -> Iterator[None]:
         """Each step is one slice or one satellite, so a train of them in view costs no tick more than another."""
         self._is_surveying = True
         for index in range(self._catalogue.slice_count):
@@ -99,7 +99,7 @@ class Constellation(Target):
             yield
         self._ranked, self._is_surveying = found, False
 
-    def _prospect_deg_s(self, sighting: Sighting) -> float:
+    def _prospect_deg_s(self, sighting: SatelliteInView) -> float:
         """The least room so far, summed over the rest of the pass. For one outside the limits, its room, below 0."""
         total, least_deg = 0.0, _AMPLE_ROOM_DEG
         for start_s, end_s in pairwise(_AHEAD_S):

@@ -3,11 +3,10 @@
 import math
 from collections import Counter
 
-from beamctl.tracking.clocks import Cadence, SensorClock, within_half_a_day
+from beamctl.tracking.clocks import ArrivalJitter, SensorClock, within_half_a_day
 from beamctl.tracking.nmea import Reading
-from beamctl.tracking.nmea_fields import DroppedError, require
 from beamctl.tracking.pose import Sample
-from beamctl.tracking.tally import count_refused
+from beamctl.tracking.tally import DroppedError, count_refused, require
 
 MAX_STREAMS = 128
 #: Sentences that stand aside while one of a lower rank gives the same angles. Any other has rank 0.
@@ -49,8 +48,8 @@ class Intake:
 
     def _require_best(self, sample: Sample, rank: int, arrival_s: float) -> None:
         """Two sensors of one angle disagree, and taking turns between them would look like motion."""
-        angles = ["heading"] * (sample.attitude is not None or sample.heading_deg is not None)
-        angles += ["tilt"] * (sample.attitude is not None or sample.tilt_deg is not None)
+        angles = ["heading"] * sample.gives_heading
+        angles += ["tilt"] * sample.gives_tilt
         for angle in angles:
             self._heard_s[angle, rank] = arrival_s
         if rank:
@@ -64,7 +63,7 @@ class _Stream:
 
     def __init__(self, is_own_clock: bool) -> None:
         self._is_own_clock = is_own_clock
-        self._clock, self._cadence, self._tag_cadence = SensorClock(), Cadence(), Cadence()
+        self._clock, self._jitter, self._tag_jitter = SensorClock(), ArrivalJitter(), ArrivalJitter()
         self._stamp_s: float | None = None
         self._behind_s: float | None = None
         #: The coarsest of 1 s, 0.1 s and so on that every stamp has been a multiple of.
@@ -79,12 +78,12 @@ class _Stream:
         if stamp_s is not None:
             self._require_fresh((sample.fix, sample.attitude, sample.heading_deg, sample.tilt_deg), stamp_s, arrival_s)
         if stamp_s is None or self._is_coarse(arrival_s):
-            return arrival_s, self._cadence.error_s(arrival_s)
+            return arrival_s, self._jitter.error_s(arrival_s)
         if self._is_own_clock:
             return arrival_s + min(within_half_a_day(stamp_s - arrival_s), 0.0), 0.0
         time_s, error_s = self._clock.taken(stamp_s, arrival_s)
         # A TAG block may have been added after a buffer, and then its times are as uneven as any arrivals.
-        return time_s, error_s + (self._tag_cadence.error_s(stamp_s) if own_s is None else 0.0)
+        return time_s, error_s + (self._tag_jitter.error_s(stamp_s) if own_s is None else 0.0)
 
     def _is_coarse(self, arrival_s: float) -> bool:
         """Whether the sensor is faster than its stamps, so that arrival tells more than they do."""
@@ -111,4 +110,4 @@ class _Stream:
         behind_s, self._behind_s = self._behind_s, stamp_s
         goes_on = behind_s is not None and within_half_a_day(stamp_s - behind_s) > _SAME_S
         require(goes_on, "out_of_order", "time stamp that goes back")
-        self._clock, self._tag_cadence = SensorClock(), Cadence()
+        self._clock, self._tag_jitter = SensorClock(), ArrivalJitter()

@@ -59,7 +59,7 @@ class JudgedTracker(Tracker):
 
     def add(self, sample: Sample) -> None:
         super().add(sample)
-        if sample.attitude is None and sample.tilt_deg is None and sample.heading_deg is None:
+        if not (sample.gives_heading or sample.gives_tilt):
             return
         if sample.heading_sigma_deg is not None:
             self._heading_sigma_deg = sample.heading_sigma_deg

@@ -8,7 +8,7 @@ from os import PathLike
 from typing import Protocol, TypeVar
 
 from beamctl.errors import InvalidRequestError
-from beamctl.tracking.nmea_fields import DAY_S
+from beamctl.tracking.clocks import DAY_S
 
 #: A line that is further behind the clock than this is dropped. Past the larger limits the log is refused.
 LATE_S, MAX_BACK_S, MAX_GAP_S = 1.0, 60.0, 100 * DAY_S

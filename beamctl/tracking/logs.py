@@ -1,4 +1,8 @@
-"""Reads a log, of NMEA sentences, MAVLink or a table, as a stream of samples on its own clock in Unix seconds."""
+"""Reads a log, of NMEA sentences, MAVLink or a table, as a stream of samples on its own clock in Unix seconds.
+
+A log of sentences is timed by the arrivals written before most of its lines, by a logger or in TAG blocks, or else by
+the sentences' own UTC. Sentences that share a time are spread evenly up to the next. With neither clock it is refused.
+"""
 
 import itertools
 import math
@@ -12,13 +16,14 @@ from typing import NamedTuple
 from beamctl.errors import InvalidRequestError
 from beamctl.models.platform import PlatformConfig
 from beamctl.text import stream_lines
-from beamctl.tracking.clocks import within_half_a_day
+from beamctl.tracking.clocks import DAY_S, within_half_a_day
 from beamctl.tracking.intake import Intake
 from beamctl.tracking.log_table import COLUMNS, read_log_table
 from beamctl.tracking.log_times import ISO_TIME, in_order, iso_s
 from beamctl.tracking.nmea import NmeaParser, Reading
-from beamctl.tracking.nmea_fields import DAY_S, MAX_LINE_CHARACTERS, TAG_BLOCK, tag_time, unix_s
+from beamctl.tracking.nmea_fields import MAX_LINE_CHARACTERS, TAG_BLOCK, tag_time, unix_s
 from beamctl.tracking.pose import Sample
+from beamctl.tracking.tally import describe_counts
 from beamctl.tracking.tlog import read_tlog
 
 #: So many sentences at the start decide which clock a log has, and so many may share one time.
@@ -66,7 +71,7 @@ def _read_sentences(path: str | PathLike[str], texts: Iterable[str], parser: Nme
     lines, counters = _sentences(texts, parser), parser.counters
     head = list(itertools.islice(lines, LOOK_AHEAD))
     if not any(line.reading.sample for line in head):
-        dropped = ", ".join(f"{count} {name}" for name, count in counters.items()) or "it is empty"
+        dropped = describe_counts(counters)
         raise InvalidRequestError(
             f"{path}: holds no position or attitude ({dropped}); it needs NMEA sentences with their checksums, "
             f"such as GGA and PASHR, or a table with the columns {COLUMNS}, or MAVLink in a file named .tlog"

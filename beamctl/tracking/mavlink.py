@@ -11,11 +11,11 @@ from typing import Any
 
 from beamctl.extras import require as require_extra
 from beamctl.models.platform import PlatformConfig
+from beamctl.tracking.clocks import DAY_S
 from beamctl.tracking.frames import Fix, from_heading_pitch_roll
 from beamctl.tracking.nmea import Reading
-from beamctl.tracking.nmea_fields import DAY_S, DroppedError, require
 from beamctl.tracking.pose import Sample
-from beamctl.tracking.tally import count_refused
+from beamctl.tracking.tally import DroppedError, count_line, require
 
 OTHER_VEHICLE, OTHER_COMPONENT = "MAVLink from another vehicle", "MAVLink from another component"
 
@@ -134,10 +134,7 @@ class MavlinkParser:
         try:
             reading = self._read(frame, time_s)
         except DroppedError as dropped:
-            if dropped.detail:
-                count_refused(self._counters, dropped.detail, dropped.counter)
-            else:
-                self._counters[dropped.counter] += 1
+            count_line(self._counters, dropped.counter, dropped.detail)
             return None
         self._counters["accepted"] += 1
         return reading
@@ -160,6 +157,7 @@ class MavlinkParser:
         return Reading(message.get_type(), sample, message.time_boot_ms / 1000 % DAY_S)
 
     def _take_fix(self, number: int, message: Any) -> None:
+        """Without `alt_ellipsoid`, sea level stands for the ellipsoid, which is up to 110 m out."""
         self._fix_types[number] = message.fix_type
         if message.fix_type >= _FIX_3D and message.alt_ellipsoid:  # zero when it is not sent
             geoid_m = (message.alt_ellipsoid - message.alt) / 1000

@@ -8,26 +8,21 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from beamctl.models.platform import PlatformConfig
+from beamctl.tracking.clocks import DAY_S, GPS_FROM_UNIX_S
 from beamctl.tracking.frames import Fix, from_heading_pitch_roll
 from beamctl.tracking.nmea_fields import (
-    DAY_S,
-    DroppedError,
     checked_body,
     days_since_1970,
     easterly_deg,
     lat_lon_deg,
     number,
-    require,
     seconds_of_day,
     tag_time,
     unix_s,
 )
 from beamctl.tracking.pose import Sample
-from beamctl.tracking.tally import count_ignored, count_refused
+from beamctl.tracking.tally import DroppedError, count_line, require
 
-_GPS_EPOCH_UNIX_S = 315_964_800
-#: Since 2017.
-_GPS_AHEAD_OF_UTC_S = 18
 _FIX_MODES, _MADE_UP_MODES = "ADEFPR", {"M": "manual", "S": "simulated"}
 _GGA_MODES = {7: "M", 8: "S"}
 _XDR_AXES = {"PTCH": "pitch", "PITCH": "pitch", "TRIM": "pitch", "ROLL": "roll", "HEEL": "roll"}
@@ -99,21 +94,13 @@ class NmeaParser:
         try:
             reading = self._read(line, time_s)
         except DroppedError as dropped:
-            self._count(dropped.counter, dropped.detail)
+            count_line(self.counters, dropped.counter, dropped.detail)
         except (ValueError, IndexError, OverflowError):
-            self._count("malformed")
+            count_line(self.counters, "malformed")
         else:
-            self._count("invalid" if reading.refusal else "accepted", reading.refusal)
+            count_line(self.counters, "invalid" if reading.refusal else "accepted", reading.refusal)
             return reading
         return None
-
-    def _count(self, counter: str, detail: str = "") -> None:
-        if detail and counter != "ignored":
-            count_refused(self.counters, detail, counter)
-            return
-        self.counters[counter] += 1
-        if detail:
-            count_ignored(self.counters, detail)
 
     def _read(self, line: str, time_s: float) -> Reading:
         name, *fields = checked_body(line).split(",")
@@ -303,7 +290,7 @@ def _vnins(fields: list[str], time_s: float) -> Reading:
     elif reading.refusal:
         return reading  # with no fix it may not know the time either
     gps_s = number(fields[1], 0, 9999) * 7 * DAY_S + number(fields[0], 0, 7 * DAY_S)
-    day, time_of_day_s = divmod(_GPS_EPOCH_UNIX_S + gps_s - _GPS_AHEAD_OF_UTC_S, DAY_S)
+    day, time_of_day_s = divmod(gps_s - GPS_FROM_UNIX_S, DAY_S)
     return reading._replace(time_of_day_s=time_of_day_s, day=int(day))
 
 

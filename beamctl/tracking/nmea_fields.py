@@ -6,8 +6,9 @@ import functools
 import operator
 import re
 
+from beamctl.tracking.tally import DroppedError, require
+
 MAX_LINE_CHARACTERS = 512
-DAY_S = 86_400
 TAG_BLOCK = re.compile(r"\\([a-z]:[^\\*]*)(?:\*([0-9A-Fa-f]{2}))?\\")
 
 _SENTENCE = re.compile(r"\$([ -#%-)+-~]+)\*([0-9A-Fa-f]{4}|[0-9A-Fa-f]{2})")
@@ -16,18 +17,6 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)")
 _DEGREES_MINUTES = re.compile(r"(\d{1,3})([0-5]\d(?:\.\d*)?)")
 _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
 _TAG_TIME = re.compile(r"(?:^|,)c:([0-9]{1,13}(?:\.[0-9]+)?)(?:,|$)")
-
-
-class DroppedError(Exception):
-    """Holds the name of the counter and, if there is one, the sentence's type or the reason for refusing it."""
-
-    def __init__(self, counter: str, detail: str = "") -> None:
-        self.counter, self.detail = counter, detail
-
-
-def require(condition: bool, counter: str, detail: str = "") -> None:
-    if not condition:
-        raise DroppedError(counter, detail)
 
 
 def checked_body(line: str) -> str:

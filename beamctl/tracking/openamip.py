@@ -1,14 +1,17 @@
-"""OpenAMIP, as an antenna controller speaks it: bytes to a modem's messages, and reports to bytes."""
+"""OpenAMIP, as an antenna controller speaks it: bytes to a modem's messages, and reports to bytes.
+
+Capital letters come from the modem. Of those that are known, P (polarisations) and I (identity) are only shown in the
+state, and E and X are passed over. The controller sends `i`, `a` and `c` on connection, `s FUNCTIONAL MAY_TRANSMIT`,
+and `w VALID LAT LON GPS_SECONDS HEIGHT_M`.
+"""
 
 import re
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+from beamctl.tracking.clocks import GPS_FROM_UNIX_S
 from beamctl.tracking.frames import Fix
 from beamctl.tracking.text_lines import LINE_END, MAX_LINE_LENGTH, NOT_TEXT, ForeignProtocolError
-
-#: GPS time began on 1980-01-06, and has run 18 s ahead of UTC since 2017.
-GPS_FROM_UNIX_S = -315_964_800 + 18
 
 _MHZ, _DB, _SECONDS, _ANY = (0.0, 1e6), (-1000.0, 1000.0), (0.0, 1e9), (-1e300, 1e300)
 #: The bounds of each type's numbers. Fields past these are passed over.

@@ -60,7 +60,7 @@ def _is_within_reach(start: Fix, end: Fix, elapsed_s: float) -> bool:
     return start == end or math.dist(ecef_m(start), ecef_m(end)) <= _FIX_SCATTER_M + _MAX_SPEED_M_S * elapsed_s
 
 
-class _Stated:
+class _StatedAccuracy:
     """A sensor's own accuracy. It outlives sentences that state none, as one sensor may send several kinds."""
 
     def __init__(self) -> None:
@@ -87,7 +87,7 @@ class Platform:
         self._position = _Position()
         delay_s = config.sensor_delay_s if config else 0.0
         self._whole, self._heading, self._tilt = (AttitudeStream(delay_s) for _ in range(3))
-        self._stated_heading, self._stated_tilt = _Stated(), _Stated()
+        self._stated_heading, self._stated_tilt = _StatedAccuracy(), _StatedAccuracy()
         #: Whether a sensor has spoken of tilt, if only to disown it. The platform is then never taken as level.
         self.tilts = False
         self._is_tilt_invalid = False
@@ -100,17 +100,15 @@ class Platform:
             self._position.add(sample, sample.fix)
         if sample.heading_deg is not None:
             self._heading.add(sample, from_heading_pitch_roll(sample.heading_deg, 0, 0))
-        gives_tilt = sample.attitude is not None or sample.tilt_deg is not None
-        if sample.is_tilt_invalid or gives_tilt:
+        if sample.is_tilt_invalid or sample.gives_tilt:
             self.tilts, self._is_tilt_invalid = True, sample.is_tilt_invalid
         if not sample.is_tilt_invalid:
             if sample.attitude is not None:
                 self._whole.add(sample, sample.attitude)
             if sample.tilt_deg is not None:
                 self._tilt.add(sample, from_heading_pitch_roll(0, *sample.tilt_deg))
-        gives_heading = sample.attitude is not None or sample.heading_deg is not None
-        self._stated_heading.add(sample.time_s, sample.heading_sigma_deg, is_measured=gives_heading)
-        self._stated_tilt.add(sample.time_s, sample.tilt_sigma_deg, is_measured=gives_tilt)
+        self._stated_heading.add(sample.time_s, sample.heading_sigma_deg, is_measured=sample.gives_heading)
+        self._stated_tilt.add(sample.time_s, sample.tilt_sigma_deg, is_measured=sample.gives_tilt)
         ways = [(self._whole,), (self._heading, self._tilt)] if self.tilts else [(self._heading,)]
         self._ways = [way for way in ways if all(part.heard_s > -math.inf for part in way)]
 

@@ -27,5 +27,13 @@ class Sample(NamedTuple):
     is_tilt_invalid: bool = False
 
     @property
+    def gives_heading(self) -> bool:
+        return self.attitude is not None or self.heading_deg is not None
+
+    @property
+    def gives_tilt(self) -> bool:
+        return self.attitude is not None or self.tilt_deg is not None
+
+    @property
     def known_at_s(self) -> float:
         return self.time_s if self.arrival_s is None else self.arrival_s

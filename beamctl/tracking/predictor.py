@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamctl.tracking.autoregression import REACH, Floats, RateModels
+from beamctl.tracking.autoregression import REACH, RateModels
 from beamctl.tracking.frames import (
     LEVEL,
     Quaternion,
@@ -22,6 +22,7 @@ from beamctl.tracking.frames import (
     turn_between_rad,
 )
 from beamctl.tracking.residuals import HORIZONS, UNKNOWN_RATE_DEG_S, Residuals
+from beamctl_solvers.arrays import Reals
 
 #: Just under the period at 50 Hz.
 _MIN_STEP_S = 0.018
@@ -160,7 +161,7 @@ class Predictor:
             paths.clear()
         elapsed_s = time_s - last.time_s
         steps = int(elapsed_s / step_s + 0.4)
-        turn_rad: Floats = np.array(last.turn_to_rad(attitude))
+        turn_rad: Reals = np.array(last.turn_to_rad(attitude))
         if steps <= 1:
             checked = [paths[-horizon] for horizon in HORIZONS if horizon <= len(paths)]
             self._residuals.add([_miss_deg(path, time_s, attitude) for path in checked])
@@ -176,7 +177,7 @@ class Predictor:
         self._residuals.distrust(self._peak_deg_s * self._cadence.period_s)
         self._paths.clear()
 
-    def _bridge(self, turn_rad: Floats, elapsed_s: float, steps: int) -> None:
+    def _bridge(self, turn_rad: Reals, elapsed_s: float, steps: int) -> None:
         """Fill in for lost samples with the forecast, bent to end at the sample that came."""
         rates = self._models.forecast()[:steps]
         growth = np.arange(1, steps + 1)[:, None] * 2 / (steps + 1)

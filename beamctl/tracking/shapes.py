@@ -24,6 +24,10 @@ from beamctl.synthesis.steer import SteerableBeam, Steering
 from beamctl.tracking.frames import Vector
 from beamctl_solvers.arrays import Complexes, Reals
 
+log = logging.getLogger(__name__)
+
+Solve = Callable[[Beam, Callable[[dict[str, Any]], None], Callable[[Any], None]], None]
+
 #: Inside this share of the angle to its first null, nothing beats a pencil's lowest level.
 PENCIL_SUFFICES_LOBES = 0.55
 RUNG_RATIO = 1.25
@@ -31,10 +35,6 @@ RUNG_RATIO = 1.25
 OVERREACH = 1.15
 #: A rung is kept until the error falls to this share of what it took.
 NARROW_AT = 0.95
-log = logging.getLogger(__name__)
-
-Solve = Callable[[Beam, Callable[[dict[str, Any]], None], Callable[[Any], None]], None]
-
 MAX_SHAPES = 128
 #: A solve is cut short here, so that a width arrives while it is still wanted, and other clients get their turn.
 DEADLINE_MS = 1500

@@ -27,7 +27,7 @@ _LOWEST_SINE = math.sin(math.radians(-6))
 _catalogues_by_path: dict[str, "Catalogue"] = {}
 
 
-class Sighting(NamedTuple):
+class SatelliteInView(NamedTuple):
     """A satellite at one time, in the site's NED axes. It is taken to go on round a circle, which ranks it well."""
 
     orbit: Orbit
@@ -71,7 +71,7 @@ class Catalogue:
     def slice_count(self) -> int:
         return len(self._slices)
 
-    def in_view(self, slice_index: int, fix: Fix, unix_s: float, max_age_days: float) -> Iterator[Sighting]:
+    def in_view(self, slice_index: int, fix: Fix, unix_s: float, max_age_days: float) -> Iterator[SatelliteInView]:
         """Less those that are too old, or for which SGP4 fails."""
         orbits, models = self._slices[slice_index]
         faults, places, velocities = models.sgp4(np.array([_UNIX_JULIAN_DAY]), np.array([unix_s / _DAY_S]))
@@ -86,6 +86,6 @@ class Catalogue:
             if abs(unix_s - orbits[index].epoch_unix_s) <= max_age_days * _DAY_S:
                 (x, y, z), (vx, vy, vz) = places[index, 0].tolist(), velocities[index, 0].tolist()
                 over_ground = vx + _EARTH_RATE_RAD_S * y, vy - _EARTH_RATE_RAD_S * x, vz
-                yield Sighting(
+                yield SatelliteInView(
                     orbits[index], unix_s, site_km, ecef_to_ned(turned, (x, y, z)), ecef_to_ned(turned, over_ground)
                 )

@@ -14,8 +14,8 @@ from statistics import median
 
 import numpy as np
 
-from beamctl.tracking.autoregression import Floats
 from beamctl.tracking.frames import LEVEL, Quaternion, Vector, from_rotation_vector, multiply, turn_between_rad
+from beamctl_solvers.arrays import Reals
 
 _BANDWIDTHS_RAD_S = np.geomspace(0.1, 150, 19)
 _JERK = (_BANDWIDTHS_RAD_S**6)[:, None, None]
@@ -57,13 +57,13 @@ class _Differences:
     def add(self, elapsed_s: float, turn_rad: Vector) -> None:
         self._steps.append((max(elapsed_s, _FINEST_S), turn_rad))
 
-    def noise_rad(self) -> Floats:
+    def noise_rad(self) -> Reals:
         """For each axis, a draw that has the noise's own variance."""
         times_s = [0.0, *accumulate(elapsed_s for elapsed_s, _ in self._steps)]
         weights = [1 / math.prod(time_s - other_s for other_s in times_s if other_s != time_s) for time_s in times_s]
         # A turn is in every later angle, and the weights sum to zero.
         shares = np.array(list(accumulate(weights[:-1]))) / math.hypot(*weights)
-        noise_rad: Floats = shares @ np.array([turn for _, turn in self._steps])
+        noise_rad: Reals = shares @ np.array([turn for _, turn in self._steps])
         return noise_rad
 
 

@@ -40,7 +40,7 @@ class OrbitError(InvalidRequestError):
     """The elements give no position that can be trusted at this time."""
 
 
-class Look(NamedTuple):
+class LookAngles(NamedTuple):
     azimuth_deg: float
     elevation_deg: float
     range_km: float | None
@@ -75,9 +75,9 @@ class Target(ABC):
         """From the array's +y to the polarisation, both seen along the beam: clockwise is positive, -90 to 90."""
         return skew_deg(fix, ned, mount.to_ned(attitude, (0.0, 1.0, 0.0)), self.skew_offset_deg)
 
-    def look(self, fix: Fix, unix_s: float) -> Look:
+    def look(self, fix: Fix, unix_s: float) -> LookAngles:
         target, ned = self.active(unix_s), self.direction_ned(fix, unix_s)
-        return Look(*look_deg(ned), target.range_km(fix, unix_s), skew_deg(fix, ned, _UP, target.skew_offset_deg))
+        return LookAngles(*look_deg(ned), target.range_km(fix, unix_s), skew_deg(fix, ned, _UP, target.skew_offset_deg))
 
 
 class FixedDirection(Target):

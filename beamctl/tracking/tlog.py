@@ -11,10 +11,10 @@ from beamctl.errors import InvalidRequestError
 from beamctl.models.platform import PlatformConfig
 from beamctl.text import MEBIBYTE
 from beamctl.tracking.intake import Intake
+from beamctl.tracking.log_times import MAX_BACK_S, MAX_GAP_S
 from beamctl.tracking.mavlink import Framer, MavlinkParser
-from beamctl.tracking.nmea_fields import DAY_S
 from beamctl.tracking.pose import Sample
-from beamctl.tracking.tally import count_refused
+from beamctl.tracking.tally import REFUSED, count_refused, describe_counts
 
 _STAMP_BYTES, _CHUNK_BYTES = 8, 4096
 _LATEST_S = 1e10
@@ -22,7 +22,6 @@ _LATEST_S = 1e10
 _DISORDER_S = 0.05
 #: A time with nothing either side to bound it is believed if a neighbour's is this near.
 _NEAR_S = 10.0
-_MAX_BACK_S, _MAX_AHEAD_S = 60.0, 100 * DAY_S
 #: After so many frames with no sample comes an empty one, so that a player never has far to read for the next.
 _MAX_IDLE_FRAMES = 200
 
@@ -40,7 +39,7 @@ def read_tlog(path: str | PathLike[str], counters: Counter[str], config: Platfor
         elif has_sample and idle_frames % _MAX_IDLE_FRAMES == 0:
             yield Sample(arrival_s)
     if not has_sample:
-        dropped = ", ".join(f"{count} {name}" for name, count in counters.items()) or "it is empty"
+        dropped = describe_counts(counters)
         raise InvalidRequestError(
             f"{path}: holds no position or attitude ({dropped}); it needs the MAVLink messages ATTITUDE and "
             "GLOBAL_POSITION_INT, each after its time, as a ground station records them"
@@ -64,14 +63,14 @@ def _records(path: str | PathLike[str], counters: Counter[str]) -> _Records:
     except OSError as error:
         raise InvalidRequestError(f"{path}: cannot be read: {error.strerror}") from None
     if counters["malformed"] or counters["bad_checksum"]:
-        counters["refused:damaged or cut short"] = counters["malformed"] + counters["bad_checksum"]
+        counters[REFUSED + "damaged or cut short"] = counters["malformed"] + counters["bad_checksum"]
 
 
 def _well_timed(records: _Records, counters: Counter[str]) -> _Records:
     """No checksum covers a time, so each must fit with its neighbours."""
     before_s = math.nan
     for (time_s, frame), (after_s, _) in itertools.pairwise(itertools.chain(records, [(math.nan, b"")])):
-        if before_s <= after_s <= before_s + _MAX_AHEAD_S:
+        if before_s <= after_s <= before_s + MAX_GAP_S:
             fits = before_s - _DISORDER_S <= time_s <= after_s + _DISORDER_S
         else:
             fits = abs(time_s - before_s) < _NEAR_S or abs(time_s - after_s) < _NEAR_S
@@ -86,7 +85,7 @@ def _in_order(path: str | PathLike[str], records: _Records, counters: Counter[st
     clock_s: float | None = None
     for time_s, frame in records:
         step_s = 0.0 if clock_s is None else time_s - clock_s
-        if not -_MAX_BACK_S <= step_s <= _MAX_AHEAD_S:
+        if not -MAX_BACK_S <= step_s <= MAX_GAP_S:
             raise InvalidRequestError(
                 f"{path}: its time jumps by {step_s:+.0f} s after Unix time {clock_s:.0f}; "
                 "replay each recording by itself"

@@ -1,4 +1,8 @@
-"""The array as an antenna rotator: directions from north and above the horizon."""
+"""The array as an antenna rotator: directions from north and above the horizon.
+
+A position lifts the mutes that no user asked for. It lifts a park only on the connection that parked or on a later
+one, so only `mute` holds against a client that connects anew for each position.
+"""
 
 import logging
 from typing import Any

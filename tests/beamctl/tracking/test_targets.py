@@ -1,3 +1,10 @@
+"""Look angles against dishpointer.com and Skyfield.
+
+The largest differences from the six published results, which are rounded to 0.1 degree, are 0.06 degree in azimuth,
+0.07 in elevation, 0.32 in skew and 12 km in range. Over two passes through the zenith, Skyfield differs by 0.008 degree
+when DUT1 of -0.12 s is left out. That grows with DUT1, which can reach 0.9 s.
+"""
+
 import sys
 from datetime import UTC, datetime
 from importlib.resources import files

@@ -19,7 +19,7 @@ STEP_S, STEPS_PER_READING = 0.025, 2
 CLEAR_SKY_DB, FLOOR_DB, NOISE_DB, DELAY_S = 12, -5, 0.3, 0.05
 
 
-class Voyage:
+class SimulatedVehicle:
     """It knows the truth, which no daemon is told. It starts a receiver tracking, and feeds it at each `step`."""
 
     def __init__(self, vehicle: Vehicle, target: TargetConfig, receiver: Client) -> None:
