@@ -21,10 +21,10 @@ from beamctl.models.target import TargetConfig
 from beamctl.models.tracking import TrackingConfig
 from beamctl.synthesis.steer import Steering
 from beamctl.synthesis.synthesiser import Synthesiser
+from beamctl.tracking.adaptive_width import AdaptiveWidthTracker
 from beamctl.tracking.beams import TrackingBeams
 from beamctl.tracking.frames import Vector, angle_deg
 from beamctl.tracking.interlocks import Reason
-from beamctl.tracking.judged import JudgedTracker
 from beamctl.tracking.pose import Sample
 from beamctl.tracking.replay import interleaved
 from beamctl.tracking.shapes import level_db
@@ -94,13 +94,13 @@ class TrackRecord:
         self.ticks: Counter[Reason | None] = Counter()
         #: The samples that judged a forecast, and those of them that found it within its own estimate.
         self.judged = self.within_estimate = 0
-        self._tracker = JudgedTracker(settings, build_target(target))
+        self._tracker = AdaptiveWidthTracker(settings, build_target(target))
         self._tracker.serve(self.array.model.positions_wl)
         self._best_kind, self._last = 0, Tick(Reason.NO_ATTITUDE)
         self._codes_for: CodesFor | None = None
         if config.hardware is not None:
             self._synthesiser = Synthesiser(self.array)
-            self._codes_for = TrackingBeams(settings.beam, Steering(self.array), self._solve, self.role).codes
+            self._codes_for = TrackingBeams(settings.beam_in_use, Steering(self.array), self._solve, self.role).codes
 
     def following(self, samples: Iterable[Sample]) -> Iterator[Sample]:
         """The same samples, each noted as it passes, so that the log is read only once."""

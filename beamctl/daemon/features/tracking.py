@@ -20,13 +20,13 @@ from beamctl.models.pose import Pose
 from beamctl.models.target import TargetConfig
 from beamctl.models.tracking import TrackingConfig
 from beamctl.synthesis.steer import Steering
+from beamctl.tracking.adaptive_width import AdaptiveWidthTracker
 from beamctl.tracking.beams import TrackingBeams
 from beamctl.tracking.cautions import line_warnings
 from beamctl.tracking.closed_loop import ClosedLoopTracker
 from beamctl.tracking.following import FollowingTracker
 from beamctl.tracking.frames import Fix
 from beamctl.tracking.interlocks import Reason
-from beamctl.tracking.judged import JudgedTracker
 from beamctl.tracking.leading import NOT_TRACKING, Leading, TickTimes
 from beamctl.tracking.targets import build_target
 from beamctl.tracking.tracker import Tick, Tracker
@@ -46,7 +46,7 @@ class Tracking:
         signal = self.settings.signal
         self._closed_loop = ClosedLoopTracker(self.settings, signal) if signal else None
         self._following = FollowingTracker(self.settings) if self.settings.follow else None
-        self._tracker: Tracker = self._closed_loop or self._following or JudgedTracker(self.settings)
+        self._tracker: Tracker = self._closed_loop or self._following or AdaptiveWidthTracker(self.settings)
         self._leading, self._tick_times = Leading(self.settings), TickTimes(0.0, 0.0, 0.0, 0.0)
         #: Asked at each tick, for a reason from outside not to transmit; and for what `state` says of the modem.
         self.veto: Callable[[], Reason | None] = lambda: None

@@ -34,6 +34,16 @@ def test_a_jolt_is_seen_and_costs_what_the_array_factor_says(config, role, peak)
     assert [*gain.lows[:-1], *ideal.lows] == pytest.approx([10 * np.log10(peak)] * (2 * ideal.lows.size - 1), abs=0.02)
 
 
+def test_a_receiver_is_drawn_without_the_envelope_that_limits_a_transmitter():
+    levels_db = []
+    for beam in {}, {"envelope": [[12, -30], [90, -30]]}:
+        settings = TrackingConfig.model_validate({"role": "receive", "beam": {"width": "pencil"} | beam})
+        record = TrackRecord(Config.model_validate(CONFIG), settings, OVERHEAD, 10)
+        list(record.following(rolling(dict.fromkeys(range(5), 20))))
+        levels_db.append(record.timeline[LEVEL].lows.tolist())
+    assert levels_db[0] == levels_db[1] != []
+
+
 def test_the_mutes_are_those_of_a_plain_replay():
     samples = rolling(dict.fromkeys([*range(11), *range(20, 31)], 7))
     record = TrackRecord(Config.model_validate(CONFIG), SETTINGS, OVERHEAD, 4)

@@ -7,9 +7,9 @@ from beamctl.models.target import TargetConfig
 from beamctl.models.tracking import TrackingConfig
 from beamctl.synthesis.steer import Steering
 from beamctl.synthesis.synthesiser import Synthesiser
+from beamctl.tracking.adaptive_width import AdaptiveWidthTracker
 from beamctl.tracking.beams import TrackingBeams
 from beamctl.tracking.frames import Fix, Mount, from_heading_pitch_roll
-from beamctl.tracking.judged import JudgedTracker
 from beamctl.tracking.motion import Motion
 from beamctl.tracking.pose import Sample
 from beamctl.tracking.targets import build_target
@@ -24,7 +24,7 @@ SETTINGS = TrackingConfig.model_validate({"interlocks": {"max_error_deg": 180}})
 def gained_db(motion, sensor_hz, role):
     """Over a pencil, at the 1st percentile of the true level."""
     array = PhasedArray(Config.model_validate({"array": LINE, "hardware": PARTS}))
-    steering, synthesiser, tracker = Steering(array), Synthesiser(array), JudgedTracker(SETTINGS, TARGET)
+    steering, synthesiser, tracker = Steering(array), Synthesiser(array), AdaptiveWidthTracker(SETTINGS, TARGET)
     tracker.serve(array.model.positions_wl)
     beams = TrackingBeams(SETTINGS.beam, steering, lambda it, done, _: done(synthesiser.solve(it).model_dump()), role)
     mount, pencil, samples, powers = Mount.from_config(SETTINGS.mount), steering.pencil(), 0, []
@@ -53,7 +53,7 @@ def test_width_never_loses_to_the_pencil_and_wins_on_a_rough_road(vehicle, sever
 
 
 def last_error_deg(rolls_deg, extent_wl=(8, 8, 0), **stated):
-    tracker, errors_deg = JudgedTracker(SETTINGS, TARGET), []
+    tracker, errors_deg = AdaptiveWidthTracker(SETTINGS, TARGET), []
     tracker.serve(np.array([[0, 0, 0], extent_wl]))
     for second, roll_deg in enumerate(rolls_deg):
         tracker.add(Sample(second, Fix(0, -15), from_heading_pitch_roll(0, 0, roll_deg), **stated))

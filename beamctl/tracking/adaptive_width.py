@@ -31,7 +31,7 @@ STATED_SIGMAS = 2.0
 AIM_STEP_S, AIMS = 0.005, 512
 
 
-class JudgedTracker(Tracker):
+class AdaptiveWidthTracker(Tracker):
     """Gives `codes_for` the error that the worst 1% of ticks reach, in place of the estimate."""
 
     def __init__(self, settings: TrackingConfig, target: Target | None = None) -> None:
