@@ -16,7 +16,7 @@ demo: $(VENV)/.installed
 # The bytecode is for machines with PYTHONDONTWRITEBYTECODE set, where each process would parse the source anew.
 compile: $(TEST_INSTALL)
 	$(BIN)/python -m compileall -q beamctl solvers drivers
-	$(BIN)/python -c 'from beamctl.cli.solving import warm_up_solvers; warm_up_solvers()'
+	$(BIN)/python -c 'from beamctl.synthesis.warm_up import warm_up_all; warm_up_all()'
 
 # Each core has a test worker, so more BLAS threads would only spin.
 test: compile

@@ -16,7 +16,7 @@ ONE_BLAS_THREAD = dict.fromkeys(
 )
 #: Or glibc hands a solve's matrices back to the kernel, and the next solve spends a tenth of its time on page faults.
 KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(16 << 20), "MALLOC_TRIM_THRESHOLD_": str(32 << 20)}
-COMPILING = "Compiling the solvers. This happens once, and can take a minute or two."
+COMPILING = "Compiling the solvers. This happens once, and takes some seconds."
 
 
 class Channel:

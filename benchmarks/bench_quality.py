@@ -4,7 +4,7 @@ import itertools
 import statistics
 from collections.abc import Iterator
 
-from beamctl.synthesis.synthesiser import warm_up
+from beamctl.synthesis.warm_up import warm_up
 from benchmarks import scoring
 from benchmarks.generate import generate
 from benchmarks.solving import solved

@@ -17,10 +17,11 @@ from beamctl.models.platform import Severity, Vehicle
 from beamctl.models.target import TargetConfig
 from beamctl.models.tracking import Role
 from beamctl.synthesis.steer import Steering
-from beamctl.synthesis.synthesiser import Synthesiser, warm_up
+from beamctl.synthesis.synthesiser import Synthesiser
+from beamctl.synthesis.warm_up import warm_up
+from beamctl.tracking.adaptive_width import AdaptiveWidthTracker
 from beamctl.tracking.beams import TrackingBeams
 from beamctl.tracking.frames import Mount
-from beamctl.tracking.judged import JudgedTracker
 from beamctl.tracking.motion import Motion
 from beamctl.tracking.targets import build_target
 from benchmarks.table import Table, duration
@@ -149,7 +150,7 @@ def _voyage(config: Config, motion: Motion, sensor_hz: float, power: Any) -> Ite
     """The true EIRP, or a receiver's directivity, towards the satellite at each tick; 0 while muted."""
     assert config.tracking
     target, mount, solver = build_target(TARGET), Mount.from_config(config.tracking.mount), _DelayedSolver(config)
-    tracker, steering = JudgedTracker(config.tracking, target), Steering(PhasedArray(config))
+    tracker, steering = AdaptiveWidthTracker(config.tracking, target), Steering(PhasedArray(config))
     tracker.serve(steering.model.positions_wl)
     beams = TrackingBeams(config.tracking.beam, steering, solver.solve, config.tracking.role)
     samples, places = 0, oracle.positions(ARRAY)

@@ -1,4 +1,7 @@
-"""What an array's files say of other frequencies. Each is read when first needed, and is flat past its ends."""
+"""What an array's files say of other frequencies. Each is read when first needed, and is flat past its ends.
+
+Off the carrier, a dipole keeps its length in metres, and the path between neighbours turns `coupling_db`'s phase.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

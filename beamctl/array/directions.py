@@ -1,5 +1,7 @@
 """Directions as unit vectors, shape (..., 3)."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,17 +13,24 @@ def unit_vectors(az_deg: ArrayLike, el_deg: ArrayLike) -> Reals:
     return np.stack([np.cos(el) * np.sin(az), np.sin(el), np.cos(el) * np.cos(az)], axis=-1)
 
 
+def vectors(x: Reals, y: Reals, z: Reals) -> Reals:
+    """`x` and `y` may need broadcasting to the shape of `z`. It is several times quicker than `np.stack`."""
+    result = np.empty((*z.shape, 3))
+    result[..., 0], result[..., 1], result[..., 2] = x, y, z
+    return result
+
+
 def angles_deg(direction: Reals) -> tuple[float, float]:
     """The (az, el) of one unit vector."""
-    x, y, z = direction
-    return float(np.degrees(np.arctan2(x, z))), float(np.degrees(np.arctan2(y, np.hypot(x, z))))
+    x, y, z = direction.tolist()
+    return math.degrees(math.atan2(x, z)), math.degrees(math.atan2(y, math.hypot(x, z)))
 
 
 def tangents(axis: Reals) -> tuple[Reals, Reals]:
     """Unit vectors towards rising azimuth and rising elevation at a direction."""
-    az = np.arctan2(axis[0], axis[2])
-    across = np.array([np.cos(az), 0.0, -np.sin(az)])
-    return across, np.asarray(np.cross(axis, across), dtype=np.float64)
+    x, y, z = axis.tolist()
+    cosine, sine = math.cos(az := math.atan2(x, z)), math.sin(az)
+    return np.array([cosine, 0.0, -sine]), np.array([-y * sine, z * cosine + x * sine, -y * cosine])
 
 
 def phasors(turns: Reals) -> Complexes:

@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.special import hyp0f1, j1
 
 from beamctl.array.directions import unit_vectors
 from beamctl_solvers.arrays import Complexes, Reals
@@ -59,9 +58,11 @@ class Cosine(AlikeElements):
         self._exponent = exponent
 
     def pattern(self, directions: Reals) -> Reals:
-        return np.asarray(np.maximum(directions[:, 2:], 0) ** (self._exponent / 2))
+        return np.asarray(np.maximum(directions[:, 2], 0) ** (self._exponent / 2))[:, None]
 
     def mutual_power(self, distance_wl: Reals) -> Reals:
+        from scipy.special import hyp0f1, j1  # SciPy is slow to load, and isotropic elements need none of it.
+
         # Sonine's integral. With an exponent of 1 it is the Airy pattern, which is much quicker to work out.
         phase = np.maximum(2 * np.pi * distance_wl, 1e-12)
         if self._exponent == 1:

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from beamctl.array.directions import phasors
 from beamctl.errors import InvalidRequestError
 from beamctl.models.array import ArrayConfig
 from beamctl.models.element import Orientation
@@ -16,6 +16,8 @@ DEFAULT_SPACING_WL = 0.5
 MIN_SEPARATION_WL = 1e-3
 TOLERANCE_WL = 1e-7
 MAX_SITES_PER_ELEMENT = 4
+#: A unit vector along which no usual layout lines up.
+OBLIQUE = np.sqrt([0.5, 0.3, 0.2])
 
 
 def positions_wl(array: ArrayConfig) -> Reals:
@@ -83,15 +85,28 @@ def _arc(array: ArrayConfig) -> tuple[float, Reals]:
     return _radius_wl(array, step_rad), step_rad * (np.arange(array.count) - (array.count - 1) / 2)
 
 
+def distances_wl(positions_wl: Reals) -> Reals:
+    """Between each element and each other."""
+    return np.asarray(np.sqrt(sum(np.subtract.outer(axis, axis) ** 2 for axis in positions_wl.T)))
+
+
 def _centred(positions: Reals) -> Reals:
     return np.asarray(positions - (positions.min(axis=0) + positions.max(axis=0)) / 2)
 
 
 def _refuse_coincident(positions: Reals) -> None:
-    distances, neighbours = KDTree(positions).query(positions, k=2)
-    close = np.flatnonzero(np.asarray(distances)[:, 1] < MIN_SEPARATION_WL)
-    if close.size:
-        first, second = sorted(np.asarray(neighbours)[close[0]])
+    """Sorted along an oblique line, each element need be compared with only the few that follow it closely."""
+    along = positions @ OBLIQUE
+    order = np.argsort(along)
+    for lag in range(1, order.size):
+        near = np.flatnonzero(along[order[lag:]] - along[order[:-lag]] < MIN_SEPARATION_WL)
+        if not near.size:
+            return
+        pairs = np.sort([order[near], order[near + lag]], axis=0)
+        close = pairs[:, np.linalg.norm(positions[pairs[0]] - positions[pairs[1]], axis=1) < MIN_SEPARATION_WL]
+        if not close.size:
+            continue
+        first, second = close[:, close[0].argmin()]
         raise InvalidRequestError(
             f"array: the positions of elements {first} and {second} coincide (under {MIN_SEPARATION_WL} wavelengths "
             "apart); remove one, or check the unit and frequency_hz"
@@ -123,22 +138,36 @@ class Lattice:
         columns, rows = self.places.max(axis=0) + 1
         return int(columns), int(rows)
 
-    def laid_out(self, weights: Complexes) -> Complexes:
+    @cached_property
+    def folded(self) -> "Folded":
+        """A line folds into a square, whose rows are many pitches apart."""
+        steps_wl, places = np.diag([*self.pitch_wl, 0])[1::-1], self.places[:, ::-1]
+        if 1 in self.shape:
+            side, along = math.isqrt(max(self.shape) - 1) + 1, int(self.shape[1] == 1)
+            steps_wl, places = np.outer([side, 1], steps_wl[along]), np.column_stack(np.divmod(places[:, along], side))
+        (first, second), (height, width) = places.T.copy(), (places.max(axis=0) + 1).tolist()
+        return Folded(np.vstack([self.origin_wl, steps_wl]), first, second, (height, width))
+
+
+class Folded(NamedTuple):
+    """Element n is at axes_wl[0] + first[n] axes_wl[1] + second[n] axes_wl[2]."""
+
+    axes_wl: Reals
+    first: Integers
+    second: Integers
+    shape: tuple[int, int]
+
+    def laid_out(self, excitations: Complexes) -> Complexes:
         grid = np.zeros(self.shape, np.complex128)
-        grid[self.places[:, 0], self.places[:, 1]] = weights
+        grid[self.first, self.second] = excitations
         return grid
 
-    def array_factor(self, directions: Reals, weights: Complexes) -> Complexes:
-        """The sum over elements, exactly, as two short sums: far fewer exponentials than one for each element."""
-        grid = self.laid_out(weights)
-        turns = directions[:, :2] * self.pitch_wl
-        if 1 in grid.shape:
-            # A line folds into a square whose rows are `side` pitches apart.
-            side = math.isqrt(grid.size - 1) + 1
-            turns = np.outer(turns[:, int(grid.shape[0] == 1)], [side, 1])
-            grid = np.append(grid, np.zeros(side**2 - grid.size, np.complex128)).reshape(side, side)
-        first, second = (np.vander(phasors(turns[:, axis]), grid.shape[axis], increasing=True) for axis in (0, 1))
-        return np.asarray(np.einsum("dn,dn->d", first @ grid, second) * phasors(directions @ self.origin_wl))
+    @property
+    def edges_wl(self) -> Reals:
+        """The places along the first axis, then the steps along the second. Each element is at the sum of two."""
+        origin, *steps = self.axes_wl
+        first, second = (np.outer(np.arange(size), step) for size, step in zip(self.shape, steps, strict=True))
+        return np.vstack([origin + first, second])
 
 
 def _pitch(offsets: Reals) -> float:

@@ -1,27 +1,22 @@
 """An array is its elements' complex responses by direction."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.fft import fft2, next_fast_len
-from scipy.spatial.distance import cdist
-from scipy.special import roots_legendre
 
-from beamctl.array.directions import phasors
+from beamctl.array.directions import phasors, vectors
 from beamctl.array.elements import AlikeElements, Cosine, Elements, Isotropic, Oriented
 from beamctl.array.embedded import embedded
-from beamctl.array.layout import Lattice, orientations_deg, positions_wl
+from beamctl.array.layout import MAX_SITES_PER_ELEMENT, Folded, Lattice, distances_wl, orientations_deg, positions_wl
 from beamctl.array.ports import Ports
+from beamctl.array.waves import MIN_LATTICE_ELEMENTS, NUMPY_WAVES, Waves, in_blocks
 from beamctl.errors import TooLargeError
 from beamctl.models.array import ArrayConfig
 from beamctl_solvers.arrays import Complexes, Integers, Reals
 
-#: Below this many elements a plain matrix is faster than anything that a lattice allows.
-MIN_LATTICE_ELEMENTS = 100
-BLOCK_ENTRIES = 1 << 18
 #: Beyond what the aperture needs, for the elements' own patterns and their edges.
 SPARE_POLAR_NODES = 64
 SPARE_RING_NODES = 128
@@ -30,9 +25,8 @@ MAX_PRODUCTS = 1e11
 #: Working out one element's field costs about this many products.
 PRODUCTS_PER_FIELD = 200
 
-
-def _plane_waves(directions: Reals, positions_wl: Reals) -> Complexes:
-    return phasors(directions @ positions_wl.T)
+#: From directions to the field towards each.
+Field = Callable[[Reals], Complexes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +36,8 @@ class ArrayModel:
     positions_wl: Reals
     elements: Elements
     ports: Ports
-    #: Solvers put a compiled one here. The daemon, which only steers, is spared the compiler.
-    plane_waves: Callable[[Reals, Reals], Complexes] = _plane_waves
+    #: Solvers put compiled ones here. The daemon, which only steers, is spared the compiler.
+    waves: Waves = NUMPY_WAVES
 
     @classmethod
     def of(cls, array: ArrayConfig) -> "ArrayModel":
@@ -64,11 +58,20 @@ class ArrayModel:
     def middle_wl(self) -> Reals:
         return np.asarray(self.positions_wl.min(axis=0) + self.extent_wl / 2)
 
-    @property
+    @cached_property
+    def size_wl(self) -> float:
+        """From corner to corner."""
+        return math.hypot(*self.extent_wl)
+
+    @cached_property
+    def is_centred(self) -> bool:
+        return bool(np.abs(self.middle_wl).max() < 1e-7)
+
+    @cached_property
     def is_flat(self) -> bool:
         return bool(self.extent_wl[2] < 1e-7)
 
-    @property
+    @cached_property
     def is_line(self) -> bool:
         """Whether the elements lie along x, so that a beam is a fan."""
         return bool(self.extent_wl[1:].max() < 1e-7)
@@ -83,19 +86,36 @@ class ArrayModel:
         """The field of each port towards each direction: shape (directions, ports)."""
         return self.ports.from_elements(self._element_fields(directions))
 
+    def factored_responses(self, directions: Reals) -> Complexes:
+        """On a `lattice`, a port's response is its gain times two of these columns: its two places when `folded`."""
+        assert self.lattice
+        factors = self.waves.plane_waves(directions, self.lattice.folded.edges_wl)
+        factors[:, : self.lattice.folded.shape[0]] *= self.elements.pattern(directions)
+        return factors
+
     def field(self, directions: Reals, weights: Complexes) -> Complexes:
         """`responses(directions) @ weights`, in bounded memory."""
-        parts, excitations = [np.zeros(0, np.complex128)], self.ports.to_elements(weights)
-        for block in _blocks(directions, 64 if self.lattice else len(self.positions_wl)):
-            if self.lattice:
-                parts.append(
-                    self.lattice.array_factor(block, weights * self.ports.gains) * self.elements.pattern(block)[:, 0]
-                )
-            else:
-                parts.append(self._element_fields(block) @ excitations)
-        return np.concatenate(parts)
+        return self.field_of(weights)(directions)
 
-    @property
+    def field_of(self, weights: Complexes) -> Field:
+        """For weights that are to be seen from many sets of directions."""
+        excitations, waves, elements = self.ports.to_elements(weights), self.waves, self.elements
+        if not isinstance(elements, AlikeElements):
+            return partial(in_blocks, lambda it: self._element_fields(it) @ excitations, entries_each=excitations.size)
+        factor, places_wl = waves.array_factor, self.positions_wl
+        if folded := self._folded:
+            factor, places_wl, excitations = waves.lattice_factor, folded.axes_wl, folded.laid_out(excitations)
+        if isinstance(elements, Isotropic):
+            return lambda directions: factor(directions, places_wl, excitations)
+        return lambda directions: factor(directions, places_wl, excitations) * elements.pattern(directions)[:, 0]
+
+    @cached_property
+    def _folded(self) -> Folded | None:
+        """Of the elements, whatever feeds them."""
+        lattice = Lattice.find(self.positions_wl) if len(self.positions_wl) >= self.waves.min_lattice_elements else None
+        return lattice.folded if lattice else None
+
+    @cached_property
     def is_separable(self) -> bool:
         """Whether the field over a grid in u and v is one product of two matrices."""
         return self.is_flat and isinstance(self.elements, AlikeElements)
@@ -103,17 +123,29 @@ class ArrayModel:
     def amplitude_on_grid(self, u: Reals, v: Reals, weights: Complexes) -> tuple[Reals, Reals]:
         """|field| over the front hemisphere, and the directions, both by [v, u]. NaN past the horizon."""
         depth = 1 - u**2 - v[:, None] ** 2
-        visible, amplitude = depth >= 0, np.full(depth.shape, np.nan)
-        directions = np.stack([*np.meshgrid(u, v), np.sqrt(np.where(visible, depth, np.nan))], axis=-1)
+        visible = depth >= 0
+        directions = vectors(u, v[:, None], np.sqrt(np.where(visible, depth, np.nan)))
         if self.is_separable:
-            (x_wl, columns), (y_wl, rows) = self._columns_and_rows
-            laid_out = np.zeros((y_wl.size, x_wl.size), np.complex128)
-            laid_out[rows, columns] = self.ports.to_elements(weights)
-            factor = phasors(np.outer(v, y_wl)) @ laid_out @ phasors(np.outer(x_wl, u))
-            amplitude[visible] = np.abs(factor[visible] * self.elements.pattern(directions[visible])[:, 0])
-        else:
-            amplitude[visible] = np.abs(self.field(directions[visible], weights))
+            pattern = self.elements.pattern(directions.reshape(-1, 3)).reshape(depth.shape)
+            return np.where(visible, np.abs(self.factor_on_grid(u, v)(weights).T * pattern), np.nan), directions
+        amplitude = np.full(depth.shape, np.nan)
+        amplitude[visible] = np.abs(self.field(directions[visible], weights))
         return amplitude, directions
+
+    def factor_on_grid(self, u: Reals, v: Reals) -> Callable[[Complexes], Complexes]:
+        """If it `is_separable`: from weights to the array factor, by [u, v]."""
+        (x_wl, columns), (y_wl, rows) = self._columns_and_rows
+        by_column, by_row = phasors(np.outer(u, x_wl)), phasors(np.outer(y_wl, v))
+        if x_wl.size * y_wl.size > MAX_SITES_PER_ELEMENT * columns.size:
+            by_column, by_row = by_column[:, columns], by_row[rows]
+            return lambda weights: (by_column * self.ports.to_elements(weights)) @ by_row
+
+        def factor(weights: Complexes) -> Complexes:
+            laid_out = np.zeros((x_wl.size, y_wl.size), np.complex128)
+            laid_out[columns, rows] = self.ports.to_elements(weights)
+            return np.asarray(by_column @ laid_out @ by_row)
+
+        return factor
 
     @cached_property
     def _columns_and_rows(self) -> list[tuple[Reals, Integers]]:
@@ -124,12 +156,12 @@ class ArrayModel:
     def power_matrix(self) -> Complexes:
         """R such that w^H R w is the mean of |field|^2 over the sphere, in both polarisations."""
         if isinstance(self.elements, AlikeElements) and (self.is_flat or not self.elements.needs_plane):
-            mutual = self.elements.mutual_power(cdist(self.positions_wl, self.positions_wl)).astype(np.complex128)
+            mutual = self.elements.mutual_power(distances_wl(self.positions_wl)).astype(np.complex128)
         else:
             mutual = _integrated_power(self._element_fields, self.extent_wl, len(self.positions_wl))
         if cross := self.elements.cross_pattern:
             mutual += _integrated_power(
-                lambda directions: self.plane_waves(directions, self.positions_wl) * cross(directions),
+                lambda directions: self.waves.plane_waves(directions, self.positions_wl) * cross(directions),
                 self.extent_wl,
                 len(self.positions_wl),
             )
@@ -148,9 +180,11 @@ class ArrayModel:
 
     def mean_power(self, weights: Complexes) -> float:
         if self.lattice:
-            spectrum = fft2(self.lattice.laid_out(weights * self.ports.gains), self._smallest_density.shape)
+            laid_out = np.zeros(self.lattice.shape, np.complex128)
+            laid_out[tuple(self.lattice.places.T)] = weights * self.ports.gains
+            spectrum = np.fft.fft2(laid_out, self._smallest_density.shape)
             return float(np.sum(self._smallest_density * np.abs(spectrum) ** 2))
-        return float(np.vdot(weights, self.power_matrix @ weights).real)
+        return float(np.vdot(weights, weights if self.is_orthonormal else self.power_matrix.dot(weights)).real)
 
     def incident_power(self, weights: Complexes) -> float | None:
         """What `mean_power` would be if all that reaches the elements' ports were radiated. None if not known."""
@@ -164,23 +198,18 @@ class ArrayModel:
         assert isinstance(self.elements, AlikeElements)
         lag_x, lag_y = (np.minimum(np.arange(size), size - np.arange(size)) for size in (size_x, size_y))
         distance_wl = np.hypot(lag_x[:, None] * self.lattice.pitch_wl[0], lag_y * self.lattice.pitch_wl[1])
-        return np.asarray(fft2(self.elements.mutual_power(distance_wl)).real / (size_x * size_y))
+        return np.asarray(np.fft.fft2(self.elements.mutual_power(distance_wl)).real / (size_x * size_y))
 
     @cached_property
     def _smallest_density(self) -> Reals:
         assert self.lattice
-        return self.power_density(*(next_fast_len(2 * size - 1) for size in self.lattice.shape))
+        return self.power_density(*(1 << (2 * size - 2).bit_length() for size in self.lattice.shape))
 
     def _element_fields(self, directions: Reals) -> Complexes:
-        fields = self.plane_waves(directions, self.positions_wl)
+        fields = self.waves.plane_waves(directions, self.positions_wl)
         if not isinstance(self.elements, Isotropic):
             fields *= self.elements.pattern(directions)
         return fields
-
-
-def _blocks(directions: Reals, entries_each: int) -> Iterator[Reals]:
-    size = max(1, BLOCK_ENTRIES // entries_each)
-    return (directions[start : start + size] for start in range(0, len(directions), size))
 
 
 def _elements(array: ArrayConfig) -> Elements:
@@ -202,6 +231,8 @@ def _integrated_power(fields: Callable[[Reals], Complexes], extent_wl: Reals, co
 
     The poles lie on the longest axis, so that a thin array needs few nodes on a ring.
     """
+    from scipy.special import roots_legendre  # SciPy is slow to load, and most arrays need none of it.
+
     pole = int(extent_wl.argmax())
     polar_nodes = math.ceil(5 * np.linalg.norm(extent_wl)) + SPARE_POLAR_NODES
     ring_nodes = 4 * math.ceil(1.7 * np.linalg.norm(np.delete(extent_wl, pole))) + SPARE_RING_NODES

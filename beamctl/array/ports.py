@@ -1,15 +1,18 @@
 """What each weight drives."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.linalg import lstsq
-from scipy.sparse import csr_array
-from scipy.spatial.distance import cdist
 
 from beamctl.array.directions import phasors
+from beamctl.array.layout import distances_wl
 from beamctl.models.array import ArrayConfig
 from beamctl_solvers.arrays import Complexes, Integers, Reals
+
+if TYPE_CHECKING:  # SciPy is slow to load, and only subarrays and coupling need it.
+    from scipy.sparse import csr_array
 
 #: Elements up to this factor farther than the nearest one are neighbours too.
 NEIGHBOUR_TOLERANCE = 1.05
@@ -26,15 +29,17 @@ class Ports:
     #: Each port's fixed complex gain.
     gains: Complexes
     #: What each element radiates for unit drive at each channel. None if channel n drives element n alone.
-    feed: Complexes | csr_array | None = None
+    feed: "Complexes | csr_array | None" = None
     #: Entry (m, n) is 1 if channel n drives element m, and that element works. None if there are no subarrays.
-    split: csr_array | None = None
+    split: "csr_array | None" = None
 
     @classmethod
     def of(cls, array: ArrayConfig, positions_wl: Reals) -> "Ports":
         working = np.setdiff1d(np.arange(array.count), np.array(array.failed, dtype=np.int64))
         coupling, split = coupling_matrix(array, positions_wl), None
         if array.subarrays:
+            from scipy.sparse import csr_array
+
             channels = np.array(array.subarrays)[working]
             split = csr_array((np.ones(working.size), (working, channels)), shape=(array.count, array.channel_count))
             working = np.unique(channels)
@@ -46,6 +51,8 @@ class Ports:
         """With the path from channels to elements: the subarrays' split, this coupling, and the elements' loss."""
         gains = _element_gains(array)[:, None]
         if coupling is None:
+            from scipy.sparse import csr_array
+
             assert self.split is not None
             return replace(self, feed=csr_array(self.split * gains))
         # An element's loss takes its share of what its neighbours pass to it, too.
@@ -59,6 +66,10 @@ class Ports:
     def element_counts(self) -> Reals:
         """How many working elements each port drives."""
         return np.ones(self.size) if self.split is None else np.asarray(self.split.sum(axis=0))[self.working]
+
+    @cached_property
+    def _has_unit_gains(self) -> bool:
+        return bool((self.gains == 1).all())
 
     def means(self, by_element: Reals) -> Reals:
         """Rows by element become rows by port: the mean over each port's working elements."""
@@ -80,19 +91,22 @@ class Ports:
 
     def to_elements(self, weights: Complexes) -> Complexes:
         """What each element radiates."""
-        fed = self.by_channel(weights * self.gains)
+        fed = weights * self.gains
+        fed = fed if self.size == self.channel_count else self.by_channel(fed)
         return fed if self.feed is None else np.asarray(self.feed @ fed)
 
     def nearest_to(self, excitations: Complexes) -> Complexes:
         """The weights that come nearest to making the working elements radiate these, which are one an element."""
         if self.feed is None:
             fed = excitations[self.working]
-        elif isinstance(self.feed, csr_array):  # no two channels reach one element
+        elif not isinstance(self.feed, np.ndarray):  # no two channels reach one element
             fed = (
                 np.asarray(self.feed.conj().T @ excitations)[self.working]
                 / abs(self.feed).power(2).sum(axis=0)[self.working]
             )
         else:
+            from scipy.linalg import lstsq
+
             driven = self.working if self.split is None else np.flatnonzero(self.split[:, self.working].sum(axis=1))
             fed = lstsq(self.feed[np.ix_(driven, self.working)], excitations[driven], lapack_driver="gelsy")[0]
         return np.asarray(fed / self.gains)
@@ -102,7 +116,7 @@ class Ports:
         by_channel = by_element if self.feed is None else np.asarray(by_element @ self.feed)
         if self.size < self.channel_count:
             by_channel = by_channel[:, self.working]
-        return np.ascontiguousarray(by_channel if (self.gains == 1).all() else by_channel * self.gains)
+        return np.ascontiguousarray(by_channel if self._has_unit_gains else by_channel * self.gains)
 
 
 def _element_gains(array: ArrayConfig) -> Complexes:
@@ -118,9 +132,9 @@ def coupling_matrix(array: ArrayConfig, positions_wl: Reals, frequency_ratio: fl
         return np.asarray(np.array(array.coupling) @ [1, 1j])
     if array.coupling_db is None:
         return None
-    distances_wl = cdist(positions_wl, positions_wl)
-    to_others = distances_wl + np.diag(np.full(array.count, np.inf))
+    apart_wl = distances_wl(positions_wl)
+    to_others = apart_wl + np.diag(np.full(array.count, np.inf))
     near = to_others < NEIGHBOUR_TOLERANCE * to_others.min(axis=0)
-    turns = -distances_wl if array.coupling_phase_deg is None else np.array([array.coupling_phase_deg / 360])
-    turns = turns - distances_wl * (frequency_ratio - 1)
+    turns = -apart_wl if array.coupling_phase_deg is None else np.array([array.coupling_phase_deg / 360])
+    turns = turns - apart_wl * (frequency_ratio - 1)
     return np.asarray(np.eye(array.count) + (near | near.T) * 10 ** (array.coupling_db / 20) * phasors(turns))

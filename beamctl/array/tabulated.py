@@ -1,7 +1,10 @@
-"""Elements whose patterns are tables over theta and phi, of shape (theta, phi, elements, 2)."""
+"""Elements whose patterns are tables over theta and phi, of shape (theta, phi, elements, 2).
+
+The phase that position gives, and then any phase slope that all elements share, is taken out. What is left is a bicubic
+spline, periodic in phi.
+"""
 
 import numpy as np
-from scipy.interpolate import NdBSpline, make_interp_spline
 
 from beamctl.array.directions import phasors
 from beamctl.array.elements import Elements
@@ -65,6 +68,8 @@ class _SphereSpline:
         parts = np.ascontiguousarray(values, dtype=np.complex128).view(np.float64)
         # A periodic spline is linear in its data. SciPy solves it column by column, so solve for unit data once.
         units = np.eye(phi.size)[np.arange(phi.size + 1) % phi.size]
+        from scipy.interpolate import NdBSpline, make_interp_spline  # Slow to load, and ideal elements need none of it.
+
         around = make_interp_spline(np.append(phi, phi[0] + 2 * np.pi), units, bc_type="periodic")
         down = make_interp_spline(theta, around.c @ parts)
         self._spline = NdBSpline((down.t, around.t), np.ascontiguousarray(down.c), 3)

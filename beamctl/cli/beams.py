@@ -61,7 +61,7 @@ def solve(
 
             measured = load_calibration(calibration, settings)
         synthesiser = interruptibly(partial(checked_synthesiser, settings, measured))
-        interruptibly(warm_up_solvers)
+        interruptibly(partial(warm_up_solvers, synthesiser.array.model, request.solver))
         outcome = Outcome(settings, measured, outputs, as_json)
         result = interruptibly(partial(synthesiser.solve, request))
         warnings = result.warnings + design_warnings(measured, request)

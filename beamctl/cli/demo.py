@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from beamctl.cli import dashboard
-from beamctl.cli.solving import warm_up_solvers
+from beamctl.cli.solving import note_if_compiling, warm_up_solvers
 from beamctl.cli.terminal import ExitCode, on_termination
 from beamctl.dashboard.link import Link
 from beamctl.errors import InvalidRequestError
@@ -46,14 +46,19 @@ def demo(
     if web:
         _live(show, vehicle or Vehicle.SHIP, port or 0)
         return
-    warm_up_solvers()
-
-    from beamctl.cli import satcom, tour
+    if show == Show.SATCOM:
+        warm_up_solvers()  # once, for both of its daemons
+    else:
+        note_if_compiling()
 
     with on_termination(lambda: sys.exit(ExitCode.INTERRUPTED)):  # or the daemon would outlive the demo
         if show == Show.SATCOM:
+            from beamctl.cli import satcom
+
             satcom.run((vehicle or Vehicle.SHIP).value)
         else:
+            from beamctl.cli import tour
+
             tour.run()
 
 

@@ -13,6 +13,7 @@ from beamctl.models.codebook import Slot
 from beamctl.protocol import error_to_wire
 from beamctl.storage.identity import array_identity
 from beamctl.workers import channel_to_parent
+from beamctl_solvers import cache
 
 if TYPE_CHECKING:
     from beamctl.synthesis.synthesiser import Synthesiser
@@ -57,11 +58,8 @@ def _synthesiser(packed_job: str) -> "Synthesiser":
 def main() -> None:
     """It is sent a job and then slots. It says first whether it must compile."""
     channel = channel_to_parent()
-
-    from beamctl.synthesis.synthesiser import is_compiled
-
     packed_job = channel.receive()
-    channel.send({"is_compiled": is_compiled()})
+    channel.send({"is_compiled": cache.has(cache.USUAL)})
     while (packed_slot := channel.receive()) is not None:
         channel.send(solve(packed_job, packed_slot))
 

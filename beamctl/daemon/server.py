@@ -74,7 +74,7 @@ def serve(
             driving(config, driver, meter, state_dir, loop, solver, ports.publisher, ports.metrics)
         )
 
-        log.info("loading the solvers; the first start compiles them, which can take a minute or two")
+        log.info("loading the solvers; the first start compiles them, which takes some seconds")
         warm = Outcome()
         solver.start(warm.reply, warm.fail)
         warm.wait(loop, unless=lambda: signals)

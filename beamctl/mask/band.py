@@ -33,7 +33,7 @@ def frequencies(band: tuple[float, float] | None, model: ArrayModel) -> list[flo
     low, high = band or (1.0, 1.0)
     if low == high:
         return [low]
-    lobes = (high - low) * math.hypot(*model.extent_wl)
+    lobes = (high - low) * model.size_wl
     steps = min(STEPS * math.ceil(max(STEPS_PER_LOBE * lobes / STEPS, 1)), MAX_STEPS)
     first = 1.0 if low <= 1 <= high else (low + high) / 2
     return list(

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from beamctl.array.directions import tangents
+from beamctl.array.directions import tangents, vectors
 from beamctl.array.model import ArrayModel
 from beamctl.mask.samples import MAX_SAMPLES, MIN_EXTENT_WL, refuse_past
-from beamctl_solvers.arrays import Reals
+from beamctl_solvers.arrays import Flags, Reals
+
+Grid = TypeVar("Grid", Reals, Flags)
 
 SAMPLES_PER_LOBE = 6
 #: The rim covers this many of the hemisphere's steps, with this many rows.
@@ -19,6 +21,16 @@ RIM_STEPS, RIM_ROWS = 3, 9
 MIN_CONE_STEPS = 9
 #: The centre, then its eight neighbours.
 STENCIL = np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)], dtype=float)
+#: From heights on it: the slopes along x and y, how sharply it bends down along each, and its twist.
+DIFFERENCES = np.array(
+    [
+        [0, 0, 0, -1 / 2, 0, 0, 1 / 2, 0, 0],
+        [0, -1 / 2, 1 / 2, 0, 0, 0, 0, 0, 0],
+        [2, 0, 0, -1, 0, 0, -1, 0, 0],
+        [2, -1, -1, 0, 0, 0, 0, 0, 0],
+        [0, 0, 0, 0, -1 / 4, 1 / 4, 0, 1 / 4, -1 / 4],
+    ]
+)
 MIRROR = np.array([1.0, 1.0, -1.0])
 
 
@@ -28,10 +40,12 @@ class Chart(NamedTuple):
     directions_at: Callable[[Reals], Reals]
     #: The sign of z on the chart, or 0 if it takes no notice of the horizon.
     side: int = 1
+    #: Whether its coordinates are u and v.
+    is_of_cosines: bool = False
 
     def mirrored(self) -> "Chart":
         """The same, on the other side of the array."""
-        return Chart(self.ticks, lambda points: self.directions_at(points) * MIRROR, -self.side)
+        return Chart(self.ticks, lambda points: self.directions_at(points) * MIRROR, -self.side, self.is_of_cosines)
 
     @property
     def step(self) -> Reals:
@@ -39,16 +53,18 @@ class Chart(NamedTuple):
 
     @property
     def points(self) -> Reals:
-        return np.stack(np.meshgrid(*self.ticks, indexing="ij"), axis=-1)
+        points = np.empty((self.ticks[0].size, self.ticks[1].size, 2))
+        points[..., 0], points[..., 1] = self.ticks[0][:, None], self.ticks[1]
+        return points
 
 
 def hemisphere(model: ArrayModel) -> Chart:
     """In direction cosines for a flat array, whose lobes are all one size in them; otherwise in angles from +z."""
-    extent_wl = model.extent_wl[:2] if model.is_flat else np.full(2, np.pi / 2 * math.hypot(*model.extent_wl))
+    extent_wl = model.extent_wl[:2] if model.is_flat else np.full(2, np.pi / 2 * model.size_wl)
     halves = np.ceil(SAMPLES_PER_LOBE * np.maximum(extent_wl, MIN_EXTENT_WL) / 2) * 2
     refuse_past(np.prod(2 * halves + 1), MAX_SAMPLES, "directions")
     x, y = (np.linspace(-1, 1, 2 * int(half) + 1) for half in halves)
-    return Chart((x, y), _by_cosines if model.is_flat else by_angles)
+    return Chart((x, y), _by_cosines if model.is_flat else by_angles, is_of_cosines=model.is_flat)
 
 
 def rim(step: float) -> Chart:
@@ -63,8 +79,9 @@ def cone(axis: Reals, radius_rad: float) -> Chart:
 
 
 def _by_cosines(points: Reals) -> Reals:
-    depth = 1 - points[..., :1] ** 2 - points[..., 1:] ** 2
-    return np.concatenate([points, np.sign(depth) * np.sqrt(np.abs(depth))], axis=-1)
+    u, v = points[..., 0], points[..., 1]
+    depth = 1 - u * u - v * v
+    return vectors(u, v, np.copysign(np.sqrt(np.abs(depth)), depth))
 
 
 def by_angles(points: Reals) -> Reals:
@@ -74,7 +91,8 @@ def by_angles(points: Reals) -> Reals:
 
 def _by_bearing_and_height(points: Reals) -> Reals:
     bearing, height = points[..., 0], points[..., 1]
-    return np.stack([np.cos(height) * np.cos(bearing), np.cos(height) * np.sin(bearing), np.sin(height)], axis=-1)
+    level = np.cos(height)
+    return vectors(level * np.cos(bearing), level * np.sin(bearing), np.sin(height))
 
 
 def _by_tangents(axis: Reals, plane: Reals, points: Reals) -> Reals:
@@ -89,23 +107,34 @@ def interpolate_peaks(height: Reals) -> Reals:
     highest sample of a ridge may be lobes away from its highest point, and a search along the axes stalls on one.
     NaN marks a place that was not sampled.
     """
-    raised = height.copy()
-    for plain, result in (height, raised), (height.T, raised.T):
-        rise, fall = plain[1:-1] - plain[:-2], plain[1:-1] - plain[2:]
-        top = (rise > 0) & (fall >= 0)
-        lift = (rise[top] - fall[top]) ** 2 / (8 * (rise[top] + fall[top]))
-        result[1:-1][top] = np.maximum(result[1:-1][top], plain[1:-1][top] + lift)
-    return raised
+    plain, width = height.ravel(), height.shape[1]
+    raised = plain.copy()
+    for stride in width, 1:
+        rise = plain[stride:] - plain[:-stride]
+        top = np.flatnonzero((rise[:-stride] > 0) & (rise[stride:] <= 0))
+        if stride < width:  # One row's end is no neighbour of the next one's start.
+            top = top[top % width < width - 2]
+        up, down, top = rise[top], -rise[top + stride], top + stride
+        raised[top] = np.maximum(raised[top], plain[top] + (up - down) ** 2 / (8 * (up + down)))
+    return raised.reshape(height.shape)
+
+
+def highest_around(values: Grid) -> Grid:
+    """The largest of each cell and its eight neighbours."""
+    across = values.copy()
+    np.maximum(across[1:], values[:-1], out=across[1:])
+    np.maximum(across[:-1], values[1:], out=across[:-1])
+    highest = across.copy()
+    np.maximum(highest[:, 1:], across[:, :-1], out=highest[:, 1:])
+    np.maximum(highest[:, :-1], across[:, 1:], out=highest[:, :-1])
+    return highest
 
 
 def newton_step(heights: Reals, reach: float) -> Reals:
     """From heights on a `STENCIL`, Newton's step towards the top, damped to at most `reach` of its spacings."""
-    centre, south, north, west, south_west, north_west, east, south_east, north_east = heights.T
-    slope_x, slope_y = (east - west) / 2, (north - south) / 2
-    bend_x, bend_y = 2 * centre - east - west, 2 * centre - north - south
-    twist = (north_west + south_east - north_east - south_west) / 4
+    slope_x, slope_y, bend_x, bend_y, twist = DIFFERENCES @ heights.T
     least_bend = (bend_x + bend_y) / 2 - np.hypot((bend_x - bend_y) / 2, twist)
     damping = np.maximum(np.hypot(slope_x, slope_y) / reach - least_bend, 0)
     bend_x, bend_y = bend_x + damping, bend_y + damping
-    step = np.column_stack([bend_y * slope_x - twist * slope_y, bend_x * slope_y - twist * slope_x])
-    return np.asarray(step / np.maximum(bend_x * bend_y - twist**2, 1e-300)[:, None])
+    step = np.array([bend_y * slope_x - twist * slope_y, bend_x * slope_y - twist * slope_x])
+    return np.asarray(step / np.maximum(bend_x * bend_y - twist**2, 1e-300)).T

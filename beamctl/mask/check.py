@@ -25,10 +25,11 @@ from beamctl_solvers.channels import Codes
 
 #: Powers are held above this, so that a true null gives a finite figure.
 MIN_POWER = 1e-30
-#: Weights that are all smaller than this are scaled up to be scored.
+#: Weights that are smaller than this, rms, are scaled up to be scored.
 FAINT = 1e-4
 #: A frequency is watched from when it is this much worse than those watched so far.
 UNSEEN_DB = 0.01
+NEPERS_PER_DB = math.log(10) / 20
 #: Ripple is a difference of two levels, and both are uncertain.
 RIPPLE_NOISE = math.sqrt(2)
 
@@ -49,17 +50,18 @@ class Scan:
 
     def extremes(self, weights: Complexes, room: float) -> tuple[Samples, Reals]:
         """With the power at each, over its shape's. Peaks in areas are left out if well under `room` of their limit."""
-        mask, found = self._mask, [self.lines.extremes(weights)]
+        mask, field = self._mask, self.model.field_of(weights)
+        found = [self.lines.extremes(weights, field)]
         if self._cusps:
-            found.append(self._cusps.extremes(weights))
+            found.append(self._cusps.extremes(weights, field))
         extremes, power = self._together(found)
         if self.areas:
             # The mainlobe's lowest point may be inside a cone, and lower than on its edge: then more peaks matter.
             edge_power = power[mask.is_main[extremes.parts]].min()
-            inner, inner_power = self._together([self.areas.extremes(weights, room**2 * edge_power)])
+            inner, inner_power = self._together([self.areas.extremes(weights, field, room**2 * edge_power)])
             lowest = inner_power[mask.is_main[inner.parts]].min(initial=edge_power)
             if lowest < 0.8 * edge_power:
-                inner, inner_power = self._together([self.areas.extremes(weights, room**2 * lowest)])
+                inner, inner_power = self._together([self.areas.extremes(weights, field, room**2 * lowest)])
             extremes, power = Samples.joined(extremes, inner), np.concatenate([power, inner_power])
         return extremes, power
 
@@ -67,7 +69,9 @@ class Scan:
         samples, power = found[0]
         if len(found) > 1:
             samples, power = Samples.joined(*(it for it, _ in found)), np.concatenate([it for _, it in found])
-        return samples, power / self._mask.shape(samples.parts, samples.directions) ** 2
+        return samples, power / self._mask.shape(
+            samples.parts, samples.directions
+        ) ** 2 if self._mask.is_shaped else power
 
 
 class DenseCheck:
@@ -146,8 +150,7 @@ class DenseCheck:
                 rows[which] = scan.model.responses(samples.directions[which])
                 if weights is not None and codes is not None and scan.tuned.channels is not None:
                     rows[which] *= scan.tuned.weights(weights, codes) / weights
-        factors = self.factors(samples)
-        return rows if (factors == 1).all() else rows * factors[:, None]
+        return rows * self.factors(samples)[:, None] if self.mask.is_shaped or len(self.frequencies) > 1 else rows
 
     def factors(self, samples: Samples) -> Reals:
         """From a field to what solvers see of it."""
@@ -166,15 +169,17 @@ class DenseCheck:
 
     def amplitudes(self, verdict: Verdict) -> Reals:
         """At its extremes, as solvers see them."""
-        frequency = verdict.extremes.frequency_numbers
-        return np.asarray(self.scales[frequency] * 10 ** ((verdict.levels_db + verdict.lowest_db[frequency]) / 20))
+        frequency = 0 if verdict.extremes.frequencies is None else verdict.extremes.frequencies
+        return np.asarray(
+            self.scales[frequency] * np.exp((verdict.levels_db + verdict.lowest_db[frequency]) * NEPERS_PER_DB)
+        )
 
     def __call__(self, weights: Complexes, codes: Codes | None = None) -> Verdict:
         return self._verdict(weights, codes, self.watched)
 
     def reviewed(self, verdict: Verdict, codes: Codes | None = None) -> Verdict:
         """Over the whole band. The worst frequency for each figure is watched from now on, if it matters."""
-        if np.isfinite(verdict.lowest_db).all():
+        if math.inf not in verdict.lowest_db.tolist():
             return verdict
         whole = self._verdict(verdict.weights, codes, range(len(self.frequencies)))
         worst_db = np.full(len(self.frequencies), -np.inf)
@@ -248,13 +253,14 @@ class DenseCheck:
 
     def _verdict(self, weights: Complexes, codes: Codes | None, scanned: list[int] | range) -> Verdict:
         # No figure depends on the weights' scale, which a descent on a hopeless mask can shrink under MIN_POWER.
-        largest = np.abs(weights).max()
-        scale = largest if 0 < largest < FAINT else 1.0
-        lowest_db, gains_dbi = np.full((2, len(self.frequencies)), np.inf)
+        rms = math.sqrt(np.vdot(weights, weights).real / weights.size)
+        scale = 1.0 if rms > FAINT else float(np.abs(weights).max()) or 1.0
+        lowest_db, gains_dbi = np.array(2 * [len(self.frequencies) * [math.inf]])
         found, levels, realised = [], [], []
         for frequency in scanned:
             scan = self.scan(frequency)
-            applied = scan.tuned.weights(weights, codes) / scale
+            applied = scan.tuned.weights(weights, codes)
+            applied = applied if scale == 1 else applied / scale
             extremes, power = scan.extremes(applied, 0.4 if self.noise_margin else 1.0)
             power_db = 10 * np.log10(np.maximum(power, MIN_POWER))
             floor_db = float(power_db[self.mask.is_main[extremes.parts]].min())
@@ -268,14 +274,15 @@ class DenseCheck:
             (Samples.joined(*found), np.concatenate(levels)) if len(found) > 1 else (found[0], levels[0])
         )
 
-        bounds, heights_db = self.mask.bounds(extremes), levels_db
+        heights_db = levels_db
         if self.noise_margin:
             noise = self._unscaled_noise(extremes) * np.linalg.norm(weights)
             heights_db = 20 * np.log10(
                 10 ** (levels_db / 20) + noise / 10 ** (lowest_db[extremes.frequency_numbers] / 20)
             )
-        over_db = heights_db - 20 * np.log10(bounds.upper)
-        excesses_db = np.where((bounds.lower > 0) & ~bounds.main, np.abs(over_db), over_db)
+        excesses_db = heights_db - self.mask.upper_db(extremes)
+        if self.mask.beam.levels:
+            excesses_db = np.where(self.mask.is_exact[extremes.parts], np.abs(excesses_db), excesses_db)
         return Verdict(
             self.mask, weights, lowest_db, gains_dbi, extremes, levels_db, excesses_db, min(realised, default=None)
         )

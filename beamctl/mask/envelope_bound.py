@@ -9,13 +9,12 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.ndimage import maximum_filter, minimum_filter1d
 
 from beamctl.array.directions import phasors
 from beamctl.array.model import ArrayModel
 from beamctl.array.phased_array import PhasedArray
 from beamctl.errors import TooLargeError
-from beamctl.mask.charts import by_angles
+from beamctl.mask.charts import by_angles, highest_around
 from beamctl.mask.samples import MAX_MATRIX_ENTRIES, MAX_SAMPLES, MIN_EXTENT_WL
 from beamctl.models.envelope import Rows
 from beamctl_solvers.arrays import Complexes, Reals
@@ -107,7 +106,7 @@ class _Tabulated(PatternBound):
         if used.shape[1] > 1:
             bends[:, 1:-1] += np.abs(np.diff(rows, 2, axis=1)).sum(axis=-1)
         peak = float(np.abs(rows).sum(axis=-1).max())
-        self._errors = CURVATURE_SAFETY * maximum_filter(bends, size=3)[used] / 8 + ROUNDING * peak
+        self._errors = CURVATURE_SAFETY * highest_around(bends)[used] / 8 + ROUNDING * peak
         self._rows, self.directions = rows[used], directions[used]
         self.reach_rad = np.full(len(self.directions), np.pi / 2 * diagonal)
         self.allowance = float(np.median(self._errors)) / peak
@@ -153,6 +152,8 @@ class EnvelopeGuard:
         powers = np.ceil(np.log(np.degrees(self._bound.reach_rad) / BIN_DEG) / math.log(REACH_RATIO))
         reaches, table_of = np.unique(np.ceil(REACH_RATIO**powers).astype(int) + 1, return_inverse=True)
         limits = 10 ** (bins_db / 20)
+        from scipy.ndimage import minimum_filter1d  # Slow to load, and only an envelope needs it.
+
         self._limits = np.concatenate([minimum_filter1d(limits, 2 * reach + 1, mode="nearest") for reach in reaches])
         self._table_starts = table_of * BINS
 

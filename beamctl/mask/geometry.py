@@ -31,7 +31,7 @@ class Arc:
 
     @property
     def length_rad(self) -> float:
-        return (self.stop - self.start) * max(math.hypot(*self.frame[1]), math.hypot(*self.frame[2]))
+        return (self.stop - self.start) * max(math.hypot(*axis) for axis in self.frame[1:].tolist())
 
     def within(self, axis: Reals, min_cosine: float) -> "Arc | None":
         """The part of a whole circle where direction . axis >= min_cosine."""

@@ -6,77 +6,70 @@ from functools import cached_property
 import numpy as np
 
 from beamctl.array.directions import phasors, tangents
-from beamctl.array.model import ArrayModel
+from beamctl.array.model import ArrayModel, Field
 from beamctl.mask.geometry import Arc, Area, along, arcs_of
 from beamctl.mask.mask import Mask
 from beamctl.mask.samples import MAX_SAMPLES, MIN_EXTENT_WL, Probe, Samples, refuse_past
-from beamctl_solvers.arrays import Complexes, Flags, Reals
-from beamctl_solvers.extremes import locate
+from beamctl_solvers.arcs import SampledArcs
+from beamctl_solvers.arrays import Complexes, Flags, Integers, Reals
 
 SAMPLES_PER_LOBE = 8
 #: A deep notch squeezes several lobes into a short arc.
 MIN_SAMPLES = 33
-MIN_THINNED_SAMPLES = 7
 CUSP_SAMPLES_PER_LOBE = 60
 #: Distances from an edge, in even steps, at which to add samples on its lit side.
 CROWDED = 3 * np.linspace(0, 1, 9) ** 3
 
 
+class Paths:
+    """Arcs, sampled finely enough to follow any pattern of one array."""
+
+    def __init__(self, model: ArrayModel, arcs: list[Arc]) -> None:
+        per_rad = SAMPLES_PER_LOBE * max(model.size_wl, MIN_EXTENT_WL)
+        wanted = [arc.length_rad * per_rad for arc in arcs]
+        refuse_past(sum(wanted), MAX_SAMPLES, "directions")
+        counts = [max(math.ceil(each) + 1, MIN_SAMPLES) if each > 1e-9 else 1 for each in wanted]
+        spans = np.array([(arc.start, arc.stop) for arc in arcs], np.float64)
+        self.arcs = SampledArcs(np.array([arc.frame for arc in arcs], np.float64), spans, np.array(counts))
+        self.directions, self.arc_numbers = self.arcs.at(np.arange(float(sum(counts))))
+        # Seen from the aperture's middle, the field turns most slowly.
+        self._recentring = 1.0 if model.is_centred else phasors(-self.directions @ model.middle_wl)
+
+    def extremes(self, sampled: Complexes, with_dips: Flags) -> tuple[Reals, Integers]:
+        """From the field at `directions`: those of every end and peak, and dips on some arcs, and the arc of each."""
+        return self.arcs.at(self.arcs.extremes(sampled * self._recentring, with_dips))
+
+
 class Lines:
     def __init__(self, model: ArrayModel, mask: Mask) -> None:
-        self._model = model
         self._extent_wl = np.maximum(model.extent_wl, [MIN_EXTENT_WL, MIN_EXTENT_WL, MIN_EXTENT_WL / 2])
         numbered = [(number, arc) for number, part in enumerate(mask.parts) for arc in arcs_of(part.region)]
-        edges = len(numbered)
+        self._edge_count = len(numbered)
         numbered += mask.bends()
-        per_rad = SAMPLES_PER_LOBE * max(math.hypot(*model.extent_wl), MIN_EXTENT_WL)
-        wanted = np.array([arc.length_rad * per_rad for _, arc in numbered])
-        refuse_past(wanted.sum(), MAX_SAMPLES, "directions")
-        counts = np.where(wanted > 1e-9, np.maximum(np.ceil(wanted).astype(int) + 1, MIN_SAMPLES), 1)
-
-        self._arc = np.repeat(np.arange(len(numbered)), counts)
-        self._last = (np.cumsum(counts) - 1)[self._arc]
-        self._first = self._last - counts[self._arc] + 1
-        self._frames = np.array([arc.frame for _, arc in numbered])
-        self._t = np.concatenate([np.linspace(a.start, a.stop, n) for (_, a), n in zip(numbered, counts, strict=True)])
-        parts, self._on_bend = np.array([number for number, _ in numbered])[self._arc], self._arc >= edges
-        self.samples = Samples(along(self._frames[self._arc], self._t), parts)
-        self._counts, self._main_arcs = counts, mask.is_main[[number for number, _ in numbered]]
-        self._before = np.maximum(np.arange(parts.size) - 1, self._first)
-        self._steps = np.diff(self._t, append=0.0)
-        # Seen from the aperture's middle, the field turns most slowly.
-        self._recentring = phasors(-self.samples.directions @ model.middle_wl)
-        self._recentring /= mask.slope(parts, self.samples.directions)
+        self._paths, self._parts = Paths(model, [arc for _, arc in numbered]), np.array([it for it, _ in numbered])
+        self.samples = Samples(self._paths.directions, self._parts[self._paths.arc_numbers])
+        self._main_arcs, self._slope = (
+            mask.is_main[self._parts],
+            mask.slope(self.samples.parts, self.samples.directions),
+        )
         self._probe = Probe(model, self.samples.directions)
 
     @cached_property
     def ends(self) -> Flags:
-        index = np.arange(self._t.size)
-        return np.asarray((index == self._first) | (index == self._last))
+        return self.thinned(0)
 
     def thinned(self, per_lobe: float, per_main_lobe: float | None = None) -> Flags:
         """Which samples to keep for about `per_lobe` to a lobe. Lobes widen towards endfire, so fewer stay there."""
-        density = np.where(self._main_arcs[self._arc], per_main_lobe or per_lobe, per_lobe)
-        length, fraction = self._in_lobes
-        tick = np.floor(fraction * np.maximum(np.ceil(length * density), MIN_THINNED_SAMPLES - 1))
-        return np.asarray(self.ends | ((tick != tick[self._before]) & ~self._on_bend))
+        density = np.where(self._main_arcs, float(per_main_lobe or per_lobe), float(per_lobe))
+        density[self._edge_count :] = 0
+        return self._paths.arcs.thinned(self.samples.directions, self._extent_wl, density)
 
-    @cached_property
-    def _in_lobes(self) -> tuple[Reals, Reals]:
-        """The length in lobes of each sample's arc, and the share of it that lies before the sample."""
-        steps = (self.samples.directions - self.samples.directions[self._before]) * self._extent_wl
-        lobes = np.cumsum(np.sqrt(np.einsum("ij,ij->i", steps, steps)))
-        length = lobes[self._last] - lobes[self._first]
-        return length, (lobes - lobes[self._first]) / np.maximum(length, 1e-12)
-
-    def extremes(self, weights: Complexes) -> tuple[Samples, Reals]:
+    def extremes(self, weights: Complexes, field: Field) -> tuple[Samples, Reals]:
         """Every end and peak, and in the mainlobe every dip, with the power there: worked out, not interpolated."""
-        places = locate(self._probe.field(weights) * self._recentring, self._counts, self._main_arcs)
-        index = places.astype(np.int64)
-        t = self._t[index] + (places - index) * self._steps[index]
-        directions = along(self._frames[self._arc[index]], t)
-        found = Samples(directions, self.samples.parts[index])
-        return found, np.abs(self._model.field(directions, weights)) ** 2
+        sampled = self._probe.field(weights, field)
+        sampled = sampled / self._slope if isinstance(self._slope, np.ndarray) else sampled
+        directions, arcs = self._paths.extremes(sampled, self._main_arcs)
+        return Samples(directions, self._parts[arcs]), np.square(np.abs(field(directions)))
 
 
 class Cusps:
@@ -88,7 +81,7 @@ class Cusps:
 
     def __init__(self, model: ArrayModel, mask: Mask) -> None:
         self._edges = model.elements.edges
-        self._step_rad = 1 / (CUSP_SAMPLES_PER_LOBE * max(math.hypot(*model.extent_wl), MIN_EXTENT_WL))
+        self._step_rad = 1 / (CUSP_SAMPLES_PER_LOBE * max(model.size_wl, MIN_EXTENT_WL))
         paths, total = [], 0
         for number, part in enumerate(mask.parts):
             found = [self._across_edges(arc) for arc in arcs_of(part.region)]
@@ -102,9 +95,9 @@ class Cusps:
         self._main = mask.is_main[self._samples.parts]
         self._probe = Probe(model, self._samples.directions)
 
-    def extremes(self, weights: Complexes) -> tuple[Samples, Reals]:
+    def extremes(self, weights: Complexes, field: Field) -> tuple[Samples, Reals]:
         """Each sampled peak, and in the mainlobe each dip, with the power there."""
-        power = self._probe.power(weights)
+        power = np.abs(self._probe.field(weights, field)) ** 2
         rises = np.diff(power, prepend=power[:1], append=power[-1:])
         before, after = rises[:-1], rises[1:]
         found = ((before > 0) & (after <= 0)) | (self._main & (before < 0) & (after >= 0))

@@ -17,6 +17,7 @@ TOLERANCE_DB = 0.1
 EARTH_RADIUS_KM = 6371.0
 
 Role = Literal["main", "sidelobes", "levels", "envelope"]
+_ROLES = ["main"], ["levels"], ["sidelobes", "envelope"], ["envelope"]
 
 
 class Part(NamedTuple):
@@ -49,15 +50,16 @@ class Mask:
             self.parts += [Part("envelope", "envelope", it, beam.envelope[0][1]) for it in regions]
         #: By number, the parts that are areas.
         self.areas = {number: area for number, it in enumerate(self.parts) if (area := area_of(it.region))}
-        roles = np.array([part.role for part in self.parts])
-        self.is_main, self._is_enveloped = roles == "main", roles == "envelope"
-        #: Whether each part is a limit from above alone.
-        self.is_sidelobe = (roles == "sidelobes") | self._is_enveloped
-        levels = np.array([_amplitude(part.level_db) for part in self.parts])
-        ripple = math.inf if beam.ripple_db is None or self.is_pencil else _amplitude(beam.ripple_db)
-        self._lower = np.where(self.is_main | (roles == "levels"), levels, 0)
+        self.is_shaped = bool(self._shaped)
+        #: Whether each part is the mainlobe's, has an exact level, or is a limit from above alone.
+        self.is_main, self.is_exact, self.is_sidelobe, self._is_enveloped = np.array(
+            [[part.role in roles for part in self.parts] for roles in _ROLES]
+        )
+        ripple_db = math.inf if beam.ripple_db is None or self.is_pencil else beam.ripple_db
+        self._upper_db = np.array([{"main": ripple_db, "envelope": 0.0}.get(it.role, it.level_db) for it in self.parts])
+        self._lower = np.array([_amplitude(it.level_db) * (it.role in ("main", "levels")) for it in self.parts])
         #: Each part's upper limit on the pattern, once `slope` is taken out of it.
-        self.upper = np.where(self.is_main, ripple, np.where(self._is_enveloped, 1, levels))
+        self.upper = 10 ** (self._upper_db / 20)
 
     @property
     def is_one_cut(self) -> bool:
@@ -65,10 +67,12 @@ class Mask:
 
     def bounds(self, samples: Samples) -> Bounds:
         """The limits at each sample on the field over its `shape`, from the mainlobe's lowest."""
-        parts = samples.parts
-        return Bounds(
-            self._lower[parts], self.upper[parts] * self._enveloped(parts, samples.directions), self.is_main[parts]
-        )
+        parts, upper = samples.parts, self.upper[samples.parts]
+        upper = upper * self._enveloped(parts, samples.directions) if self._envelope else upper
+        return Bounds(self._lower[parts], upper, self.is_main[parts])
+
+    def upper_db(self, samples: Samples) -> Reals:
+        return 20 * np.log10(self.bounds(samples).upper) if self._envelope else self._upper_db[samples.parts]
 
     def shape(self, parts: Integers | int, directions: Reals) -> Reals | float:
         """The amplitude that the mainlobe's parts ask for, and 1 in others."""

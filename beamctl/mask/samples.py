@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamctl.array.model import ArrayModel
+from beamctl.array.elements import AlikeElements
+from beamctl.array.model import ArrayModel, Field
 from beamctl.errors import TooLargeError
 from beamctl_solvers.arrays import Complexes, Flags, Integers, Reals
 
@@ -45,27 +46,28 @@ class Samples(NamedTuple):
         return np.zeros(self.size, np.int64) if self.frequencies is None else self.frequencies
 
     def at(self, frequency: int) -> "Samples":
-        return self._replace(frequencies=np.full(self.size, frequency) if frequency else None)
+        return Samples(self.directions, self.parts, np.full(self.size, frequency) if frequency else None)
 
     def picked(self, which: Flags | Integers) -> "Samples":
-        frequencies = None if self.frequencies is None else self.frequencies[which]
-        return Samples(self.directions[which], self.parts[which], frequencies)
+        index = which.nonzero()[0] if which.dtype == np.bool_ else which  # `take` is several times quicker for rows.
+        frequencies = None if self.frequencies is None else self.frequencies[index]
+        return Samples(self.directions.take(index, axis=0), self.parts[index], frequencies)
 
 
 class Probe:
-    """The field at fixed directions, from a kept matrix where that is the faster way."""
+    """The field at fixed directions, from a kept matrix if the elements differ, as their patterns are costly."""
 
     def __init__(self, model: ArrayModel, directions: Reals) -> None:
-        self._model, self._directions = model, directions
-        keep = not model.lattice and len(directions) * len(model.positions_wl) <= MAX_MATRIX_ENTRIES
+        self._directions = directions
+        keep = (
+            not isinstance(model.elements, AlikeElements)
+            and len(directions) * len(model.positions_wl) <= MAX_MATRIX_ENTRIES
+        )
         self._rows = model.responses(directions) if keep else None
 
-    def field(self, weights: Complexes) -> Complexes:
-        return self._model.field(self._directions, weights) if self._rows is None else self._rows @ weights
-
-    def power(self, weights: Complexes) -> Reals:
-        field = self.field(weights)
-        return np.asarray(field.real**2 + field.imag**2)
+    def field(self, weights: Complexes, anywhere: Field) -> Complexes:
+        """`anywhere` is the model's `field_of` those weights."""
+        return anywhere(self._directions) if self._rows is None else self._rows @ weights
 
 
 def refuse_past(count: float, limit: int, what: str) -> None:

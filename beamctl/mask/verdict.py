@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Verdict:
 
     @property
     def gain_dbi(self) -> float:
-        return float(self.gains_dbi.min())
+        return float(min(self.gains_dbi.tolist()))
 
     @property
     def eirp_db(self) -> float:
@@ -46,7 +47,7 @@ class Verdict:
     def ripple_db(self) -> float:
         return float(self.levels_db[self.mask.is_main[self.extremes.parts]].max())
 
-    @property
+    @cached_property
     def excess_db(self) -> float:
         return max(0.0, float(self.excesses_db.max()))
 
@@ -94,6 +95,8 @@ class Verdict:
     def violations(self) -> list[Violation]:
         """The worst point of each part that fails, worst first."""
         worst: dict[str, Violation] = {}
+        if self.mask_met:
+            return []
         failing = np.flatnonzero(self.excesses_db > TOLERANCE_DB)
         for index in failing[np.argsort(-self.excesses_db[failing])]:
             part = self.mask.parts[self.extremes.parts[index]]

@@ -1,4 +1,9 @@
-"""`adjust`: set levels and nulls on the codes that the array holds, with the least change to the beam."""
+"""`adjust`: set levels and nulls on the codes that the array holds, with the least change to the beam.
+
+One step of response control, within the DRR limit, is followed by the search over codes. Codes that already meet the
+request are kept. On a beam that steering has spoilt, the search can find more gain in another shape; a plain rounding
+that meets the request is then preferred.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace

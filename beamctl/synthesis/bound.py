@@ -1,8 +1,13 @@
-"""How far from optimal a beam can be: a proven upper bound on the gain of any weights that meet its mask."""
+"""How far from optimal a beam can be: a proven upper bound on the gain of any weights that meet its mask.
+
+It covers every beam that counts as met, so each limit is relaxed by the mask's tolerance. It is for continuous weights
+at one frequency. It gets the time that the beam leaves, and its set-up and one step may overrun a deadline.
+"""
 
 import math
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from beamctl.array.model import ArrayModel
 from beamctl.errors import TooLargeError
@@ -44,7 +49,8 @@ def upper_bound_dbi(task: Task, verdict: Verdict, config: Config) -> float | Non
     bounds = Bounds(np.where(main, lower, lower / slack), upper * slack, main)
     fields = FieldMap(task.check.rows(samples) / task.check.scales[0], model.power_matrix)
     problem = Problem(fields, bounds, _drr(task, verdict, config), deadline=task.deadline)
-    bound = dual.upper_bound_dbi(problem, first, INFEASIBLE_DBI)
+    with threadpool_limits(1):  # SciPy has a BLAS of its own, which may have loaded since the solve began.
+        bound = dual.upper_bound_dbi(problem, first, INFEASIBLE_DBI)
     return bound if bound is None or bound == INFEASIBLE_DBI else bound + MARGIN_DB
 
 

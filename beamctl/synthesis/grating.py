@@ -5,12 +5,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 
 from beamctl.array.directions import phasors
 from beamctl.array.elements import AlikeElements
 from beamctl.array.model import ArrayModel
-from beamctl.mask.readouts import GRATING_LIKENESS
+from beamctl.mask.charts import highest_around
+from beamctl.mask.lobes import GRATING_LIKENESS
 from beamctl.models.beam import Beam
 from beamctl.models.region import unit_vector
 from beamctl_solvers.arrays import Reals
@@ -105,7 +105,9 @@ def _repeats(places_wl: Reals) -> list[Reals]:
     blocks = np.array_split(first, 1 + first.size * len(places_wl) // (1 << 18))
     across = phasors(np.outer(places_wl[:, 1], second))
     likeness = np.abs(np.vstack([phasors(np.outer(it, places_wl[:, 0])) @ across for it in blocks])) / len(places_wl)
-    is_top = likeness == maximum_filter(likeness, size=(3, 3 if halves[1] else 1), mode="constant", cval=2)
+    is_top = likeness == highest_around(likeness)
+    is_top[[0, -1]] = False  # The border may be on a slope.
+    is_top[:, [0, -1]] &= not halves[1]
     found, to_shift = [], np.linalg.pinv(places_wl, rcond=1e-7)
     tops = np.argwhere(is_top & (likeness > 0.9 * GRATING_LIKENESS))
     shifts = np.column_stack([first[tops[:, 0]], second[tops[:, 1]]])

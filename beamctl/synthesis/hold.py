@@ -11,7 +11,6 @@ import numpy as np
 from beamctl.array.directions import phasors
 from beamctl.array.elements import Cosine, Isotropic
 from beamctl.array.model import ArrayModel
-from beamctl.array.phased_array import PhasedArray
 from beamctl.errors import MaskNotMetError
 from beamctl.mask.check import DenseCheck
 from beamctl.mask.held import held_mask
@@ -19,7 +18,6 @@ from beamctl.mask.samples import MIN_EXTENT_WL, Samples
 from beamctl.mask.verdict import Verdict
 from beamctl.models.adjustment import Null
 from beamctl.models.beam import Beam
-from beamctl.models.config import Config
 from beamctl.models.region import Region, unit_vector
 from beamctl.models.result import BeamResult
 from beamctl.synthesis import search
@@ -237,14 +235,6 @@ def solved_afresh(synthesiser: Synthesiser, moved: Beam) -> BeamResult:
             "relax the mask, or leave out hold_mask"
         )
     return result
-
-
-def warm_up() -> None:
-    """Compile the descent, or load it, by holding a small beam."""
-    hardware = {"phase_bits": 6, "attenuator_bits": 4, "attenuator_step_db": 1}
-    config = Config.model_validate({"array": {"geometry": "linear", "elements": 6}, "hardware": hardware})
-    beam = Beam.model_validate({"main": [{"az": 0}], "sidelobes": [{"az": [50, 90], "level_db": -6}]})
-    HeldBeam(Synthesiser(PhasedArray(config)), beam, [0] * 6, [0] * 6).codes(5.0, 0.0)
 
 
 def _drives_one_each(model: ArrayModel) -> bool:

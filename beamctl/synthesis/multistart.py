@@ -1,5 +1,6 @@
 """The problem has many local optima, so short descents from varied starts race until enough agree on the best."""
 
+import math
 import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -28,6 +29,8 @@ SHARE_OF_TIME = 0.35
 Method = Callable[[Problem, Complexes], Solution]
 SAMPLES_PER_LOBE = 2
 AREA_STRIDE = 3
+#: Of the noise added to a start, over its rms amplitude.
+NOISES = (0.03, 0.1, 0.3, 1)
 
 
 class Budget(NamedTuple):
@@ -40,12 +43,14 @@ class Budget(NamedTuple):
     finalists: int
     #: Whether an easy request may end the race sooner.
     is_hasty: bool = False
+    #: So many runs that agree end it before the fewest starts.
+    landslide: float = math.inf
 
 
 class Multistart:
     def __init__(self, task: Task, problem: Problem, method: Method | None, budget: Budget) -> None:
         self._task, self._method, self._budget = task, method, budget
-        self._problem = replace(problem, deadline=task.deadline.share(SHARE_OF_TIME))
+        self._unhurried, self._problem = problem, replace(problem, deadline=task.deadline.share(SHARE_OF_TIME))
         self._promises_db: list[list[float]] = [[] for _ in budget.stages]
         self._leaders: list[Run] = []
         #: Whether the race ended because enough runs agreed.
@@ -64,19 +69,20 @@ class Multistart:
             self.is_agreed = self._is_decided(number + 1, agreeing)
             if self.is_agreed or self._problem.deadline.passed:
                 break
-        for run in self._leaders:
-            run.extend(replace(run.problem, deadline=self._task.deadline))
-        return self._leaders[: self._budget.finalists]
+        finalists = self._leaders[: self._budget.finalists]
+        for run in finalists:
+            run.problem = self._unhurried
+        return finalists
 
     def _is_decided(self, tried: int, agreeing: int) -> bool:
         if self._budget.is_hasty:
             # A pencil has one optimum, or nearly; and so has a wide beam that its limits hardly touch.
-            is_slack = (
-                self._task.beam.ripple_db is None and 0 < self._leaders[0].mask_sensitivity < SLACK_SENSITIVITY * tried
-            )
-            if self._task.check.mask.is_pencil or (is_slack and tried >= 2):
+            if self._task.check.mask.is_pencil:
                 return True
-        return tried >= self._budget.starts[0] and agreeing >= self._budget.agreeing
+            may_be_slack = tried >= 2 and self._task.beam.ripple_db is None
+            if may_be_slack and 0 < self._leaders[0].mask_sensitivity < SLACK_SENSITIVITY * tried:
+                return True
+        return agreeing >= (self._budget.agreeing if tried >= self._budget.starts[0] else self._budget.landslide)
 
     def _run_from(self, start: Complexes) -> Run:
         if self._method is None:
@@ -111,20 +117,20 @@ def starts(check: DenseCheck, random: np.random.Generator) -> Iterator[Complexes
     samples = check.scan(0).coarse_samples(SAMPLES_PER_LOBE, None, AREA_STRIDE)
     main = samples.picked(check.mask.is_main[samples.parts])
     matched = model.responses(main.directions).conj()
-    shape = check.mask.shape(main.parts, main.directions)
-    lobes = [(main.parts == number) for number in np.unique(main.parts)]
+    matched *= np.reshape(check.mask.shape(main.parts, main.directions), (-1, 1))
+    lobes = [(main.parts == number).nonzero()[0] for number in sorted(set(main.parts.tolist()))]
+    paths = [_paths_wl(main.directions[lobe], model.extent_wl) for lobe in lobes]
+    to_middle = main.directions.dot(model.middle_wl)
     while True:
-        chirp = random.uniform(0, 1.1)
-        offset = random.uniform(-1, 1, 3) * 0.45
-        noise = random.choice([0.03, 0.1, 0.3, 1])
-        turns = main.directions @ model.middle_wl
-        for lobe in lobes:
-            sign = random.choice([-1, 1])
-            turns[lobe] += _path(main.directions[lobe], model.extent_wl, sign * chirp, offset) + random.random()
-            offset = -offset
-        weights = (shape * phasors(turns)) @ matched
-        weights /= max(np.sqrt(np.mean(np.abs(weights) ** 2)), 1e-150)
-        yield weights + noise * (random.normal(size=weights.size) + 1j * random.normal(size=weights.size)) / 2**0.5
+        chirp, *offset = (random.random(4) * [1.1, 0.9, 0.9, 0.9] - [0, 0.45, 0.45, 0.45]).tolist()
+        noise, turns, share = NOISES[random.integers(len(NOISES))], to_middle.copy(), 1 - min(chirp, 1)
+        for lobe, path in zip(lobes, paths, strict=True):
+            sign = 2 * int(random.integers(2)) - 1
+            turns[lobe] += path.dot([share * offset[0], share * offset[1], sign * chirp]) + random.random()
+            share = -share
+        weights = phasors(turns).dot(matched)
+        real, imag = random.normal(scale=noise / math.sqrt(2), size=(2, weights.size))
+        yield weights / max(math.sqrt(np.vdot(weights, weights).real / weights.size), 1e-150) + (real + 1j * imag)
 
 
 def mutated(weights: Complexes, other: Complexes, random: np.random.Generator) -> Complexes:
@@ -139,9 +145,9 @@ def mutated(weights: Complexes, other: Complexes, random: np.random.Generator) -
     return result
 
 
-def _path(directions: Reals, extent_wl: Reals, chirp: float, offset: Reals) -> Reals:
-    """The path, in wavelengths, from the part of the aperture that is to serve each direction."""
-    across = directions - (directions.max(axis=0) + directions.min(axis=0)) / 2
-    width = np.maximum(np.ptp(directions, axis=0), 1e-9)
-    shares = across * offset * (1 - min(abs(chirp), 1)) + chirp * across**2 / (2 * width)
-    return np.asarray(shares @ (extent_wl * [1, 1, 0]))
+def _paths_wl(directions: Reals, extent_wl: Reals) -> Reals:
+    """Towards each direction: the path from a spot one aperture off centre in x, the same in y, and a full chirp's."""
+    low, high = directions.min(axis=0)[:2], directions.max(axis=0)[:2]
+    across = directions[:, :2] - (high + low) / 2
+    chirp = (across * across).dot(extent_wl[:2] / (2 * np.maximum(high - low, 1e-9)))
+    return np.concatenate([across * extent_wl[:2], chirp[:, None]], axis=1)

@@ -36,7 +36,7 @@ class Objective:
         self._floor_dbi = check.mask.beam.min_gain_dbi
         #: The variance of the weights' relative errors, those of quantisation included.
         self.error_variance = error_variance
-        pencils = check.model.responses(main[[0, len(main) // 2, -1]]).conj()
+        pencils = check.model.responses(main.take([0, len(main) // 2, -1], axis=0)).conj()
         self.max_superdirectivity = max(MIN_SUPERDIRECTIVITY_LIMIT, HEADROOM * max(map(self.superdirectivity, pencils)))
 
     def goal(self, unseen_loss_db: float = 0.0) -> Goal:

@@ -1,4 +1,9 @@
-"""From continuous weights to the best codes: round, then anneal against the mask, with the dense check as referee."""
+"""From continuous weights to the best codes: round, then anneal against the mask, with the dense check as referee.
+
+Roundings at several common phases and gains are ranked against the mask. A round is one cooling of the annealer. The
+best codes of each stage get the dense check, and the directions that it finds worse are watched from then on. A
+deadline is looked at between stages, so one rounding and its check always run.
+"""
 
 import math
 from functools import cached_property
@@ -24,6 +29,10 @@ MIN_PROGRESS_DB = 0.003
 #: When the continuous design misses the mask by more than this, one round is all that it gets.
 HOPELESS_DB = 1.0
 ROUNDINGS, BAND_TRIES = 12, 4
+#: With even states in steps this fine, in radians or nepers, a walk soon forgets which rounding it began from.
+FINE_STEP, FINE_ROUNDINGS = 0.1, 4
+#: Of the gain in a walk's cost, at its start.
+GAIN_WEIGHT = 8.0
 #: When sidelobes are lowered, the walk aims this far under the best so far, and gain counts for little.
 LOWERING_STEP_DB, LOWERING_GAIN_WEIGHT = 0.7, 0.3
 #: Steps of this many turns spread the common phases evenly, over the circle and over any one phase step.
@@ -46,6 +55,8 @@ ROAMING = Cooling(0.15, 0.01, 1.08)
 #: For the lowest sidelobes, whose best codes lie far from the continuous design too. They get twice the rounds.
 LOWERING = Cooling(0.12, 0.02, 1.02)
 TRIAL_STAGES = 3
+#: In its cooler half, a round that has gained nothing for so many stages has stalled.
+STALLED_STAGES = 3
 #: Each round is this much longer than the last, up to this many channels. Larger arrays gain little from it.
 ROUND_GROWTH, SMALL_ARRAY = 1.5, 128
 
@@ -56,7 +67,7 @@ class Budget(NamedTuple):
     #: The most rounds that end with the mask met, and the most in all.
     rounds_if_met: int
     rounds: int
-    #: The search ends this close to the continuous design's gain; after a whole round, at four times this.
+    #: The search ends this close to the continuous design's gain; after a whole or stalled round, at four times this.
     close_db: float
 
 
@@ -68,6 +79,7 @@ def quantise(task: Task, channels: Channels, ideal: Found) -> Found:
     states = States(channels)
     search = _Search(task, states, ideal.verdict)
     reason = search.run()
+    search.keep_plain_rounding_if_better()
     for _ in range(BAND_TRIES - 1):
         if not search.finds_worse_frequencies():
             break
@@ -80,6 +92,16 @@ def quantise(task: Task, channels: Channels, ideal: Found) -> Found:
 class _Choice(NamedTuple):
     ranks: Codes
     window: Window
+
+
+class _Aim(NamedTuple):
+    """The objective as a walk has it, whose power includes the errors', and the best codes' record against it."""
+
+    goal: Goal
+    cost: float
+    #: Of the worst level to its limit, and the same among the limits that are not being lowered.
+    ratio: float
+    firm: float
 
 
 class _Search:
@@ -107,6 +129,11 @@ class _Search:
         if self._task.objective.name == "sidelobes":
             watched.lower_to(self._ideal.sidelobe_margin_db)
         return watched
+
+    def keep_plain_rounding_if_better(self) -> None:
+        """Walks weigh every limit that is broken, so on a hopeless mask they can end worse at the worst one."""
+        if self._roundings[0] is not self._unranked[0] and not self._is_met(self.verdict):
+            self._judge(self._unranked[0])
 
     def finds_worse_frequencies(self) -> bool:
         """Reviews the best codes over the whole band, and says whether the search should go on."""
@@ -162,46 +189,43 @@ class _Search:
         task, ranked = self._task, self._states.ranked
         moves = Moves.around(self._states, start.ranks, start.window, task.random)
         lowers = task.objective.name == "sidelobes"
-        walk = Walk.starting(start.ranks, LOWERING_GAIN_WEIGHT) if lowers else Walk.starting(start.ranks)
+        walk = Walk.starting(start.ranks, ranked.weights(start.ranks), LOWERING_GAIN_WEIGHT if lowers else GAIN_WEIGHT)
         sweeps, allowance = math.ceil(160 / math.sqrt(ranked.table.size)), 10 ** (ALLOWANCE_DB / 10)
         self._watched.soften()
-        for acceptance in np.geomspace(cooling.hot, cooling.cold, stages):
+        aim, improved_at = self._aim(), 0
+        for number in range(stages):
             if task.deadline.passed:
                 return StopReason.DEADLINE
             if lowers:
                 self._watched.lower_to(self.verdict.sidelobe_margin_db + LOWERING_STEP_DB)
-            land = self._watched.around(ranked.weights(walk.ranks))
-            goal, cost = self._goal()
-            walk.record[:] = self._ratio_to_beat(), cost * 10 ** (-MIN_PROGRESS_DB / 10)
-            firm = 10 ** (max(ALLOWANCE_DB, self.verdict.firm_excess_db - MIN_PROGRESS_DB) / 10)
-            stage = Stage(
-                sweeps,
-                acceptance,
-                cooling.stiffening,
-                1 / cost,
-                allowance,
-                int(task.random.integers(1 << 62)),
-                goal,
-                firm,
-            )
-            if anneal(land, self._power, moves, stage, walk):
-                self._judge(_Choice(walk.best.copy(), start.window))
-            if self._is_within(self._budget.close_db):
+            land, count = self._watched.around(walk.weights, self._states.coarser_step)
+            acceptance = cooling.hot * (cooling.cold / cooling.hot) ** (number / max(stages - 1, 1))
+            walk.record[:] = aim.ratio, aim.cost * 10 ** (-MIN_PROGRESS_DB / 10)
+            seed = int(task.random.integers(1 << 62))
+            stage = Stage(sweeps, acceptance, cooling.stiffening, 1 / aim.cost, allowance, seed, aim.goal, aim.firm)
+            if anneal(land, count, self._power, moves, stage, walk) and self._judge(
+                _Choice(walk.best.copy(), start.window)
+            ):
+                aim, improved_at = self._aim(), number
+            has_stalled = number >= stages // 2 and number - improved_at >= STALLED_STAGES
+            if self._is_within(self._budget.close_db * (4 if has_stalled else 1)):
                 return StopReason.CONVERGED
         return None
 
     def _checked(self, choice: _Choice) -> Verdict:
         return self._task.check(self._states.ranked.weights(choice.ranks), self._states.codes(choice.ranks))
 
-    def _judge(self, choice: _Choice) -> None:
+    def _judge(self, choice: _Choice) -> bool:
+        """Whether it is the new best."""
         verdict = self._checked(choice)
         self._watched.add(verdict)
-        is_robust = self._task.objective.superdirectivity(verdict.weights) <= self._max_superdirectivity
-        if is_robust and self._standing(verdict) < self._standing(self.verdict):
-            self.best, self.verdict = choice, verdict
+        is_better = self._standing(verdict) < self._standing(self.verdict)
+        if not (is_better and self._task.objective.superdirectivity(verdict.weights) <= self._max_superdirectivity):
+            return False
+        self.best, self.verdict = choice, verdict
+        return True
 
-    def _goal(self) -> tuple[Goal, float]:
-        """The objective as a walk has it, whose power includes the errors', and the cost of the best codes so far."""
+    def _aim(self) -> _Aim:
         check, verdict, objective = self._task.check, self.verdict, self._task.objective
         level = max(float(check.amplitudes(verdict)[check.mask.is_main[verdict.extremes.parts]].min()) ** 2, 1e-30)
         power = (
@@ -211,10 +235,12 @@ class _Search:
         goal = Goal(0.0, 1.0) if objective.name == "eirp" else Goal(lowers_limits=objective.name == "sidelobes")
         if (max_power := objective.goal().max_power) < math.inf:
             goal = goal._replace(max_power=float(max_power * power / level * 10 ** (verdict.gain_dbi / 10)))
-        return goal, float(goal.power_share * power + goal.peak_share) / level
+        firm_db = max(ALLOWANCE_DB, verdict.firm_excess_db - MIN_PROGRESS_DB) if goal.lowers_limits else 0
+        return _Aim(
+            goal, float(goal.power_share * power + goal.peak_share) / level, self._ratio_to_beat(), 10 ** (firm_db / 10)
+        )
 
     def _ratio_to_beat(self) -> float:
-        """Of the worst level to its limit."""
         objective = self._task.objective
         excess_db = objective.excess_db(self.verdict)
         if objective.name == "sidelobes":  # Codes that keep the other limits beat any that do not.
@@ -235,8 +261,10 @@ class _Search:
         weights = self._ideal.weights / max(np.abs(self._ideal.weights).max(), 1e-300)
         found: list[_Choice] = []
         turns, max_drr = task.random.random(), task.max_code_drr or task.max_drr
-        for top in states.tops(ROUNDINGS):
-            if found and (task.deadline.passed or len(found) == ROUNDINGS):
+        is_fine = states.coarser_step < FINE_STEP and not (states.has_gap or states.has_uneven_loss)
+        count = FINE_ROUNDINGS if is_fine else ROUNDINGS
+        for top in states.tops(count):
+            if found and (task.deadline.passed or len(found) == count):
                 break
             window = states.window(top, max_drr)
             # The gain only ever rises from `top`, so that the strongest channel takes the least loss.

@@ -1,4 +1,9 @@
-"""The search for continuous weights: race from several starts, then finish the most promising."""
+"""The search for continuous weights: race from several starts, then finish the most promising.
+
+Starts race on a coarse grid of directions. The dense check then finds the true peaks and dips. Those that the grid
+missed are added, and the descent resumes until the two agree. A band is held at a few frequencies and checked at more,
+and any that is worse joins the descent. With `shape_db`, the pattern is divided by the shape first.
+"""
 
 import math
 from dataclasses import replace
@@ -15,7 +20,6 @@ from beamctl.synthesis.multistart import Budget, Method, Multistart
 from beamctl.synthesis.task import Found, Task, coarse_problem, rows_for
 from beamctl_solvers import admm, penalty, phase_only, sca_drr
 from beamctl_solvers.arrays import Complexes, Reals
-from beamctl_solvers.fields import radiate
 from beamctl_solvers.lagrangian import WARM_STIFFNESS, Run
 from beamctl_solvers.problem import StopReason
 
@@ -28,8 +32,9 @@ BUDGETS = {
     ],
     "thorough": [Budget(starts=(48, 600), agreeing=6, stages=(2, 2, 2, 2), finalists=5)],
 }
-#: A phase-only flat top has so many optima that three starts often agree on a poor one. Larger arrays cannot afford it.
-FLAT_TOP_BUDGET = Budget(starts=(32, 240), agreeing=6, stages=(2, 2, 2, 2), finalists=3)
+#: A phase-only flat top has so many optima that a short race often agrees on a poor one. So it gets this one at both
+#: normal and thorough effort, unless the array is too large to afford it.
+FLAT_TOP_BUDGET = Budget(starts=(128, 600), agreeing=6, stages=(2, 2, 2, 2), finalists=5, landslide=16)
 MAX_FLAT_TOP_ELEMENTS = 256
 #: No other start will meet a mask that is missed by more than this.
 WITHIN_REACH_DB = 4.0
@@ -142,8 +147,8 @@ def plain_pencil(task: Task) -> Found:
 def _budgets(task: Task) -> list[Budget]:
     budgets = BUDGETS[task.beam.effort]
     is_flat_top = task.max_drr == 1 and task.beam.ripple_db is not None and not task.check.mask.is_pencil
-    if is_flat_top and task.beam.effort == "normal" and task.check.model.ports.size <= MAX_FLAT_TOP_ELEMENTS:
-        return [budgets[0], FLAT_TOP_BUDGET]
+    if is_flat_top and task.beam.effort != "fast" and task.check.model.ports.size <= MAX_FLAT_TOP_ELEMENTS:
+        return [FLAT_TOP_BUDGET]
     return budgets
 
 
@@ -169,7 +174,7 @@ def finish(task: Task, run: Run, to_beat_db: float = -math.inf) -> Found:
     """
     objective = task.objective
     best = verdict = task.check(run.weights)
-    unseen_db, _ = _unseen_db(task, run, verdict)
+    unseen, _ = _unseen(task, run, verdict)
     pace = (
         (PENCIL_ITERATIONS, PENCIL_TOLERANCE)
         if task.check.mask.is_pencil and objective.name == "directivity"
@@ -180,12 +185,12 @@ def finish(task: Task, run: Run, to_beat_db: float = -math.inf) -> Found:
             return Found(best, StopReason.DEADLINE)
         if run.promise_db < to_beat_db - SETTLED_DB and run.promise_db > -math.inf:
             break
-        _add_unseen(task, run, verdict, unseen_db)
+        _add_unseen(task, run, verdict, unseen)
         previous_db = objective.value_db(verdict)
         run.advance(*pace)
         verdict = task.check(run.weights)
         best = max(best, verdict, key=objective.rank)
-        unseen_db, miss_db = _unseen_db(task, run, verdict)
+        unseen, miss_db = _unseen(task, run, verdict)
         shortfall_db = 0 if objective.name == "directivity" else 10 * verdict.shortfall_db
         is_settled = max(miss_db, shortfall_db, abs(objective.value_db(verdict) - previous_db)) < SETTLED_DB
         if is_settled and not (SETTLED_DB < run.stretch_db < INSIST_WITHIN_DB and run.insist()):
@@ -193,32 +198,31 @@ def finish(task: Task, run: Run, to_beat_db: float = -math.inf) -> Found:
     return Found(best, StopReason.MAX_ITERATIONS)
 
 
-def _unseen_db(task: Task, run: Run, verdict: Verdict) -> tuple[Reals, float]:
-    """How much worse each extreme is than the descent believes any to be, and the most that it is wrong by."""
+def _unseen(task: Task, run: Run, verdict: Verdict) -> tuple[Reals, float]:
+    """By what factor each extreme is worse than the descent believes any to be, and the most dB that it is wrong by."""
     check, problem = task.check, run.problem
-    fields, power = radiate(problem.fields, verdict.weights)
+    fields, power = problem.fields.radiate(verdict.weights)
     seen = max(float(np.abs(fields[problem.bounds.main]).min()), 1e-150)
     if problem.goal.max_power < math.inf:
         loss_db = 10 * math.log10(seen**2 / max(power, 1e-300)) - verdict.gain_dbi
         run.problem = replace(problem, goal=task.objective.goal(loss_db))
     bounds, noise = check.bounds(verdict.extremes), check.noise(verdict.extremes)
-    amplitudes = np.maximum(check.amplitudes(verdict) / seen, 1e-150)
+    amplitudes = check.amplitudes(verdict) / seen
     heights = amplitudes if noise is None else amplitudes + noise * np.linalg.norm(verdict.weights) / seen
-    over_db, under_db = (
-        20 * np.log10(heights) - 20 * np.log10(run.upper(bounds)),
-        20 * np.log10(np.maximum(bounds.lower, 1e-150) / amplitudes),
-    )
-    is_exact, dip_db = (bounds.lower > 0) & ~bounds.main, float(under_db[bounds.main].max())
-    miss_db = max(
-        dip_db, float(over_db.max()) + dip_db, float(under_db[is_exact].max(initial=0)) - max(run.stretch_db, 0)
-    )
-    return np.where(is_exact, -math.inf, np.maximum(over_db, under_db)), miss_db
+    over, under = heights / run.upper(bounds), bounds.lower / amplitudes
+    dip_db, unseen = 20 * math.log10(under[bounds.main].max()), np.maximum(over, under)
+    miss_db = dip_db + 20 * math.log10(max(over.max(), 1))
+    if task.beam.levels:
+        is_exact = check.mask.is_exact[verdict.extremes.parts]
+        miss_db = max(miss_db, 20 * math.log10(under[is_exact].max(initial=1)) - max(run.stretch_db, 0))
+        unseen[is_exact] = 0
+    return unseen, miss_db
 
 
-def _add_unseen(task: Task, run: Run, verdict: Verdict, unseen_db: Reals) -> None:
+def _add_unseen(task: Task, run: Run, verdict: Verdict, unseen: Reals) -> None:
     room = (MAX_MATRIX_ENTRIES - run.problem.fields.rows.size) // verdict.weights.size
-    worst = np.argsort(-unseen_db)[: max(0, min(MAX_ADDED, room))]
-    added = verdict.extremes.picked(worst[unseen_db[worst] > UNSEEN_DB])
+    worst = (-unseen).argsort()[: max(0, min(MAX_ADDED, room))]
+    added = verdict.extremes.picked(worst[unseen[worst] > 10 ** (UNSEEN_DB / 20)])
     if added.size:
         run.extend(
             run.problem.with_rows(rows_for(task.check, added), task.check.bounds(added), task.check.noise(added))

@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
@@ -12,28 +13,27 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from beamctl.array.phased_array import PhasedArray
+from beamctl.array.waves import Waves
 from beamctl.mask.band import Tuned
 from beamctl.mask.check import DenseCheck, mirror_warnings
-from beamctl.mask.readouts import peak_deg
+from beamctl.mask.lobes import peak_deg
 from beamctl.mask.shift import narrowed
 from beamctl.mask.verdict import FLOOR_TOLERANCE_DB, Verdict
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
-from beamctl.models.config import Config
 from beamctl.models.region import Region
 from beamctl.models.result import BeamResult
-from beamctl.synthesis import bound, given, response_control, search, tapers, tolerate
+from beamctl.synthesis import given, response_control, search, tapers, tolerate
 from beamctl.synthesis.adjust import adjust
 from beamctl.synthesis.design import Design
 from beamctl.synthesis.objective import Objective
 from beamctl.synthesis.quantise import quantise
 from beamctl.synthesis.task import Found, Task
 from beamctl.synthesis.windows import on_its_lobes
-from beamctl_solvers import jit
+from beamctl_solvers import waves
 from beamctl_solvers.arrays import Complexes
 from beamctl_solvers.channels import Codes
 from beamctl_solvers.problem import Deadline, StopReason
-from beamctl_solvers.waves import plane_waves
 
 #: Of the time to a deadline, what the continuous design may take before the search over codes.
 DESIGN_SHARE_OF_TIME = 0.55
@@ -43,13 +43,15 @@ MAX_RESULTS = 128
 #: The array is kept at so many frequencies: all of a band's, as a rule.
 MAX_TUNINGS = 24
 MAX_CACHED_WEIGHTS = 1 << 16
+SEED = np.random.SeedSequence(0)
+COMPILED_WAVES = Waves(waves.plane_waves, waves.array_factor, waves.lattice_factor)
 
 
 class Synthesiser:
     """Solves and scores beams for one array."""
 
     def __init__(self, array: PhasedArray) -> None:
-        self.array, self._model = array, replace(array.model, plane_waves=plane_waves)
+        self.array, self._model = array, replace(array.model, waves=COMPILED_WAVES)
         self._tuned = lru_cache(MAX_TUNINGS)(self._tune)
         self._threads = ThreadpoolController()
         self._results: LRUCache[str, BeamResult] = LRUCache(
@@ -61,7 +63,7 @@ class Synthesiser:
         key = beam.model_dump_json(exclude={"deadline_ms"})
         result = self._results.get(key)
         if result is None:
-            with self._threads.limit(limits=1):
+            with self._one_thread():
                 result = self._solved(beam)
             if result.stop_reason != StopReason.DEADLINE:
                 self._results[key] = result
@@ -82,15 +84,20 @@ class Synthesiser:
     def adjust(self, job: AdjustmentJob) -> dict[str, Any]:
         """The fields of an `AdjustedBeam`, but for its sequence."""
         began_s = time.perf_counter()
-        with self._threads.limit(limits=1):
+        with self._one_thread():
             task_for = partial(self.task, phase_only=job.beam is not None and job.beam.solver == "phase-only")
             task, found, figures = adjust(job, self.array, task_for)
         return self._result(task.beam, task.check, found, began_s).model_dump() | figures
 
+    def _one_thread(self) -> AbstractContextManager[object]:
+        """More BLAS threads would only spin, and their sums could follow the number of cores."""
+        is_limited = all(library.num_threads == 1 for library in self._threads.lib_controllers)
+        return nullcontext() if is_limited else self._threads.limit(limits=1)
+
     def _given(self, beam: Beam | None, weights: Complexes, warnings: list[str], codes: Codes | None = None) -> Design:
         began_s = time.perf_counter()
         if beam is None:
-            az, el = peak_deg(self._model, weights)
+            az, el = peak_deg(self._model, weights) or (0.0, 0.0)
             beam = Beam(main=(Region(az=az, el=el),))
         check = self._check(beam)
         found = Found(check(weights, codes), StopReason.CONVERGED, codes, solver="given", warnings=tuple(warnings))
@@ -99,6 +106,8 @@ class Synthesiser:
     def _solved(self, beam: Beam) -> BeamResult:
         began_s, asked_for = time.perf_counter(), dict[str, object]()
         if beam.upper_bound:
+            from beamctl.synthesis import bound  # It loads SciPy's linear algebra, which no other request needs.
+
             bound.refuse_if_too_large(self._model)
         search.refuse_what_the_solver_cannot_take(beam)
         task = self.task(beam, phase_only=beam.solver == "phase-only")
@@ -183,7 +192,7 @@ class Synthesiser:
             return Tuned(self._model)
         array = self.array.at(frequency_ratio)
         has_own_states = self.array.config.hardware is not None and array.channels is not self.array.channels
-        return Tuned(replace(array.model, plane_waves=plane_waves), array.port_channels if has_own_states else None)
+        return Tuned(replace(array.model, waves=COMPILED_WAVES), array.port_channels if has_own_states else None)
 
     def _check(self, beam: Beam) -> DenseCheck:
         return DenseCheck(self._model, on_its_lobes(beam, self._model), self._tuned)
@@ -193,7 +202,7 @@ class Synthesiser:
         max_drr = 1.0 if phase_only else limits.design_drr(beam.max_drr)
         check = self._check(beam)
         objective, code_drr = Objective(check, limits.error_variance), limits.code_drr(beam.max_drr, max_drr)
-        return Task(beam, check, objective, max_drr, deadline, np.random.default_rng(0), code_drr)
+        return Task(beam, check, objective, max_drr, deadline, np.random.Generator(np.random.PCG64(SEED)), code_drr)
 
     def _result(self, beam: Beam, check: DenseCheck, found: Found, began_s: float) -> BeamResult:
         verdict, codes = check.completed(found.verdict, found.codes), found.codes and self.array.all_codes(found.codes)
@@ -245,17 +254,3 @@ class Synthesiser:
 
 def _scaled_to_one(weights: Complexes) -> Complexes:
     return np.asarray(weights / np.abs(weights).max())
-
-
-def warm_up() -> None:
-    """Compile the kernels, or load them, by solving a small beam in each way."""
-    hardware = {"phase_bits": 4, "attenuator_bits": 4, "attenuator_step_db": 1}
-    config = Config.model_validate({"array": {"geometry": "linear", "elements": 6}, "hardware": hardware})
-    synthesiser = Synthesiser(PhasedArray(config))
-    beam = {"main": [{"az": [0, 10]}], "sidelobes": [{"az": [50, 90], "level_db": -10}], "effort": "fast"}
-    for solver in ("auto", *search.METHODS):
-        synthesiser.solve(Beam.model_validate(beam | {"solver": solver}))
-
-
-def is_compiled() -> bool:
-    return jit.is_cached()

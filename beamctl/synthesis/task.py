@@ -13,8 +13,9 @@ from beamctl.models.beam import Beam
 from beamctl.synthesis.objective import Objective
 from beamctl_solvers.arrays import Complexes, Integers, Reals
 from beamctl_solvers.channels import Codes
-from beamctl_solvers.fields import FieldMap, Spectrum
+from beamctl_solvers.fields import FieldMap
 from beamctl_solvers.problem import Deadline, Problem, StopReason
+from beamctl_solvers.spectrum import MIN_SIZE, Spectrum
 
 LINE_SAMPLES_PER_LOBE = 4
 #: Dips between the samples of a mainlobe cost gain one for one, and would hide which start is best.
@@ -94,8 +95,7 @@ def as_spectrum(check: DenseCheck) -> tuple[FieldMap, Samples]:
     is_line = lattice.shape[1] == 1 and not check.areas
     oversampling = FFT_SAMPLES_PER_LOBE if is_line or check.areas else 2
     sizes = [1 << math.ceil(math.log2(oversampling * size)) if size > 1 else 1 for size in lattice.shape]
-    if check.areas:
-        sizes = [max(size, 16) for size in sizes]
+    sizes = [max(sizes[0], MIN_SIZE**2), 1] if is_line else [max(size, MIN_SIZE) for size in sizes]
 
     binned, bins, patterns, rows = [], [], [], []
     for frequency in check.watched:
@@ -110,7 +110,7 @@ def as_spectrum(check: DenseCheck) -> tuple[FieldMap, Samples]:
         rows.append(on_rows.at(frequency))
     rows.append(check.squinted_points())
     density = model.power_density(*sizes)
-    spectrum = Spectrum.of(lattice.places, model.ports.gains, density, np.concatenate(bins), np.concatenate(patterns))
+    spectrum = Spectrum(lattice.places, model.ports.gains, density, np.concatenate(bins), np.concatenate(patterns))
     return FieldMap(rows_for(check, Samples.joined(*rows)), NO_MATRIX, spectrum), Samples.joined(*binned, *rows)
 
 

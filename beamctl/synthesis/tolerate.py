@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from beamctl.errors import InvalidRequestError
 from beamctl.mask.check import DenseCheck
@@ -55,7 +55,9 @@ def design(task: Task, errors: Errors, designed: Callable[[Task, Complexes | Non
     allowed, check = 1 - task.beam.tolerance.confidence, task.check
     # Each lobe that touches its limit fails when the error's part in line with it, of rms s / sqrt 2, passes k s.
     lobes = float(np.prod(np.maximum(1.4 * check.model.extent_wl[:2], 1))) * len(check.watched[:2])
-    sigmas = 0.0 if task.objective.name == "sidelobes" else max(-float(ndtri(AIM * allowed / (1.5 * lobes))), 0.5)
+    sigmas = (
+        0.0 if task.objective.name == "sidelobes" else max(-NormalDist().inv_cdf(AIM * allowed / (1.5 * lobes)), 0.5)
+    )
     ends, start = list[tuple[float, Found]](), None
     for _ in range(MAX_TRIES):
         found = designed(replace(task, check=check.with_noise_margin(sigmas * errors.rms / math.sqrt(2))), start)

@@ -1,6 +1,6 @@
 """The directions that the search over codes watches: those near their limit, and those that the dense check adds."""
 
-import math
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from beamctl.mask.samples import Samples
 from beamctl.mask.verdict import Verdict
 from beamctl_solvers.arrays import Bounds, Complexes
 from beamctl_solvers.channels import Codes
-from beamctl_solvers.landscape import Landscape
+from beamctl_solvers.landscape import Factors, Landscape
 from beamctl_solvers.problem import Deadline
 
 #: The excess allowed at watched directions. A peak between them may rise further.
@@ -21,13 +21,16 @@ AREA_STRIDE = 2
 MAX_ENTRIES = 1 << 22
 BLOCK_ENTRIES = 1 << 19
 #: Roughly what an entry costs to set up and to anneal over once. A near deadline has fewer directions watched.
-ENTRY_S = 2e-7
+ENTRY_S = 1e-7
 MIN_HURRIED = 512
+#: A stage ignores limits that it would not reach with every channel this many steps out, but walks at least so many.
+REACH_STEPS, MIN_WALKED = 6, 512
 #: Codes have a little less gain than the weights that they come from, and so need a little more room for errors.
 NOISE_GROWTH = 1.015
 #: However much room errors need, this share of a limit is left to aim at.
 MIN_ROOM = 0.1
-UNSEEN_DB = 0.005
+#: As a ratio of powers.
+UNSEEN = 10 ** (0.005 / 10)
 
 
 class WatchedLimits:
@@ -40,7 +43,9 @@ class WatchedLimits:
         self.lowered_db = 0.0
         is_main = check.mask.is_main[ideal.extremes.parts]
         self._norm = NOISE_GROWTH * np.linalg.norm(ideal.weights) / max(check.amplitudes(ideal)[is_main].min(), 1e-150)
-        extremes = ideal.extremes.picked(np.isin(ideal.extremes.frequency_numbers, check.watched))
+        extremes = ideal.extremes
+        if extremes.frequencies is not None:
+            extremes = extremes.picked(np.isin(extremes.frequencies, check.watched))
         samples = Samples.joined(extremes, check.coarse_samples(LINE_SAMPLES_PER_LOBE, None, AREA_STRIDE))
         watched = min(self._capacity, samples.size)
         while watched > MIN_HURRIED and deadline.comes_within(watched * ideal.weights.size * ENTRY_S):
@@ -50,14 +55,16 @@ class WatchedLimits:
     def add(self, verdict: Verdict) -> None:
         """Watches the extremes that are worse than anything seen at the directions watched so far."""
         level, levels = self.land.levels(verdict.weights)
-        seen_db = np.sign(self.land.slope) * 10 * np.log10(np.maximum(levels, 1e-30) / self.land.limit)
-        bounds, amplitudes = self._bounds(verdict.extremes), np.maximum(self._check.amplitudes(verdict), 1e-150)
-        dips = bounds.main & (amplitudes**2 < level * 10 ** (-UNSEEN_DB / 10))
-        over_db = 20 * np.log10(amplitudes / amplitudes[bounds.main].min()) - 20 * np.log10(bounds.upper)
-        over_db = np.where((bounds.lower > 0) & ~bounds.main, np.abs(over_db), over_db)
-        index = np.flatnonzero(dips | (over_db > seen_db.max(initial=ALLOWANCE_DB) + UNSEEN_DB))
-        urgency = np.where(dips, np.inf, over_db)[index]
+        ratios = np.maximum(levels, 1e-30) / self.land.limit
+        bounds, power = self._bounds(verdict.extremes), np.maximum(self._check.amplitudes(verdict) ** 2, 1e-100)
+        over = power / (power[bounds.main].min() * bounds.upper**2)
+        if self._check.mask.beam.levels:  # They are limits from below too.
+            ratios, over = ratios ** np.sign(self.land.slope), np.maximum(over, 1e-100)
+            over = np.where(self._check.mask.is_exact[verdict.extremes.parts], np.maximum(over, 1 / over), over)
+        dips = bounds.main & (power < level / UNSEEN)
+        (index,) = (dips | (over > UNSEEN * ratios.max(initial=10 ** (ALLOWANCE_DB / 10)))).nonzero()
         if index.size:
+            urgency = np.where(dips, np.inf, over)[index]
             missed = verdict.extremes.picked(index[np.argsort(-urgency)[: self._capacity // 4]])
             self.land = self.land.joined(self._landscape(missed))
 
@@ -68,10 +75,22 @@ class WatchedLimits:
         """Forgets most of what an earlier walk learnt about which limits are hard."""
         self.land = self.land.softened(0.3)
 
-    def around(self, weights: Complexes) -> Landscape:
-        """The landscape, with the limits that these weights come nearest to first."""
-        self.land = self.land.by_urgency(weights, self._capacity)
-        return self.land
+    def around(self, weights: Complexes, step: float) -> tuple[Landscape, int]:
+        """The landscape, with the limits that these weights come nearest to first, and how many a walk could break.
+
+        `step` is the share by which a code changes its weight.
+        """
+        self.land, room = self.land.by_urgency(weights, self._capacity)
+        if room.size <= MIN_WALKED:
+            return self.land, room.size
+        return self.land, max(int(room.searchsorted(REACH_STEPS * step * self._incoherent)), MIN_WALKED)
+
+    @cached_property
+    def _incoherent(self) -> float:
+        """The most that the channels radiate when added in power, over the mainlobe's field."""
+        samples = self._check.lines.samples
+        rows = self._check.rows(samples.picked(np.arange(0, samples.size, 1 + samples.size // 64)))
+        return float(self._norm * np.sqrt(np.mean(np.abs(rows) ** 2, axis=1).max()))
 
     def _bounds(self, samples: Samples) -> Bounds:
         lower, upper, main = self._check.bounds(samples)
@@ -94,6 +113,12 @@ class WatchedLimits:
         return samples.picked(np.argsort(room)[: self._capacity])
 
     def _landscape(self, samples: Samples) -> Landscape:
-        entries = samples.size * len(self._check.model.positions_wl)
-        parts = map(samples.picked, np.array_split(np.arange(samples.size), math.ceil(entries / BLOCK_ENTRIES)))
-        return Landscape.joined(*(Landscape.of(self._check.rows(it, *self._start), self._bounds(it)) for it in parts))
+        check, model = self._check, self._check.model
+        if model.lattice and len(check.frequencies) == 1:
+            _, first, second, (height, _) = model.lattice.folded
+            rows = model.factored_responses(samples.directions)
+            rows[:, :height] *= check.factors(samples)[:, None]
+            return Landscape.of(rows, self._bounds(samples), Factors(first, height + second, model.ports.gains))
+        size = max(BLOCK_ENTRIES // len(model.positions_wl), 1)
+        parts = (samples.picked(np.arange(at, min(at + size, samples.size))) for at in range(0, samples.size, size))
+        return Landscape.joined(*(Landscape.of(check.rows(it, *self._start), self._bounds(it)) for it in parts))

@@ -1,4 +1,8 @@
-"""A taper's amplitudes on an array's grid, and where its lobes lie. No solver is needed for either."""
+"""A taper's amplitudes on an array's grid, and where its lobes lie. No solver is needed for either.
+
+On a triangular panel, the window along x has a point every half spacing. A Bayliss taper has Taylor's along the other
+side.
+"""
 
 import math
 import warnings

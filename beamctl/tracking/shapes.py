@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import i0
 
 from beamctl.array.directions import angles_deg, tangents
 from beamctl.array.model import ArrayModel
@@ -224,7 +223,7 @@ def tapers(steering: Steering, max_drr: float | None, role: Role) -> list[Steera
     phase_spread = np.abs(channels.phase).max() / np.abs(channels.phase).min()
     beams: dict[tuple[int, ...], SteerableBeam] = {}
     for beta in BETAS:
-        amplitudes = i0(beta * np.sqrt(1 - places**2)).prod(axis=1)
+        amplitudes = np.i0(beta * np.sqrt(1 - places**2)).prod(axis=1)
         beam = steering.tapered(np.maximum(amplitudes, amplitudes.max() / limit * 1.1))
         codes = beam.codes(0, 0)[1]
         made = np.abs(channels.attenuator[channels.table, codes])[model.ports.working]

@@ -23,8 +23,9 @@ from typing import NamedTuple
 import numpy as np
 
 from beamctl_solvers.arrays import Complexes, Reals
-from beamctl_solvers.jit import kernel, power_of
+from beamctl_solvers.jit import inner, kernel, power_of
 from beamctl_solvers.problem import Problem, Solution, StopReason
+from beamctl_solvers.products import multiply
 from beamctl_solvers.splitting import MAX_NEWTON_STEPS, TINY, TOLERANCE, balanced, rms, update_copy
 
 STAGES = 50
@@ -44,27 +45,24 @@ class _Eigenbasis(NamedTuple):
     backward: Complexes
     #: The Gram matrix's eigenvalues, less the smallest.
     gaps: Reals
-    lower: Reals
-    upper: Reals
+    limits: Reals
 
 
 @functools.lru_cache(maxsize=1)
 def _eigenbasis(problem: Problem) -> _Eigenbasis:
     """Kept for the latest problem, which all of its starts share."""
-    rows, lower, upper = balanced(problem)
+    rows, limits = balanced(problem)
     powers, modes = np.linalg.eigh(problem.loaded_power)
     roots = np.sqrt(np.maximum(powers, max(MIN_MODE_POWER * powers[-1], TINY)))
     whitened = rows @ (modes / roots)
     eigenvalues, basis = np.linalg.eigh(whitened.conj().T @ whitened)
     forward = whitened @ basis
     backward, gaps = np.ascontiguousarray(forward.conj().T), eigenvalues - eigenvalues[0]
-    return _Eigenbasis(
-        ((modes * roots) @ basis).conj().T, (modes / roots) @ basis, forward, backward, gaps, lower, upper
-    )
+    return _Eigenbasis(((modes * roots) @ basis).conj().T, (modes / roots) @ basis, forward, backward, gaps, limits)
 
 
 def solve(problem: Problem, start: Complexes) -> Solution:
-    from_weights, to_weights, forward, backward, gaps, lower, upper = _eigenbasis(problem)
+    from_weights, to_weights, forward, backward, gaps, limits = _eigenbasis(problem)
     x = from_weights @ start
     x /= rms(x) * math.sqrt(x.size)
     main = forward[problem.bounds.main]
@@ -73,16 +71,15 @@ def solve(problem: Problem, start: Complexes) -> Solution:
     level = rms(main @ matched / (rms(matched) * math.sqrt(x.size)))
     rho = FIRST_RHO * len(main) * level
     decay = (LAST_RHO / FIRST_RHO) ** (1 / STAGES)
-    duals, targets = np.zeros((2, len(forward)), np.complex128)
+    work = np.zeros((3, len(forward)), np.complex128)
+    duals = work[0]
 
     stop_reason = StopReason.MAX_ITERATIONS
     for _ in range(STAGES):
         if problem.deadline.passed:
             stop_reason = StopReason.DEADLINE
             break
-        level, moved = _iterate(
-            forward, backward, gaps, lower, upper, x, duals, targets, rho, level, ITERATIONS_PER_STAGE
-        )
+        level, moved = _iterate(forward, backward, gaps, limits, x, work, rho, level, ITERATIONS_PER_STAGE)
         if moved < TOLERANCE * level:
             stop_reason = StopReason.CONVERGED
             break
@@ -96,25 +93,23 @@ def _iterate(
     forward: Complexes,
     backward: Complexes,
     gaps: Reals,
-    lower: Reals,
-    upper: Reals,
+    limits: Reals,
     x: Complexes,
-    duals: Complexes,
-    targets: Complexes,
+    work: Complexes,
     rho: float,
     level: float,
     iterations: int,
 ) -> tuple[float, float]:
-    fields, moved = np.empty_like(duals), math.inf
+    duals, targets, fields, moved = work[0], work[1], work[2], math.inf
     for _ in range(iterations):
-        np.dot(forward, x, fields)
-        level, moved = update_copy(fields, duals, targets, lower, upper, rho, level)
-        np.dot(backward, targets, x)
+        multiply(forward, x, fields)
+        level, moved = update_copy(fields, duals, targets, limits, rho, level)
+        multiply(backward, targets, x)
         onto_sphere(x, gaps)
     return level, moved
 
 
-@kernel
+@inner
 def onto_sphere(b: Complexes, gaps: Reals) -> None:
     """Replace b with the unit x that minimises sum gaps_n |x_n|^2 - 2 Re b^H x. `gaps` rises from 0."""
     shift = max(1e-14 * gaps[-1], TINY)

@@ -1,6 +1,7 @@
 """Where compiled kernels are kept. This is the package's only I/O."""
 
 import contextlib
+import functools
 import hashlib
 import os
 import shutil
@@ -9,8 +10,21 @@ from collections.abc import Iterator
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent
+#: Marks that the kernels of most solves have been compiled, and that all have.
+USUAL, ALL = "usual", "all"
 
 
+def has(mark: str) -> bool:
+    return (folder := kernel_folder()) is not None and (folder / mark).exists()
+
+
+def mark(name: str) -> None:
+    if folder := kernel_folder():
+        with contextlib.suppress(OSError):
+            (folder / name).touch()
+
+
+@functools.cache
 def kernel_folder() -> Path | None:
     """A private folder for this version of the sources, or None if there can be none.
 

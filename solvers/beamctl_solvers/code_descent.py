@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamctl_solvers.arrays import Complexes, Integers, Reals
-from beamctl_solvers.jit import kernel, power_of
-from beamctl_solvers.landscape import Singles
+from beamctl_solvers.arrays import Complexes, Integers, Reals, Singles
+from beamctl_solvers.jit import inner, inner_sum, kernel, power_of
 
 #: What an arc is. In a gap only a lobe's top is limited, and not the mainlobe's skirt.
 MAIN, SIDELOBES, GAP = 0, 1, 2
@@ -73,7 +72,6 @@ class Effort(NamedTuple):
     stiffening: float
 
 
-@kernel
 def descend(
     arcs: Arcs, parts: Parts, shape: Complexes, turns: Reals, shift: Shift, effort: Effort, ranks: Integers
 ) -> float:
@@ -83,34 +81,58 @@ def descend(
         shape: The weights before the shift, which delays each port by its `turns`.
         ranks: [phase or attenuator, port]. It brings the attenuators to start from, and takes the answer.
     """
+    count, size = shape.size, arcs.u.size
+    work = _Work(
+        arcs.runs.copy(),
+        np.zeros((5, size), np.float32),
+        np.empty((2, size), np.int64),
+        np.zeros((8, count), np.complex128),
+        np.zeros((5, 4, count), np.float32),
+        ranks.copy(),
+        ranks.copy(),
+    )
+    return _descend(arcs, parts, shape, turns, shift, effort, ranks, work)
+
+
+class _Work(NamedTuple):
+    runs: Integers
+    by_sample: Singles
+    extremes: Integers
+    by_port: Complexes
+    by_move: Singles
+    start: Integers
+    now: Integers
+
+
+@kernel
+def _descend(
+    arcs: Arcs, parts: Parts, shape: Complexes, turns: Reals, shift: Shift, effort: Effort, ranks: Integers, work: _Work
+) -> float:
     count, size, phases = shape.size, arcs.u.size, parts.phase.shape[1]
-    runs, scale = _in_view(arcs, shift)
-    lead, wanted = np.empty(count, np.complex128), np.empty(count, np.complex128)
-    field, power = np.zeros((2, size), np.float32), np.zeros(size, np.float32)
+    runs, by_sample, extremes, by_port, by_move, start, now = work
+    field, power, scale, stiffness = by_sample[:2], by_sample[2], by_sample[3], by_sample[4]
+    lead, wanted, pull, weights, peaks, dips = by_port[0], by_port[1], by_port[2], by_port[3], extremes[0], extremes[1]
+    # For each of a port's four moves: the change in its weight, that without the slope, and whether it is barred.
+    changes, steps, barred, levels, costs = by_port[4:], by_move[:2], by_move[2], by_move[3], by_move[4]
+    _cut_to_view(arcs.u, shift, runs, scale)
     for n in range(count):
         lead[n] = complex(math.cos(2 * math.pi * turns[n]), math.sin(2 * math.pi * turns[n]))
         wanted[n] = shape[n] * lead[n].conjugate()
         _add(field, arcs.by_port, n, shape[n])
-    pull, weights = np.zeros(count, np.complex128), np.zeros(count, np.complex128)
-    peaks, dips = np.empty(size, np.int64), np.empty(size, np.int64)
     level, _, _, _ = _survey(arcs, runs, field, scale, power, peaks, dips)
-    gain = level / _radiated(parts, wanted, pull)
-    start, now, least_loss = ranks.copy(), ranks.copy(), math.inf
-    # For each of a port's four moves: the change in its weight, that without the slope, and whether it is barred.
-    changes, steps = np.zeros((4, count), np.complex128), np.zeros((2, 4, count), np.float32)
-    barred = np.zeros((4, count), np.float32)
-    levels, costs = np.zeros((4, count), np.float32), np.zeros((4, count), np.float32)
+    gain, least_loss = level / _radiated(parts, wanted, pull), math.inf
 
     for attempt in range(effort.attempts):
         angle = 2 * math.pi * GOLDEN_TURN * attempt
         if not _round(parts, wanted, complex(math.cos(angle), math.sin(angle)), start, now, weights):
             continue
-        field[:] = 0
+        for i in range(size):
+            field[0, i], field[1, i], stiffness[i] = 0, 0, 1
         for n in range(count):
             _add(field, arcs.by_port, n, weights[n] * lead[n])
             _list_moves(parts, now, n, lead[n], changes, steps, barred)
         radiated = _radiated(parts, weights, pull)
-        stiffness, gain_weight, last = np.ones(size, np.float32), effort.gain_weight, -1
+        gain_weight, last = effort.gain_weight, -1
 
         for _ in range(effort.moves):
             level, worst, peak_count, dip_count = _survey(arcs, runs, field, scale, power, peaks, dips)
@@ -126,15 +148,14 @@ def descend(
             if loss > 0.99 * effort.loss:
                 gain_weight = min(gain_weight * (1 + effort.stiffening / 4), 1e6)
 
-            levels[:] = np.inf
-            for i in dips[:dip_count]:
-                _lower(levels, arcs.by_sample, field, i, scale[i], steps)
             for k in range(4):
                 for n in range(count):
                     change = changes[k, n]
                     after = radiated + 2 * (change.conjugate() * pull[n]).real
                     after += parts.power[n, n].real * power_of(change)
-                    costs[k, n] = gain_weight * gain * after
+                    costs[k, n], levels[k, n] = gain_weight * gain * after, np.inf
+            for i in dips[:dip_count]:
+                _lower(levels, arcs.by_sample, field, i, scale[i], steps)
             for i in peaks[:peak_count]:
                 to_ratio = scale[i] * arcs.inverse_limit[i]
                 _penalise(costs, levels, arcs.by_sample, field, i, to_ratio, stiffness[i], steps)
@@ -164,30 +185,29 @@ def descend(
     return least_loss
 
 
-@kernel
+@inner
 def _element_power(shift: Shift, u: float) -> float:
     return max(shift.horizon - (u + shift.u) ** 2, 0.0) ** shift.exponent if shift.exponent else 1.0
 
 
-@kernel
-def _in_view(arcs: Arcs, shift: Shift) -> tuple[Integers, Singles]:
-    """The runs cut to the first sample past each horizon, and the element's power at each sample."""
-    runs, scale, edge = arcs.runs.copy(), np.zeros(arcs.u.size, np.float32), math.sqrt(shift.horizon)
-    for run in runs:
-        first, stop = run[0], run[1]
-        if arcs.u[first] + shift.u > edge or arcs.u[stop - 1] + shift.u < -edge:
+@inner
+def _cut_to_view(u: Reals, shift: Shift, runs: Integers, scale: Singles) -> None:
+    """Cuts the runs to the first sample past each horizon, and sets the element's power at each sample."""
+    edge = math.sqrt(shift.horizon)
+    for r in range(len(runs)):
+        first, stop = runs[r, 0], runs[r, 1]
+        if u[first] + shift.u > edge or u[stop - 1] + shift.u < -edge:
             stop = first
-        while first + 1 < stop and arcs.u[first + 1] + shift.u <= -edge:
+        while first + 1 < stop and u[first + 1] + shift.u <= -edge:
             first += 1
-        while first + 1 < stop and arcs.u[stop - 2] + shift.u >= edge:
+        while first + 1 < stop and u[stop - 2] + shift.u >= edge:
             stop -= 1
-        run[0], run[1] = first, stop
+        runs[r, 0], runs[r, 1] = first, stop
         for i in range(first, stop):
-            scale[i] = _element_power(shift, arcs.u[i])
-    return runs, scale
+            scale[i] = _element_power(shift, u[i])
 
 
-@kernel
+@inner_sum
 def _radiated(parts: Parts, weights: Complexes, pull: Complexes) -> float:
     """Also sets `pull` to the power matrix times the weights."""
     total = parts.offset
@@ -200,7 +220,7 @@ def _radiated(parts: Parts, weights: Complexes, pull: Complexes) -> float:
     return total
 
 
-@kernel
+@inner
 def _round(
     parts: Parts, wanted: Complexes, common: complex, start: Integers, ranks: Integers, weights: Complexes
 ) -> bool:
@@ -228,7 +248,7 @@ def _round(
     return True
 
 
-@kernel
+@inner
 def _list_moves(
     parts: Parts, ranks: Integers, n: int, lead: complex, changes: Complexes, steps: Singles, barred: Singles
 ) -> None:
@@ -245,7 +265,7 @@ def _list_moves(
         steps[0, k, n], steps[1, k, n] = step.real, step.imag
 
 
-@kernel
+@inner
 def _add(field: Singles, by_port: Singles, n: int, change: complex) -> None:
     x, y = np.float32(change.real), np.float32(change.imag)
     for i in range(field.shape[1]):
@@ -254,19 +274,19 @@ def _add(field: Singles, by_port: Singles, n: int, change: complex) -> None:
         field[1, i] += x * imag + y * real
 
 
-@kernel
+@inner
 def _is_peak(power: Singles, i: int, first: int, stop: int, kind: int, level: float) -> bool:
     if kind == GAP and (i == first or i == stop - 1 or power[i] > level / 2):  # Above half power it is the mainlobe.
         return False
     return bool((i == first or power[i] >= power[i - 1]) and (i == stop - 1 or power[i] > power[i + 1]))
 
 
-@kernel
+@inner
 def _is_dip(power: Singles, i: int, first: int, stop: int) -> bool:
     return bool((i == first or power[i] <= power[i - 1]) and (i == stop - 1 or power[i] < power[i + 1]))
 
 
-@kernel
+@inner
 def _survey(
     arcs: Arcs, runs: Integers, field: Singles, scale: Singles, power: Singles, peaks: Integers, dips: Integers
 ) -> tuple[float, float, int, int]:
@@ -309,7 +329,7 @@ def _survey(
     return level, worst, peak_count, dip_count
 
 
-@kernel
+@inner
 def _extremes(
     arcs: Arcs, runs: Integers, shift: Shift, field: Singles, power: Singles, level: float
 ) -> tuple[float, float]:
@@ -327,7 +347,7 @@ def _extremes(
     return max(lowest, 1e-20), highest / max(lowest, 1e-20)
 
 
-@kernel
+@inner
 def _around(arcs: Arcs, in_view: Integers, run: int, i: int, shift: Shift, field: Singles) -> tuple[float, float]:
     """The least and most power within one sample of this one, from cubics through the complex field."""
     first, stop = arcs.runs[run, 0], arcs.runs[run, 1]
@@ -346,7 +366,7 @@ def _around(arcs: Arcs, in_view: Integers, run: int, i: int, shift: Shift, field
     return least, most
 
 
-@kernel
+@inner
 def _lower(levels: Singles, by_sample: Singles, field: Singles, i: int, scale: float, steps: Singles) -> None:
     """Each move's L falls to its power at a dip."""
     x, y = field[0, i], field[1, i]
@@ -357,7 +377,7 @@ def _lower(levels: Singles, by_sample: Singles, field: Singles, i: int, scale: f
             levels[k, n] = value if value < levels[k, n] else levels[k, n]
 
 
-@kernel
+@inner
 def _penalise(
     costs: Singles,
     levels: Singles,

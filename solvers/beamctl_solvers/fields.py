@@ -1,43 +1,48 @@
-"""The linear map from weights to fields, and its adjoint: a matrix, and for a lattice an FFT as well."""
+"""The linear map from weights to fields, and its adjoint: a matrix, and for a lattice an FFT as well.
+
+Kernels work in single precision, and yet follow a null 100 dB deep: they map only the change from a round's first
+weights, and add it to those weights' outputs, which can be worked out in double.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from beamctl_solvers import fourier
-from beamctl_solvers.arrays import Complexes, Integers, Reals
-from beamctl_solvers.jit import kernel, power_of
+from beamctl_solvers import spectrum
+from beamctl_solvers.arrays import Complexes, Integers, Singles
+from beamctl_solvers.jit import inner
+from beamctl_solvers.lanes import (
+    LANES,
+    aligned_zeros,
+    any_positive,
+    load,
+    load_complex,
+    multiply_add,
+    pack,
+    padded,
+    powers,
+    spread,
+    store,
+    total,
+)
+from beamctl_solvers.spectrum import NO_TRANSFORM, Spectrum, Transform
+
+#: The planes of `Layout.outputs`: at the round's first weights, at the present ones, and the gradient by each.
+FIRST, PRESENT, GRADIENT = range(3)
+NO_OUTPUTS = np.zeros(0, np.complex128)
 
 
-class Spectrum(NamedTuple):
-    """Fields and power from one zero-padded FFT of weights that sit on a lattice."""
+class Layout(NamedTuple):
+    """A map, as kernels take it. Its outputs are the spectrum, the rows' fields, and then `power @ w`."""
 
-    #: Each element's place, and the fixed gain between its weight and the lattice.
-    column: Integers
-    row: Integers
-    element_gain: Complexes
-    #: The mean power is the sum of this times |spectrum|^2, since the power matrix of a lattice is a convolution.
-    power_density: Reals
-    #: Each sampled direction's place in the flattened spectrum, and the element pattern there.
-    position: Integers
-    pattern: Reals
-    turns: Complexes
-
-    @classmethod
-    def of(
-        cls, places: Integers, element_gain: Complexes, power_density: Reals, bins: Integers, pattern: Reals
-    ) -> "Spectrum":
-        """`places` and `bins` are (x, y) pairs. `power_density` is in natural order, sized in powers of 2."""
-        size_x, size_y = power_density.shape
-        order = np.ix_(*(fourier.position_of(np.arange(size), size) for size in (size_x, size_y)))
-        position = fourier.position_of(bins[:, 0], size_x) * size_y + fourier.position_of(bins[:, 1], size_y)
-        column, row = places.T.copy()
-        density = np.ascontiguousarray(power_density[order])
-        return cls(column, row, element_gain, density, position, pattern, fourier.twiddles(max(size_x, size_y)))
-
-
-_NONE = np.zeros((0, 2), np.int64)
-NO_SPECTRUM = Spectrum.of(_NONE, np.zeros(0, np.complex128), np.zeros((1, 1)), _NONE, np.zeros(0))
+    transform: Transform
+    #: [block, weight, real or imaginary, lane]: the rows, and then the power matrix.
+    matrix: Singles
+    row_blocks: int
+    #: [plane, block, real or imaginary, lane]
+    outputs: Singles
+    #: Scratch, for the numbers of blocks.
+    pressed: Integers
 
 
 class FieldMap(NamedTuple):
@@ -45,89 +50,94 @@ class FieldMap(NamedTuple):
 
     rows: Complexes
     power: Complexes
-    spectrum: Spectrum = NO_SPECTRUM
+    spectrum: Spectrum | None = None
     #: True for the commonest array, a line at half a wavelength, which is spared a product.
     power_is_identity: bool = False
 
+    def radiate(self, weights: Complexes) -> tuple[Complexes, float]:
+        """The field towards each direction, and the mean power."""
+        (values, fields, _), power = self.outputs(weights)
+        if self.spectrum:
+            fields = np.concatenate([values[self.spectrum.positions] * self.spectrum.pattern, fields])
+        return fields, power
 
-def radiate(fields: FieldMap, weights: Complexes) -> tuple[Complexes, float]:
-    """The field towards each direction, and the mean power."""
-    values = np.empty(fields.spectrum.position.size + len(fields.rows), np.complex128)
-    power, _ = forward(fields, weights, values)
-    return values, power
+    def outputs(self, weights: Complexes) -> tuple[tuple[Complexes, Complexes, Complexes], float]:
+        """The three parts of a `Layout`'s, in double precision, and the mean power."""
+        fields = self.rows.dot(weights)
+        if self.spectrum:
+            values = self.spectrum.of(weights)
+            return (values, fields, NO_OUTPUTS), float(np.vdot(values, self.spectrum.density * values).real)
+        pull = NO_OUTPUTS if self.power_is_identity else self.power.dot(weights)
+        return (NO_OUTPUTS, fields, pull), float(np.vdot(weights, pull if pull.size else weights).real)
 
-
-@kernel
-def forward(fields: FieldMap, weights: Complexes, values: Complexes) -> tuple[float, Complexes]:
-    """Fill `values` with the fields. Returns the mean power, and half its gradient in the form that `adjoint` takes."""
-    spectrum = fields.spectrum
-    np.dot(fields.rows, weights, values[spectrum.position.size :])
-    power = 0.0
-    if spectrum.column.size == 0:
-        pull = weights.copy() if fields.power_is_identity else np.dot(fields.power, weights)
-        for n in range(weights.size):
-            power += (weights[n].conjugate() * pull[n]).real
-        return power, pull
-
-    size_x, size_y = spectrum.power_density.shape
-    narrow = np.zeros((size_y, spectrum.column.max() + 1), np.complex128)
-    for n in range(weights.size):
-        narrow[spectrum.row[n], spectrum.column[n]] = weights[n] * spectrum.element_gain[n]
-    fourier.forward(narrow, spectrum.turns)
-    grid = np.zeros((size_x, size_y), np.complex128)
-    for x in range(narrow.shape[1]):
-        for y in range(size_y):
-            grid[x, y] = narrow[y, x]
-    fourier.forward(grid, spectrum.turns)
-    pull, density = grid.reshape(-1), spectrum.power_density.reshape(-1)
-    for i in range(spectrum.position.size):
-        values[i] = pull[spectrum.position[i]] * spectrum.pattern[i]
-    for k in range(pull.size):
-        power += density[k] * power_of(pull[k])
-        pull[k] *= density[k]
-    return power, pull
+    def layout(self) -> Layout:
+        (directions, count), bin_blocks = self.rows.shape, self.spectrum.density.size // LANES if self.spectrum else 0
+        row_blocks, has_power_rows = padded(directions) // LANES, not (self.spectrum or self.power_is_identity)
+        blocks = row_blocks + (padded(count) // LANES if has_power_rows else 0)
+        matrix, outputs = aligned_zeros((blocks, count, 2, LANES), (3, bin_blocks + blocks, 2, LANES))
+        pack(np.ascontiguousarray(self.rows), matrix)
+        if has_power_rows:
+            pack(np.ascontiguousarray(self.power), matrix[row_blocks:])
+        transform = self.spectrum.transform if self.spectrum else NO_TRANSFORM
+        return Layout(transform, matrix, row_blocks, outputs, np.empty(row_blocks + 1, np.int64))
 
 
-@kernel
-def adjoint(fields: FieldMap, forces: Complexes, pull: Complexes) -> Complexes:
-    """A^H forces + R w, where `pull` came from `forward` for those w, and is used up. Zero forces cost nothing."""
-    spectrum = fields.spectrum
-    result = pull
-    if spectrum.column.size:
-        for i in range(spectrum.position.size):
-            pull[spectrum.position[i]] += forces[i] * spectrum.pattern[i]
-        grid = pull.reshape(spectrum.power_density.shape)
-        fourier.adjoint(grid, spectrum.turns)
-        narrow = np.empty((spectrum.power_density.shape[1], spectrum.column.max() + 1), np.complex128)
-        for x in range(narrow.shape[1]):
-            for y in range(narrow.shape[0]):
-                narrow[y, x] = grid[x, y]
-        fourier.adjoint(narrow, spectrum.turns)
-        result = np.empty(spectrum.column.size, np.complex128)
-        for n in range(result.size):
-            result[n] = narrow[spectrum.row[n], spectrum.column[n]] * spectrum.element_gain[n].conjugate()
-    add_adjoint(fields.rows, forces[spectrum.position.size :], result)
-    return result
+@inner
+def forward(layout: Layout, weights: Singles, change: Singles) -> float:
+    """Sets the present outputs, from the `change` since the first. Gives the mean power."""
+    transform, matrix, row_blocks, outputs, _ = layout
+    bin_blocks, power = transform.density.size // LANES, spread(np.float32(0))
+    if bin_blocks:
+        spectrum.forward(transform, change, outputs[PRESENT])
+    for block in range(bin_blocks):
+        values = load_complex(outputs, (FIRST, block, 0)) + load_complex(outputs, (PRESENT, block, 0))
+        store(outputs, (PRESENT, block, 0), values)
+        power += load(transform.density, block * LANES) * powers(values)
+    for block in range(len(matrix)):
+        # Two sums, as each product must wait for the last one in its own.
+        by_real = by_imag = spread(np.complex64(0))
+        for n in range(matrix.shape[1]):
+            column = load_complex(matrix, (block, n, 0))
+            by_real, by_imag = by_real + column * change[0, n], by_imag + column * change[1, n]
+        values = multiply_add(by_imag, 1j, by_real) + load_complex(outputs, (FIRST, bin_blocks + block, 0))
+        store(outputs, (PRESENT, bin_blocks + block, 0), values)
+    for n in range(0, 0 if bin_blocks else weights.shape[1], LANES):
+        own = load_complex(weights, n)
+        pull = load_complex(outputs, (PRESENT, row_blocks + n // LANES, 0)) if len(matrix) > row_blocks else own
+        power += own.real * pull.real + own.imag * pull.imag
+    return total(power)
 
 
-@kernel
-def add_adjoint(rows: Complexes, forces: Complexes, total: Complexes) -> None:
-    """total += rows^H forces. Rows go four at a time and as reals, which is what lets the loop vectorise."""
-    pressed = np.empty(forces.size + 1, np.int64)
-    count = 0
-    for i in range(forces.size):
-        pressed[count] = i
-        count += forces[i].real != 0 or forces[i].imag != 0
-    for i in pressed[count - count % 4 : count]:
-        for n in range(total.size):
-            total[n] += rows[i, n].conjugate() * forces[i]
-    reals, size = rows.view(np.float64), 2 * total.size
-    by_real, by_imag = np.zeros(size), np.zeros(size)
-    for block in range(0, count - 3, 4):
-        i, j, k, m = pressed[block], pressed[block + 1], pressed[block + 2], pressed[block + 3]
-        a, b, c, d = forces[i], forces[j], forces[k], forces[m]
-        for n in range(size):
-            by_real[n] += reals[i, n] * a.real + reals[j, n] * b.real + reals[k, n] * c.real + reals[m, n] * d.real
-            by_imag[n] += reals[i, n] * a.imag + reals[j, n] * b.imag + reals[k, n] * c.imag + reals[m, n] * d.imag
-    for n in range(total.size):
-        total[n] += complex(by_real[2 * n] + by_imag[2 * n + 1], by_imag[2 * n] - by_real[2 * n + 1])
+@inner
+def begin_gradient(layout: Layout, by_power: float) -> None:
+    """Sets the outputs' gradient to that of `by_power` times half the mean power. The caller adds the fields' own."""
+    density, outputs = layout.transform.density, layout.outputs
+    for block in range(density.size // LANES):
+        values = load_complex(outputs, (PRESENT, block, 0))
+        store(outputs, (GRADIENT, block, 0), values * (load(density, block * LANES) * by_power))
+    for block in range(density.size // LANES, outputs.shape[1]):
+        store(outputs, (GRADIENT, block, 0), spread(np.complex64(0)))
+
+
+@inner
+def adjoint(layout: Layout, weights: Singles, by_power: float, slope: Singles) -> None:
+    """Sets `slope` to the gradient by the weights, and uses up the outputs'. Rows that have none cost nothing."""
+    transform, matrix, row_blocks, outputs, pressed = layout
+    bin_blocks, count = transform.density.size // LANES, 0
+    if bin_blocks:
+        spectrum.adjoint(transform, outputs[GRADIENT], slope)
+    for n in range(0, 0 if bin_blocks else weights.shape[1], LANES):
+        has_matrix = len(matrix) > row_blocks
+        pull = load_complex(outputs, (PRESENT, row_blocks + n // LANES, 0)) if has_matrix else load_complex(weights, n)
+        store(slope, n, pull * by_power)
+    for block in range(row_blocks):
+        pressed[count] = block
+        count += any_positive(powers(load_complex(outputs, (GRADIENT, bin_blocks + block, 0))))
+    for n in range(matrix.shape[1] if count else 0):
+        by_real = by_imag = spread(np.complex64(0))
+        for k in range(count):
+            column = load_complex(matrix, (pressed[k], n, 0))
+            force = load_complex(outputs, (GRADIENT, bin_blocks + pressed[k], 0))
+            by_real, by_imag = by_real + force * column.real, by_imag + force * column.imag
+        slope[0, n] += total(by_real.real + by_imag.imag)
+        slope[1, n] += total(by_real.imag - by_imag.real)

@@ -7,12 +7,10 @@ import math
 
 import numpy as np
 
-from beamctl_solvers.arrays import Bounds, Complexes, Flags, Reals
-from beamctl_solvers.fields import FieldMap, forward, radiate
-from beamctl_solvers.jit import kernel, norm_of
-from beamctl_solvers.lbfgs import minimise
-from beamctl_solvers.merit import Limits, Merit, Terms, weights_at
-from beamctl_solvers.problem import Goal, Problem, limit_drr
+from beamctl_solvers.arrays import Bounds, Complexes, Reals, Singles
+from beamctl_solvers.merit import Terms
+from beamctl_solvers.problem import Problem, limit_drr
+from beamctl_solvers.subproblem import FIRM, MAX_DEPTH_STIFFNESS, NO_METRIC, YIELDING, State, Stiffness
 
 FIRST_STIFFNESS = 4.0
 #: For weights that are near an optimum already, and should stay there.
@@ -21,8 +19,6 @@ STIFFENING = 2.0
 MAX_STIFFNESS = 300.0
 #: Nepers of power given up for a neper of amplitude over the mask: 10 dB of gain for 1 dB of excess.
 STRETCH_PRICE = 20.0
-#: A bound at level L is 1 / L times stiffer, up to this. The excess is judged in dB, but 1 / L^2 slows L-BFGS.
-MAX_DEPTH_STIFFNESS = 1e7
 MIN_ITERATIONS = 8
 #: Of the mainlobe as a whole. Under 2, the power would fall faster than the bounds push back, and the beam collapse.
 MAIN_STIFFNESS = 20.0
@@ -35,7 +31,6 @@ LOWERING_PRICE, LOWERING_STIFFNESS = 0.2, 0.3
 MIN_STRETCH, LOWEST_LIMIT = 0.25, 1e-5
 #: For a guess at the Hessian: the share of their stiffness that bounds on fields and on amplitudes show, on average.
 FIELD_SHARE, AMPLITUDE_SHARE = 0.15, 0.003
-NO_METRIC = np.zeros((0, 0))
 
 
 class Run:
@@ -47,10 +42,13 @@ class Run:
         self.promise_db = -math.inf
         #: How far the upper bounds have given way or, if that is the goal, been lowered.
         self.stretch_db = 0.0
-        fields, _ = radiate(problem.fields, start)
+        if problem.max_drr == 1:
+            start = np.exp(1j * np.angle(start))
+        fields, _ = problem.fields.radiate(start)
         main = fields[problem.bounds.main]
-        level = max(math.sqrt(norm_of(main) / main.size), 1e-150)
+        self._main_count, level = main.size, max(math.sqrt(_norm(main) / main.size), 1e-150)
         self._raw = start / level
+        self._norm = _norm(self._raw)
         self._top = float(np.abs(limit_drr(self._raw, problem.max_drr)).max())
         self._multipliers = np.zeros(fields.size + start.size + 1)
         # At any optimum the mainlobe's multipliers add up to the power's slope, less what the sidelobes take.
@@ -58,7 +56,7 @@ class Run:
         self._stiffness = stiffness
         self._stretch_price = STRETCH_PRICE
         if problem.goal.peak_share and problem.max_drr > 1:
-            self._top = min(self._top, 1.3 * math.sqrt(norm_of(self._raw) / start.size))
+            self._top = min(self._top, 1.3 * math.sqrt(self._norm / start.size))
             self._multipliers[fields.size : -1] = 2 / (start.size * self._top)
         if problem.goal.lowers_limits:
             yields = problem.bounds.lower == 0
@@ -78,9 +76,9 @@ class Run:
     def mask_sensitivity(self) -> float:
         """The dB of gain that one dB of slack in the mask and in the DRR limit would bring."""
         upper = self.upper(self.problem.bounds) if self.problem.goal.lowers_limits else self.problem.bounds.upper
-        on_fields, on_amplitudes = np.split(np.maximum(self._multipliers[:-1], 0), [upper.size])
-        on_top = 0.0 if self.problem.goal.peak_share else self._top * on_amplitudes.sum()
-        return float(np.where(upper < math.inf, upper, 0) @ on_fields + on_top) / 2
+        pressing = np.maximum(self._multipliers[:-1], 0)
+        on_top = 0.0 if self.problem.goal.peak_share else self._top * pressing[upper.size :].sum()
+        return float(np.where(upper < math.inf, upper, 0).dot(pressing[: upper.size]) + on_top) / 2
 
     def upper(self, bounds: Bounds) -> Reals:
         """The upper bounds as they now stand."""
@@ -107,16 +105,13 @@ class Run:
             max_iterations //= 2
         price, min_stretch, depth = self._stretch_price, 1.0, 1.0
         if goal.lowers_limits:
-            lowest = float(self._limits.yielding[problem.bounds.lower == 0].min())
+            lowest = float(self._limits[YIELDING][problem.bounds.lower == 0].min())
             price, min_stretch = LOWERING_PRICE, min(max(MIN_STRETCH, LOWEST_LIMIT / lowest), 1.0)
             tolerance *= price / 2
-            depth = max(LOWERING_STIFFNESS / float(self._limits.yielding.max()), 1.0)
+            depth = max(LOWERING_STIFFNESS / float(self._limits[YIELDING].max()), 1.0)
         min_power_per_norm = problem.element_power / problem.max_superdirectivity
         terms = Terms(float(problem.max_drr), min_power_per_norm, problem.loading, price, min_stretch, goal.max_power)
-        state = self._raw, self._top, self._multipliers, self._stiffness, depth, self._metric(depth)
-        self._raw, self._top, self._multipliers, stretch, scale, cost = _round(
-            problem.fields, self._limits, problem.bounds.main, terms, goal, *state, max_iterations, tolerance
-        )
+        stretch, scale, cost = self._round(terms, depth, max_iterations, tolerance)
         self._stiffness = min(self._stiffness * STIFFENING, MAX_STIFFNESS)
         if goal.lowers_limits:
             # The bounds follow the stretch, which so stays near 1, where its price is that of a relative change.
@@ -127,76 +122,47 @@ class Run:
         else:
             self.stretch_db, self.promise_db = 20 * math.log10(stretch), -10 * math.log10(scale * max(cost, 1e-9))
 
-    def _metric(self, side_stiffness: float) -> Reals:
+    def _round(self, terms: Terms, depth: float, max_iterations: int, tolerance: float) -> tuple[float, float, float]:
+        """The stretch at its end; the power or the peak at its start, and the cost's share of that."""
+        subproblem, goal, count, norm = self.problem.subproblem, self.problem.goal, self._raw.size, self._norm
+        # The power's own curvature along a direction's row, or an element's, is the measure of stiffness.
+        stiffness = Stiffness(
+            MAIN_STIFFNESS * self._stiffness / self._main_count,
+            self._stiffness * depth / (count * norm),
+            self._stiffness * depth * (PEAK_STIFFNESS if goal.peak_share else 1.0) / norm,
+            FLOOR_STIFFNESS * self._stiffness,
+        )
+        peak = norm / count if terms.max_drr == 1 else max(self._top**2, 0.25 * norm / count)
+        start = State(self._raw, norm, self._top, self._multipliers)
+        power, offset = subproblem.pose(start, self._limits, stiffness, terms, goal.power_share, goal.peak_share / peak)
+        end, stretch, cost = subproblem.minimise(start, terms, self._metric(depth), max_iterations, tolerance)
+        self._raw, self._norm, self._top, self._multipliers = end
+        return stretch, peak if goal.peak_share else power, cost - offset
+
+    def _metric(self, side_stiffness: float) -> Singles:
         """Deep limits make the merit far steeper where they act than elsewhere. This is about its inverse Hessian."""
-        problem, count, norm = self.problem, self._raw.size, norm_of(self._raw)
-        if not problem.goal.lowers_limits or problem.max_drr == 1 or problem.fields.spectrum.column.size:
+        problem, count, norm = self.problem, self._raw.size, self._norm
+        if not problem.goal.lowers_limits or problem.max_drr == 1 or problem.fields.spectrum:
             return NO_METRIC
         rows, main = problem.fields.rows, problem.bounds.main
-        depth = np.clip(1 / (self._limits.firm + self._limits.yielding), 1, MAX_DEPTH_STIFFNESS)
+        depth = np.clip(1 / (self._limits[FIRM] + self._limits[YIELDING]), 1, MAX_DEPTH_STIFFNESS)
         stiffness = np.where(main, MAIN_STIFFNESS / main.sum(), side_stiffness * depth / (count * norm))
         hessian = rows.conj().T @ (rows * (FIELD_SHARE * self._stiffness * stiffness)[:, None])
         diagonal = 2 + AMPLITUDE_SHARE * self._stiffness * side_stiffness * (problem.max_drr < math.inf)
         hessian[np.diag_indices(count)] += diagonal / norm
-        inverse = np.linalg.inv(hessian) * (count / norm)
-        metric = np.zeros((2 * count + 1, 2 * count + 1))
-        metric[:-1, :-1] = np.block([[inverse.real, -inverse.imag], [inverse.imag, inverse.real]])
-        metric[-1, -1] = count / diagonal
-        return metric
+        return problem.subproblem.metric(
+            np.asarray(np.linalg.inv(hessian) * (count / norm), np.complex128), count / diagonal
+        )
 
-    def _posed(self) -> Limits:
+    def _posed(self) -> Reals:
+        """The limits, in the rows that a subproblem takes."""
         bounds, none = self.problem.bounds, np.zeros(self.problem.bounds.lower.size)
         noise = none if self.problem.noise is None else self.problem.noise
         if not self.problem.goal.lowers_limits:
-            return Limits(bounds.lower, none, bounds.upper, noise)
+            return np.array([bounds.lower, none, bounds.upper, noise])
         upper, is_firm = self.upper(bounds), bounds.lower > 0
-        return Limits(bounds.lower, np.where(is_firm, upper, 0), np.where(is_firm, 0, upper), noise)
+        return np.array([bounds.lower, np.where(is_firm, upper, 0), np.where(is_firm, 0, upper), noise])
 
 
-@kernel
-def _round(
-    fields: FieldMap,
-    limits: Limits,
-    main: Flags,
-    terms: Terms,
-    goal: Goal,
-    weights: Complexes,
-    top: float,
-    multipliers: Reals,
-    stiffness: float,
-    side_stiffness: float,
-    metric: Reals,
-    max_iterations: int,
-    tolerance: float,
-) -> tuple[Complexes, float, Reals, float, float, float]:
-    """The new weights, top amplitude, multipliers and stretch; the power or peak before, and the cost's share of it."""
-    count, directions, norm = weights.size, main.size, norm_of(weights)
-    unit, on_circle = math.sqrt(norm / count), terms.max_drr == 1
-    power = forward(fields, weights, np.empty(directions, np.complex128))[0] + terms.loading * norm
-    peak = unit * unit if on_circle else max(top * top, 0.25 * unit * unit)
-    x = np.empty(count + 1 if on_circle else 2 * count + 1)
-    for n in range(count):
-        if on_circle:
-            x[n] = math.atan2(weights[n].imag, weights[n].real)
-        else:
-            x[n], x[count + n] = weights[n].real / unit, weights[n].imag / unit
-    x[-1] = math.sqrt(count) * (1 if on_circle else top / unit)
-
-    # The power's own curvature along a direction's row, or an element's, is the measure of stiffness.
-    stiffnesses, main_count = np.empty(multipliers.size), main.sum()
-    for i in range(directions):
-        depth = min(max(1 / (limits.firm[i] + limits.yielding[i]), 1.0), MAX_DEPTH_STIFFNESS)
-        stiffnesses[i] = (
-            MAIN_STIFFNESS * stiffness / main_count if main[i] else stiffness * side_stiffness * depth / (count * norm)
-        )
-    for i in range(directions, directions + count):
-        stiffnesses[i] = stiffness * side_stiffness * (PEAK_STIFFNESS if goal.peak_share else 1.0) / norm
-    stiffnesses[-1] = FLOOR_STIFFNESS * stiffness
-    forces, stretch = np.zeros(multipliers.size), np.empty(1)
-    prices = goal.power_share / power, goal.peak_share / peak
-    merit = Merit(fields, limits, terms, stiffnesses, multipliers, forces, stretch, on_circle, unit, *prices)
-    cost = minimise(merit, x, metric, max_iterations, tolerance)
-    for i in range(multipliers.size):
-        cost -= multipliers[i] ** 2 / (2 * stiffnesses[i])
-    top = unit * x[-1] / math.sqrt(count)
-    return weights_at(x, on_circle, unit), top, forces, stretch[0], peak if goal.peak_share else power, cost
+def _norm(values: Complexes) -> float:
+    return float(np.vdot(values, values).real)

@@ -1,97 +1,110 @@
 """Limited-memory BFGS on the merit function, with a weak Wolfe line search."""
 
+import math
+
 import numpy as np
 
-from beamctl_solvers.arrays import Reals
-from beamctl_solvers.jit import kernel
-from beamctl_solvers.merit import Merit, evaluate
+from beamctl_solvers.arrays import Reals, Singles
+from beamctl_solvers.jit import inner, kernel
+from beamctl_solvers.lanes import LANES, load, spread, store, total
+from beamctl_solvers.merit import Merit, Terms, evaluate
 
 MEMORY = 12
 SUFFICIENT_DECREASE = 1e-4
 CURVATURE = 0.9
 MAX_TRIALS = 25
+#: Single precision cannot tell whether a step gained this little.
+NOISE = 2e-8
 #: Progress is judged over this many iterations, since single steps along a curved valley can be tiny.
 WINDOW = 8
 
+#: The rows of the vectors that `minimise` works in. The last are `MEMORY` steps, and as many changes of gradient.
+X, GRADIENT, TRIAL, TRIAL_GRADIENT, DIRECTION, STEPS = range(6)
+CHANGES, VECTORS = STEPS + MEMORY, STEPS + 2 * MEMORY
+#: The rows of its history, each `MEMORY` long.
+INVERSE_CURVATURES, SHARES, COSTS = range(3)
+
 
 @kernel
-def minimise(merit: Merit, x: Reals, metric: Reals, max_iterations: int, tolerance: float) -> float:
-    """Move `x` downhill until `WINDOW` iterations gain less than `tolerance`. Returns the merit there.
+def minimise(
+    merit: Merit, terms: Terms, vectors: Singles, history: Reals, metric: Singles, max_iterations: int, tolerance: float
+) -> float:
+    """Moves row `X` downhill until `WINDOW` iterations gain less than `tolerance`. Gives the merit there.
 
     `metric` is a guess at the inverse Hessian, to any scale, or is empty for none.
     """
-    size = x.size
-    steps, changes, curvatures = np.zeros((MEMORY, size)), np.zeros((MEMORY, size)), np.zeros(MEMORY)
-    gradient, trial, trial_gradient, direction = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    cost = evaluate(merit, x, gradient)
-    recent = np.full(WINDOW, np.inf)
-    stored, iteration = 0, 0
-    while iteration < max_iterations and recent[iteration % WINDOW] - cost > tolerance:
-        recent[iteration % WINDOW] = cost
-        iteration += 1
-        _descent_direction(gradient, steps, changes, curvatures, stored, metric, direction)
-        slope = _dot(gradient, direction)
-        length, short, long, trial_cost = 1.0, 0.0, np.inf, cost
+    cost, stored = evaluate(merit, terms, vectors[X], vectors[GRADIENT]), 0
+    for iteration in range(max_iterations):
+        if iteration >= WINDOW and not history[COSTS, iteration % WINDOW] - cost > tolerance:
+            break
+        history[COSTS, iteration % WINDOW] = cost
+        _set_direction(vectors, history, stored, metric)
+        slope = _dot(vectors[GRADIENT], vectors[DIRECTION])
+        length, short, long, trial_cost = 1.0, 0.0, math.inf, cost
         for _ in range(MAX_TRIALS):
-            for k in range(size):
-                trial[k] = x[k] + length * direction[k]
-            trial_cost = evaluate(merit, trial, trial_gradient)
+            _combine(vectors, TRIAL, X, length, DIRECTION)
+            trial_cost = evaluate(merit, terms, vectors[TRIAL], vectors[TRIAL_GRADIENT])
             if not trial_cost <= cost + SUFFICIENT_DECREASE * length * slope:
+                if -length * slope < NOISE:
+                    break
                 long = length
                 parabola = -slope * length * length / (2 * (trial_cost - cost - slope * length))
                 length = max(short + 0.1 * (long - short), min(parabola, (short + long) / 2))
-            elif _dot(trial_gradient, direction) < CURVATURE * slope:
+            elif _dot(vectors[TRIAL_GRADIENT], vectors[DIRECTION]) < CURVATURE * slope:
                 short = length
                 length = min(4 * length, (short + long) / 2)
             else:
                 break
         if not trial_cost < cost:
-            return evaluate(merit, x, gradient)
-        slot = stored % MEMORY
-        for k in range(size):
-            steps[slot, k], changes[slot, k] = trial[k] - x[k], trial_gradient[k] - gradient[k]
-            x[k], gradient[k] = trial[k], trial_gradient[k]
-        curvatures[slot] = _dot(steps[slot], changes[slot])
-        stored = stored + 1 if curvatures[slot] > 0 else 0
-        cost = trial_cost
+            return evaluate(merit, terms, vectors[X], vectors[GRADIENT])
+        slot, cost = stored % MEMORY, trial_cost
+        for k in range(0, vectors.shape[1], LANES):
+            x, gradient = load(vectors, (TRIAL, k)), load(vectors, (TRIAL_GRADIENT, k))
+            store(vectors, (STEPS + slot, k), x - load(vectors, (X, k)))
+            store(vectors, (CHANGES + slot, k), gradient - load(vectors, (GRADIENT, k)))
+            store(vectors, (X, k), x)
+            store(vectors, (GRADIENT, k), gradient)
+        curvature = _dot(vectors[STEPS + slot], vectors[CHANGES + slot])
+        history[INVERSE_CURVATURES, slot], stored = 1 / curvature, stored + 1 if curvature > 1e-30 else 0
     return cost
 
 
-@kernel
-def _descent_direction(
-    gradient: Reals, steps: Reals, changes: Reals, curvatures: Reals, stored: int, metric: Reals, direction: Reals
-) -> None:
+@inner
+def _set_direction(vectors: Singles, history: Reals, stored: int, metric: Singles) -> None:
     """The two-loop recursion: minus the gradient, times the inverse Hessian that the stored pairs imply."""
-    for k in range(direction.size):
-        direction[k] = -gradient[k]
-    oldest, shares = max(0, stored - MEMORY), np.empty(MEMORY)
+    direction, oldest, newest = vectors[DIRECTION], max(0, stored - MEMORY), (stored - 1) % MEMORY
+    _combine(vectors, DIRECTION, GRADIENT, -2.0, GRADIENT)
     for age in range(stored - 1, oldest - 1, -1):
         slot = age % MEMORY
-        shares[slot] = _dot(steps[slot], direction) / curvatures[slot]
-        for k in range(direction.size):
-            direction[k] -= shares[slot] * changes[slot, k]
-    newest = (stored - 1) % MEMORY
-    if metric.size:
-        scaled = np.dot(metric, direction)
-        for k in range(direction.size):
-            direction[k] = scaled[k]
-        scale = curvatures[newest] / _dot(changes[newest], np.dot(metric, changes[newest])) if stored else 0.3
-    elif stored:
-        scale = curvatures[newest] / _dot(changes[newest], changes[newest])
+        history[SHARES, slot] = _dot(vectors[STEPS + slot], direction) * history[INVERSE_CURVATURES, slot]
+        _combine(vectors, DIRECTION, DIRECTION, -history[SHARES, slot], CHANGES + slot)
+    change, scaled = vectors[CHANGES + newest], vectors[TRIAL] if metric.size else direction
+    steepness = 0.0 if metric.size else _dot(change, change)
+    for k in range(len(metric)):
+        scaled[k] = _dot(metric[k], direction)
+        steepness += change[k] * _dot(metric[k], change)
+    if stored:
+        scale = 1 / (history[INVERSE_CURVATURES, newest] * steepness)
     else:
-        scale = 0.1 / (_dot(gradient, gradient) ** 0.5 + 1e-3)
-    for k in range(direction.size):
-        direction[k] *= scale
+        scale = 0.3 if metric.size else 0.1 / (math.sqrt(_dot(direction, direction)) + 1e-3)
+    for k in range(0, direction.size, LANES):
+        store(direction, k, load(scaled, k) * scale)
     for age in range(oldest, stored):
         slot = age % MEMORY
-        share = shares[slot] - _dot(changes[slot], direction) / curvatures[slot]
-        for k in range(direction.size):
-            direction[k] += share * steps[slot, k]
+        share = history[SHARES, slot] - _dot(vectors[CHANGES + slot], direction) * history[INVERSE_CURVATURES, slot]
+        _combine(vectors, DIRECTION, DIRECTION, share, STEPS + slot)
 
 
-@kernel
-def _dot(first: Reals, second: Reals) -> float:
-    total = 0.0
-    for k in range(first.size):
-        total += first[k] * second[k]
-    return total
+@inner
+def _combine(vectors: Singles, result: int, first: int, factor: float, second: int) -> None:
+    """Of rows: result = first + factor second."""
+    for k in range(0, vectors.shape[1], LANES):
+        store(vectors, (result, k), load(vectors, (first, k)) + load(vectors, (second, k)) * factor)
+
+
+@inner
+def _dot(first: Singles, second: Singles) -> float:
+    products = spread(np.float32(0))
+    for k in range(0, first.size, LANES):
+        products += load(first, k) * load(second, k)
+    return float(total(products))

@@ -3,7 +3,6 @@
 import contextlib
 
 import numpy as np
-from scipy.optimize import nnls
 
 from beamctl_solvers.arrays import Reals
 
@@ -35,6 +34,8 @@ class LeastNorm:
         gram[np.diag_indices_from(gram)] += GIVE**2 + 1e-12 * gram.diagonal().max()
         root = np.linalg.cholesky(gram)
         with contextlib.suppress(RuntimeError):  # out of iterations: the last answer stands
+            from scipy.optimize import nnls  # Slow to load, and few solves need it.
+
             multipliers, _ = nnls(root.T, np.linalg.solve(root, bounds))
             self.x = self._base + multipliers @ rows / max(1 - float(multipliers @ bounds), 1e-12)
             self._rows, self._bounds = rows[multipliers > 0], bounds[multipliers > 0]

@@ -30,7 +30,7 @@ class Moves(NamedTuple):
         strong = float(0.99 * amplitudes.max() * full.min() / full.max())
 
         # The finer part also takes strides as long as the coarser one's, to make up for its rounding.
-        stride = min(max(states.phase_step, states.attenuator_step), 0.5)
+        stride = min(states.coarser_step, 0.5)
         phase = _steps(stride / states.phase_step, ranked.phase.shape[1] // 2, random)
         attenuator = _steps(stride / max(states.attenuator_step, 1e-9), ranked.attenuator.shape[1], random)
         can_attenuate = ranked.attenuator.shape[1] > 1 and window.high > window.low * (1 + 1e-9)

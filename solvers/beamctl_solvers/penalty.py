@@ -24,8 +24,9 @@ from typing import NamedTuple
 import numpy as np
 
 from beamctl_solvers.arrays import Complexes, Reals
-from beamctl_solvers.jit import kernel, norm_of, power_of
+from beamctl_solvers.jit import inner, inner_sum, kernel, power_of
 from beamctl_solvers.problem import Deadline, Problem, Solution, StopReason
+from beamctl_solvers.products import multiply, norm_of
 
 #: beta. The paper's solutions have 3.1 and 3.5.
 MAIN_POWER = 3.0
@@ -61,28 +62,30 @@ def descend(cost: Cost, start: Complexes, deadline: Deadline, stages: int = STAG
     main_power = np.mean(np.abs(cost.rows[cost.penalties == 0] @ start) ** 2)
     weights = start * math.sqrt(MAIN_POWER / main_power) if main_power > 1e-30 else np.ones_like(start)
     backward, before = np.ascontiguousarray(cost.rows.conj().T), math.inf
-    faded = TOLERANCE * norm_of(weights)
+    faded, gradient = TOLERANCE * np.vdot(weights, weights).real, np.empty_like(weights)
+    work, derivatives = np.zeros((3, len(cost.rows)), np.complex128), np.empty((2, len(cost.rows)))
     for _ in range(stages):
         if deadline.passed:
             return Solution(weights, StopReason.DEADLINE)
-        value = _iterate(cost, backward, weights, ITERATIONS_PER_STAGE)
-        if value >= before * (1 - TOLERANCE) or norm_of(weights) < faded:
+        value = _iterate(cost, backward, weights, gradient, work, derivatives)
+        if value >= before * (1 - TOLERANCE) or np.vdot(weights, weights).real < faded:
             return Solution(weights, StopReason.CONVERGED)
         before = value
     return Solution(weights, StopReason.MAX_ITERATIONS)
 
 
 @kernel
-def _iterate(cost: Cost, backward: Complexes, weights: Complexes, iterations: int) -> float:
-    fields = np.dot(cost.rows, weights)
-    along, pulls, gradient = np.zeros_like(fields), np.empty_like(fields), np.empty_like(weights)
-    slopes, bends = np.empty(fields.size), np.empty(fields.size)
+def _iterate(
+    cost: Cost, backward: Complexes, weights: Complexes, gradient: Complexes, work: Complexes, derivatives: Reals
+) -> float:
+    fields, along, pulls, slopes, bends = work[0], work[1], work[2], derivatives[0], derivatives[1]
+    multiply(cost.rows, weights, fields)
     value = value_at(cost, fields, along, 0.0, slopes, bends)
-    for _ in range(iterations):
+    for _ in range(ITERATIONS_PER_STAGE):
         for i in range(fields.size):
             pulls[i] = 2 * slopes[i] * fields[i]
-        np.dot(backward, pulls, gradient)
-        np.dot(cost.rows, gradient, along)
+        multiply(backward, pulls, gradient)
+        multiply(cost.rows, gradient, along)
         fall, curvature = norm_of(gradient), curvature_along(fields, along, slopes, bends)
         if not fall > 0:
             break
@@ -102,7 +105,7 @@ def _iterate(cost: Cost, backward: Complexes, weights: Complexes, iterations: in
     return value
 
 
-@kernel
+@inner
 def value_at(cost: Cost, fields: Complexes, along: Complexes, step: float, slopes: Reals, bends: Reals) -> float:
     """The cost at `fields - step * along`. Fills in each term's first and second derivatives by its power."""
     total, m = 0.0, cost.exponent
@@ -120,7 +123,7 @@ def value_at(cost: Cost, fields: Complexes, along: Complexes, step: float, slope
     return total
 
 
-@kernel
+@inner_sum
 def curvature_along(fields: Complexes, along: Complexes, slopes: Reals, bends: Reals) -> float:
     total = 0.0
     for i in range(fields.size):

@@ -19,9 +19,9 @@ import math
 import numpy as np
 
 from beamctl_solvers.arrays import Complexes, Reals
-from beamctl_solvers.fields import add_adjoint
-from beamctl_solvers.jit import kernel, power_of
+from beamctl_solvers.jit import inner, kernel, power_of
 from beamctl_solvers.problem import Problem, Solution, StopReason
+from beamctl_solvers.products import multiply
 from beamctl_solvers.splitting import TINY, TOLERANCE, balanced, rms, update_copy
 
 #: A pencil has no ripple to settle, and needs fewer.
@@ -35,7 +35,7 @@ MAX_HALVINGS = 20
 
 
 def solve(problem: Problem, start: Complexes) -> Solution:
-    rows, lower, upper = balanced(problem)
+    rows, limits = balanced(problem)
     gram = rows.conj().T @ rows
     weights = np.exp(1j * np.angle(start))
     main = rows[problem.bounds.main]
@@ -45,12 +45,13 @@ def solve(problem: Problem, start: Complexes) -> Solution:
     stages, iterations = (PENCIL_STAGES, PENCIL_ITERATIONS_PER_STAGE) if is_pencil else (STAGES, ITERATIONS_PER_STAGE)
     decay = (LAST_REWARD / FIRST_REWARD) ** (1 / stages)
     step = 1 / max(float(gram.diagonal().real.max()), TINY)
-    duals, targets = np.zeros((2, len(rows)), np.complex128)
+    by_direction, by_weight = np.zeros((3, len(rows)), np.complex128), np.zeros((4, start.size), np.complex128)
+    duals = by_direction[0]
 
     for _ in range(stages):
         if problem.deadline.passed:
             return Solution(weights, StopReason.DEADLINE)
-        level, moved = _iterate(rows, gram, lower, upper, weights, duals, targets, reward, level, step, iterations)
+        level, moved = _iterate(rows, gram, limits, weights, by_direction, by_weight, reward, level, step, iterations)
         if moved < TOLERANCE * level:
             return Solution(weights, StopReason.CONVERGED)
         reward *= decay
@@ -62,39 +63,42 @@ def solve(problem: Problem, start: Complexes) -> Solution:
 def _iterate(
     rows: Complexes,
     gram: Complexes,
-    lower: Reals,
-    upper: Reals,
+    limits: Reals,
     weights: Complexes,
-    duals: Complexes,
-    targets: Complexes,
+    by_direction: Complexes,
+    by_weight: Complexes,
     reward: float,
     level: float,
     step: float,
     iterations: int,
 ) -> tuple[float, float]:
-    fields, pull, moved = np.empty_like(duals), np.dot(gram, weights), math.inf
-    longest = step
+    duals, targets, fields, pull, b = by_direction[0], by_direction[1], by_direction[2], by_weight[0], by_weight[1]
+    longest, moved = step, math.inf
+    multiply(gram, weights, pull)
     for _ in range(iterations):
-        np.dot(rows, weights, fields)
-        level, moved = update_copy(fields, duals, targets, lower, upper, reward, level)
+        multiply(rows, weights, fields)
+        level, moved = update_copy(fields, duals, targets, limits, reward, level)
         # b = A^H targets = G w + A^H (targets - fields), and few targets differ from their fields.
+        for n in range(b.size):
+            b[n] = pull[n]
         for i in range(fields.size):
             miss = targets[i] - fields[i]
-            fields[i] = miss if power_of(miss) > 1e-24 * level * level else 0j
-        b = pull.copy()
-        add_adjoint(rows, fields, b)
+            for n in range(b.size if power_of(miss) > 1e-24 * level * level else 0):
+                b[n] += rows[i, n].conjugate() * miss
         # Trying a little more than last time spares most of the halvings.
-        step = min(longest, 1.05 * descend(gram, b, weights, pull, step, DESCENT_STEPS))
+        step = min(longest, 1.05 * descend(gram, b, weights, pull, by_weight[2:], step, DESCENT_STEPS))
     return level, moved
 
 
-@kernel
-def descend(gram: Complexes, b: Complexes, weights: Complexes, pull: Complexes, step: float, count: int) -> float:
+@inner
+def descend(
+    gram: Complexes, b: Complexes, weights: Complexes, pull: Complexes, work: Complexes, step: float, count: int
+) -> float:
     """Move unit `weights` down w^H G w / 2 - Re b^H w, by `count` Riemannian gradient steps of at most `step`.
 
-    `pull` is G w, and is kept so. Returns the last step taken.
+    `pull` is G w, and is kept so. `work` has two rows to spare. Returns the last step taken.
     """
-    trial, trial_pull = np.empty_like(b), np.empty_like(b)
+    trial, trial_pull = work[0], work[1]
     for _ in range(count):
         for _ in range(MAX_HALVINGS):
             promised, gained = 0.0, 0.0
@@ -103,7 +107,7 @@ def descend(gram: Complexes, b: Complexes, weights: Complexes, pull: Complexes, 
                 moved = weights[n] * complex(1.0, -step * slope)
                 trial[n] = moved * (1 / math.sqrt(power_of(moved)))
                 promised += step * slope * slope
-            np.dot(gram, trial, trial_pull)
+            multiply(gram, trial, trial_pull)
             for n in range(b.size):
                 gained += ((weights[n] - trial[n]).conjugate() * (0.5 * (pull[n] + trial_pull[n]) - b[n])).real
             if gained >= ARMIJO_FRACTION * promised:

@@ -11,13 +11,16 @@ The method of multipliers also takes another `Goal` than the least P, and room f
 import enum
 import math
 import time
+from bisect import bisect_left
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from beamctl_solvers.arrays import Bounds, Complexes, Reals
-from beamctl_solvers.fields import FieldMap, radiate
+from beamctl_solvers.fields import FieldMap
+from beamctl_solvers.subproblem import Subproblem
 
 
 class StopReason(enum.StrEnum):
@@ -101,7 +104,13 @@ class Problem:
     def iteration_s(self) -> float:
         """Roughly what one pass over the fields and back takes, for fitting rounds into a deadline."""
         fields = self.fields
-        return 1e-9 * (fields.rows.size + fields.power.size + 30 * fields.spectrum.power_density.size)
+        return 4e-10 * (
+            fields.rows.size + fields.power.size + (12 * fields.spectrum.density.size if fields.spectrum else 0)
+        )
+
+    @cached_property
+    def subproblem(self) -> Subproblem:
+        return Subproblem(self.fields, self.bounds.main, on_circle=self.max_drr == 1)
 
     def with_rows(self, rows: Complexes, bounds: Bounds, noise: Reals | None = None) -> "Problem":
         """The same problem with more directions, placed last."""
@@ -111,7 +120,7 @@ class Problem:
 
     def score(self, weights: Complexes) -> tuple[float, float]:
         """The gain in dBi and the excess over the mask in dB, at this problem's directions only."""
-        fields, power = radiate(self.fields, weights)
+        fields, power = self.fields.radiate(weights)
         magnitudes = np.maximum(np.abs(fields), 1e-150)
         level = magnitudes[self.bounds.main].min()
         worst = max((magnitudes / self.bounds.upper).max() / level, (self.bounds.lower / magnitudes).max() * level)
@@ -120,14 +129,17 @@ class Problem:
 
 def limit_drr(weights: Complexes, max_drr: float) -> Complexes:
     """The weights with their amplitudes clipped into the range that changes them least."""
-    amplitudes = np.abs(weights)
-    if max_drr == math.inf or amplitudes.max() <= max_drr * (1 + 1e-12) * amplitudes.min():
+    if max_drr == math.inf:
         return weights
-    top = amplitudes.max()
+    amplitudes = np.abs(weights)
+    rising = np.sort(amplitudes).tolist()
+    top = rising[-1]
+    if top <= max_drr * (1 + 1e-12) * rising[0]:
+        return weights
     for _ in range(20):
-        high, low = amplitudes >= top, amplitudes < top / max_drr
-        best = (amplitudes[high].sum() + amplitudes[low].sum() / max_drr) / (high.sum() + low.sum() / max_drr**2)
+        low, high = rising[: bisect_left(rising, top / max_drr)], rising[bisect_left(rising, top) :]
+        best = (sum(high) + sum(low) / max_drr) / (len(high) + len(low) / max_drr**2)
         if math.isclose(best, top):
             break
         top = best
-    return np.asarray(np.clip(amplitudes, top / max_drr, top) * np.exp(1j * np.angle(weights)))
+    return np.asarray(np.minimum(np.maximum(amplitudes, top / max_drr), top) * np.exp(1j * np.angle(weights)))

@@ -24,8 +24,9 @@ import math
 import numpy as np
 
 from beamctl_solvers.arrays import Complexes, Reals
-from beamctl_solvers.jit import kernel, power_of
+from beamctl_solvers.jit import inner, kernel, power_of
 from beamctl_solvers.problem import Problem, Solution, StopReason, limit_drr
+from beamctl_solvers.products import multiply
 from beamctl_solvers.splitting import TINY, TOLERANCE, balanced, modulus, rms
 
 STAGES = 20
@@ -44,7 +45,7 @@ TIGHTENING_STAGES = 15
 
 
 def solve(problem: Problem, start: Complexes) -> Solution:
-    rows, lower, upper = balanced(problem)
+    rows, (lower, upper, _) = balanced(problem)
     main = rows[problem.bounds.main]
     weights = start / rms(start)
     weights /= rms(main @ weights)
@@ -59,7 +60,7 @@ def solve(problem: Problem, start: Complexes) -> Solution:
     forward = np.concatenate([rows, scale * np.eye(start.size)], dtype=np.complex128)
     backward = np.ascontiguousarray(np.linalg.solve(power / rho + forward.conj().T @ forward, forward.conj().T))
     top = max(scale * float(np.abs(limit_drr(weights, problem.max_drr)).max()), TINY)
-    duals, targets = np.zeros((2, len(forward)), np.complex128)
+    work = np.zeros((5, len(forward)), np.complex128)
 
     stop_reason = StopReason.MAX_ITERATIONS
     for stage in range(STAGES):
@@ -68,7 +69,7 @@ def solve(problem: Problem, start: Complexes) -> Solution:
             break
         eased = FIRST_FLOOR + (1 - FIRST_FLOOR) * stage / TIGHTENING_STAGES
         floor = min(1 / problem.max_drr, eased)
-        top, moved = _rounds(forward, backward, lower, upper, floor, weights, duals, targets, top, ITERATIONS_PER_ROUND)
+        top, moved = _rounds(forward, backward, lower, upper, floor, weights, work, top, ITERATIONS_PER_ROUND)
         if moved < TOLERANCE and eased >= 1 / problem.max_drr:
             stop_reason = StopReason.CONVERGED
             break
@@ -83,16 +84,15 @@ def _rounds(
     upper: Reals,
     floor: float,
     weights: Complexes,
-    duals: Complexes,
-    targets: Complexes,
+    work: Complexes,
     top: float,
     iterations: int,
 ) -> tuple[float, float]:
     """Returns the top amplitude, and the most that a dual or a target moved as the last round began."""
-    values, phases, points = np.empty_like(duals), np.empty_like(duals), np.empty_like(duals)
+    duals, targets, values, phases, points = work[0], work[1], work[2], work[3], work[4]
     directions, moved = lower.size, 0.0
     for iteration in range(ROUNDS_PER_STAGE * iterations):
-        np.dot(forward, weights, values)
+        multiply(forward, weights, values)
         if iteration % iterations == 0:
             moved = 0.0
             for i in range(values.size):
@@ -113,11 +113,11 @@ def _rounds(
             target = values[i] + duals[i] - 2 * dual
             moved = max(moved, power_of(dual - duals[i]) + power_of(target - targets[i]))
             duals[i], targets[i] = dual, target
-        np.dot(backward, targets, weights)
+        multiply(backward, targets, weights)
     return top, math.sqrt(moved)
 
 
-@kernel
+@inner
 def onto_segment(point: complex, low: float, high: float) -> complex:
     """The nearest v with Re v >= low and |v| <= high. A `low` of 0 is no bound, which leaves the whole disc."""
     nearest = complex(max(point.real, low), point.imag) if low > 0 else point
@@ -129,7 +129,7 @@ def onto_segment(point: complex, low: float, high: float) -> complex:
     return complex(low, math.copysign(math.sqrt(max(high * high - low * low, 0.0)), point.imag))
 
 
-@kernel
+@inner
 def _better_top(points: Complexes, floor: float, top: float) -> float:
     """Newton's steps in m on the squared distance from the points to m S(1, floor, 1), which is convex in m."""
     for _ in range(TOP_STEPS):

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from beamctl_solvers.arrays import Complexes, Reals
-from beamctl_solvers.jit import kernel, power_of
+from beamctl_solvers.jit import inner, inner_sum, power_of
 from beamctl_solvers.problem import Problem
 
 TINY = 1e-100
@@ -24,11 +24,14 @@ MAX_NEWTON_STEPS = 40
 DEPTH_EXPONENT = 0.25
 
 
-def balanced(problem: Problem) -> tuple[Complexes, Reals, Reals]:
-    """The rows with their lower and upper bounds, each direction scaled for its depth. The mask is unchanged."""
+def balanced(problem: Problem) -> tuple[Complexes, Reals]:
+    """The rows and their limits, each direction scaled for its depth. The mask is unchanged.
+
+    The limits are the lower bounds, the upper bounds, and a row for `update_copy` to work in.
+    """
     lower, upper, _ = problem.bounds
     scale = np.clip(upper, 1e-4, 1) ** -DEPTH_EXPONENT
-    return np.ascontiguousarray(problem.fields.rows * scale[:, None]), lower * scale, upper * scale
+    return np.ascontiguousarray(problem.fields.rows * scale[:, None]), np.array([lower, upper, lower]) * scale
 
 
 def rms(values: Complexes) -> float:
@@ -36,12 +39,12 @@ def rms(values: Complexes) -> float:
     return max(math.sqrt(np.vdot(values, values).real / values.size), TINY)
 
 
-@kernel
+@inner
 def modulus(value: complex) -> float:
     return math.sqrt(power_of(value))
 
 
-@kernel
+@inner_sum
 def best_level(moduli: Reals, lower: Reals, upper: Reals, reward: float, level: float) -> float:
     """The t above, by Newton's method from `level`, with bisection where a step leaves the bracket."""
     below, above = 0.0, math.inf
@@ -62,15 +65,15 @@ def best_level(moduli: Reals, lower: Reals, upper: Reals, reward: float, level: 
     return level
 
 
-@kernel
+@inner
 def update_copy(
-    fields: Complexes, duals: Complexes, targets: Complexes, lower: Reals, upper: Reals, reward: float, level: float
+    fields: Complexes, duals: Complexes, targets: Complexes, limits: Reals, reward: float, level: float
 ) -> tuple[float, float]:
     """The copy's step, then the scaled duals' step. Fills `targets` with the fields that the weights should aim for.
 
     Returns the level, and the most that a dual or a target moved.
     """
-    moduli = np.empty(fields.size)
+    lower, upper, moduli = limits[0], limits[1], limits[2]
     for i in range(fields.size):
         moduli[i] = modulus(fields[i] + duals[i])
     level = best_level(moduli, lower, upper, reward, level)

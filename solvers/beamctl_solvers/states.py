@@ -7,7 +7,7 @@ import numpy as np
 
 from beamctl_solvers.arrays import Complexes, Reals
 from beamctl_solvers.channels import Channels, Codes
-from beamctl_solvers.jit import kernel, power_of
+from beamctl_solvers.jit import inner, kernel, power_of
 
 #: Lets a range of exactly 20 dB pass for a DRR of 10, whatever the last binary digit.
 SLACK = 1e-13
@@ -41,7 +41,10 @@ class States:
         self._angles, self._amplitudes = np.angle(self.ranked.phase), np.abs(self.ranked.attenuator)
         #: The amplitude of each phase state at the least attenuation.
         self.full: Reals = np.abs(phase) * self._amplitudes[:, -1:]
+        self._strongest = float(self.full.max())
         self._weakest = float((np.abs(phase) * self._amplitudes[:, :1]).min())
+        #: Whether the phase states differ in loss, so that there is a choice of how strong to make the beam.
+        self.has_uneven_loss = bool(self.full.max() > (1 + 1e-9) * self.full.min())
         #: Typical steps: in radians, and in nepers (0 with no attenuator).
         self.phase_step = 2 * math.pi / phase.shape[1]
         gaps = np.diff(self._angles, append=self._angles[:, :1] + 2 * math.pi)
@@ -49,6 +52,10 @@ class States:
         self.has_gap = bool(gaps.max() > 2 * self.phase_step)
         nepers = np.log(np.maximum(self._amplitudes[0, -8:], MIN_AMPLITUDE * self._amplitudes[0, -1]))
         self.attenuator_step = float(nepers[-1] - nepers[0]) / max(nepers.size - 1, 1)
+
+    @property
+    def coarser_step(self) -> float:
+        return max(self.phase_step, self.attenuator_step)
 
     def codes(self, ranks: Codes) -> Codes:
         table = self.ranked.table
@@ -63,7 +70,7 @@ class States:
     def window(self, top: float, max_drr: float) -> Window:
         """The widest window that holds `top` and the states below it."""
         low = max(top / max_drr, self._weakest, MIN_AMPLITUDE * top)
-        return Window(float(low) * (1 - SLACK), float(min(low * max_drr, self.full.max())) * (1 + SLACK))
+        return Window(float(low) * (1 - SLACK), float(min(low * max_drr, self._strongest)) * (1 + SLACK))
 
     def nearest(self, weights: Complexes, window: Window) -> Codes | None:
         """The ranks nearest to the weights; None if some channel has no state in the window."""
@@ -94,7 +101,7 @@ def _round(parts: Channels, angles: Reals, amplitudes: Reals, weights: Complexes
                     ranks.phase[n], ranks.attenuator[n] = p, a
 
 
-@kernel
+@inner
 def _first_above(rising: Reals, row: int, value: float) -> int:
     low, high = 0, rising.shape[1]
     while low < high:

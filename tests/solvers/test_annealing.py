@@ -6,7 +6,7 @@ import pytest
 from beamctl_solvers.annealing import Stage, Walk, anneal
 from beamctl_solvers.arrays import Bounds
 from beamctl_solvers.channels import Channels, Codes
-from beamctl_solvers.landscape import Landscape, Power
+from beamctl_solvers.landscape import Factors, Landscape, Power
 from beamctl_solvers.moves import Moves
 from beamctl_solvers.problem import Goal
 from beamctl_solvers.states import States
@@ -26,9 +26,9 @@ def walked(states, land, power, random, stages=8, max_drr=np.inf):
     window = states.window(states.tops(1)[0], max_drr)
     ranks = states.nearest(0.5 * complex_normal(random, states.ranked.table.size), window)
     moves = Moves.around(states, ranks, window, random)
-    walk = Walk.starting(ranks)
+    walk = Walk.starting(ranks, states.ranked.weights(ranks), 8.0)
     for seed in range(stages):
-        anneal(land, power, moves, Stage(40, 0.3, 1.02, 1.0, 1.0, seed, Goal(), 1.0), walk)
+        anneal(land, land.limit.size, power, moves, Stage(40, 0.3, 1.02, 1.0, 1.0, seed, Goal(), 1.0), walk)
     return walk
 
 
@@ -80,3 +80,19 @@ def test_rounding_picks_the_nearest_state_inside_the_window(seed):
     allowed = (np.abs(every) >= window.low) & (np.abs(every) <= window.high)
     assert np.all((np.abs(found) >= 0.4 - 1e-9) & (np.abs(found) <= 0.8 + 1e-9))
     assert np.abs(found - wanted) == pytest.approx(np.where(allowed, np.abs(every - wanted), 9).min(axis=0), abs=0.01)
+
+
+def test_factored_responses_walk_as_their_products_do():
+    random = np.random.default_rng(3)
+    (first, second), gains = np.divmod(random.permutation(20)[:17], 5), complex_normal(random, 17)
+    factors, main = complex_normal(random, 70, 9), np.arange(70) < 2
+    rows = factors[:, first] * factors[:, 4 + second] * gains
+    bounds = Bounds(1.0 * main, np.where(main, np.inf, 0.4), main)
+    land = Landscape.of(factors[:30], bounds.picked(slice(30)), Factors(first, 4 + second, gains))
+    land = land.joined(Landscape.of(factors[30:], bounds.picked(slice(30, None)), land.factors))
+    states = States(uneven_channels(random, 17))
+
+    walk = walked(states, land, Power.of_matrix(np.eye(17, dtype=complex), 0.0), random)
+
+    power = abs(rows @ states.ranked.weights(walk.best)) ** 2
+    assert walk.record[0] == pytest.approx(power[2:].max() / power[:2].min() / 0.4**2, 1e-3)

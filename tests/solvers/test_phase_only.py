@@ -37,7 +37,7 @@ def test_descent_never_climbs_and_finds_the_phases_of_an_exact_fit():
     gram = rows.conj().T @ rows
     misses = []
     for _ in range(200):
-        phase_only.descend(gram, gram @ truth, weights, gram @ weights, 1.0, 1)
+        phase_only.descend(gram, gram @ truth, weights, gram @ weights, np.empty((2, 6), complex), 1.0, 1)
         misses.append(np.linalg.norm(rows @ (weights - truth)))
     assert np.diff(misses).max() < 1e-12
     assert weights == pytest.approx(truth, abs=1e-5)

@@ -99,7 +99,7 @@ def installed(tmp_path_factory):
     with windows.started("-c", "print(flush=True); input()", program="python") as first:
         first.stdout.readline()
         try:
-            windows.python("from beamctl.cli.solving import warm_up_solvers; warm_up_solvers()")
+            windows.python("from beamctl.synthesis.warm_up import warm_up_all; warm_up_all()")
             yield Path(folder)
         finally:
             print(file=first.stdin, flush=True)

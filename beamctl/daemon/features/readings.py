@@ -1,4 +1,7 @@
-"""Power readings, from the driver or from a meter. A meter has a thread of its own, so nothing else waits for it."""
+"""Power readings, from the driver or from a meter. A meter has a thread of its own, so nothing else waits for it.
+
+A closed loop reads an instrument without `settle_s`, up to 50 times a second.
+"""
 
 import logging
 import threading

@@ -1,4 +1,7 @@
-"""The `scan` operation: a list of steps, each sent when it is due, on the control loop."""
+"""The `scan` operation: a list of steps, each sent when it is due, on the control loop.
+
+With `restore_beam`, a restart restores the last step only if the scan finished unmuted.
+"""
 
 import time
 from collections import deque

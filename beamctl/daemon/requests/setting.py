@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from beamctl.array.directions import unit_vectors
 from beamctl.array.phased_array import PhasedArray
 from beamctl.daemon.control.commands import Aim, Command
 from beamctl.daemon.lane import MAX_WAITING
@@ -14,7 +13,7 @@ from beamctl.daemon.requests.designing import check_command, submit
 from beamctl.daemon.requests.services import Services
 from beamctl.daemon.wire.listener import Call
 from beamctl.errors import BeamctlError, BusyError, InvalidRequestError
-from beamctl.mask.readouts import read_out
+from beamctl.mask.lobes import peak_deg
 from beamctl.models.beam import Beam
 from beamctl.models.region import Region
 from beamctl.models.requests import SetRequest, WeightsJob
@@ -108,8 +107,7 @@ def _find_peak(services: Services, call: Call, codes: Codes, found: Callable[[Di
         if call.is_answered:
             return None
         weights = array.weights_of(codes.phase, codes.attenuator)[array.ports.working]
-        readouts = read_out(array.model, weights, unit_vectors(*BORESIGHT))
-        return readouts and (float(readouts.peak.az_deg), float(readouts.peak.el_deg))
+        return peak_deg(array.model, weights)
 
     def done(peak: Direction | None) -> None:
         services.designing.discard(call)

@@ -14,6 +14,7 @@ from beamctl.models.validation import validate
 from beamctl.protocol import error_to_wire
 from beamctl.synthesis import hold
 from beamctl.synthesis.synthesiser import Synthesiser
+from beamctl.synthesis.warm_up import warm_up_held_steers
 from beamctl.workers import channel_to_parent
 
 
@@ -23,7 +24,7 @@ class _Worker:
         self._synthesiser = Synthesiser(array)
         self._beam: dict[str, Any] = {}
         self._held: hold.HeldBeam | None = None
-        hold.warm_up()
+        warm_up_held_steers()
         gc.freeze()
 
     def steer(self, beam: dict[str, Any] | None, az_deg: float, el_deg: float, nulls: Any) -> hold.ChannelCodes:

@@ -8,6 +8,7 @@ from beamctl.array.phased_array import PhasedArray
 from beamctl.daemon import logs
 from beamctl.daemon.lane import reportable
 from beamctl.daemon.solving.stoppable import StoppableJobs
+from beamctl.loading import uncollected
 from beamctl.models.adjustment import AdjustmentJob
 from beamctl.models.beam import Beam
 from beamctl.models.calibration import Calibration
@@ -28,14 +29,13 @@ class _Worker:
 
     def _start(self, config: Any) -> dict[str, Any]:
         # Imported here, once the thread that watches for the daemon's death is running.
-        from beamctl.synthesis import hold
-        from beamctl.synthesis.synthesiser import Synthesiser, warm_up
+        with uncollected():
+            from beamctl.synthesis.synthesiser import Synthesiser
+            from beamctl.synthesis.warm_up import warm_up_to_serve
 
         self._config = Config.model_validate(config)
         self._synthesiser = Synthesiser(PhasedArray(self._config))
-        warm_up()
-        if self._config.hardware:
-            hold.warm_up()  # so that the first held steer waits for no compiler
+        warm_up_to_serve(self._synthesiser.array.model)
         give_way()
         self._has_started = True
         return {}

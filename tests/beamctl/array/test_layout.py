@@ -1,5 +1,8 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.distance import pdist
 
 from beamctl.array.layout import orientations_deg, positions_wl
 from beamctl.errors import InvalidRequestError
@@ -66,3 +69,14 @@ def test_two_spacings_are_along_x_and_y():
     assert np.ptp(positions(geometry="rectangular", elements=[3, 2], spacing_wl=[0.5, 0.7]), axis=0) == pytest.approx(
         [1, 0.7, 0]
     )
+
+
+@given(st.lists(st.tuples(*3 * [st.integers(-2, 2)]), min_size=2, max_size=12))
+def test_elements_are_refused_just_when_some_pair_is_too_close(steps):
+    positions = np.array(steps) * 0.00045
+    config = ArrayConfig(geometry="custom", positions_wl=positions.tolist())
+    if pdist(positions).min() < 1e-3:
+        with pytest.raises(InvalidRequestError, match="coincide"):
+            positions_wl(config)
+    else:
+        assert positions_wl(config) == pytest.approx(positions)

@@ -70,7 +70,11 @@ def test_a_measured_null_is_deep_stored_and_steerable(client, before, state_dir)
     result = client.adjust(nulls=[NULL], measured=True)
     assert depth_db(client, -33) <= -50
     assert result.mask_met
-    assert result.nulls_db == result.measured_nulls_db == pytest.approx([depth_db(client, -33)], abs=4)
+    assert result.nulls_db == result.measured_nulls_db
+    # A null can be as deep as the noise, so two readings of it agree in amplitude, and not in dB.
+    assert 10 ** (result.nulls_db[0] / 20) == pytest.approx(
+        10 ** (depth_db(client, -33) / 20), abs=2 * 10 ** (-75 / 20)
+    )
     state = client.state()
     assert (state.sequence, state.phase_codes) == (result.sequence, result.phase_codes)
     assert (state.adjustment, state.beam, state.calibrating) == (result.adjustment, before.beam, None)

@@ -17,7 +17,7 @@ def test_every_peak_of_an_arcs_sidelobes_is_found(exponent, el):
     model = ArrayModel.of(ArrayConfig.model_validate(array))
     beam = Beam.model_validate({"main": [{"az": 0}], "sidelobes": [{"az": [-90, -20], "el": el, "level_db": -30}]})
     weights = np.hamming(16) * np.exp(-2j * np.pi * model.positions_wl[:, 2])
-    found, power = Cusps(model, Mask(beam)).extremes(weights)
+    found, power = Cusps(model, Mask(beam)).extremes(weights, model.field_of(weights))
 
     directions = oracle.towards(np.linspace(-90, -20, 70_001), el)
     fine = abs(Physics(array).field(weights, directions)) ** 2

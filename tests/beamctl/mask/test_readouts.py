@@ -8,6 +8,7 @@ from scipy.signal.windows import chebwin
 
 import oracle
 from beamctl.array.phased_array import PhasedArray
+from beamctl.mask import readouts
 from beamctl.mask.sketch import Sketch
 from beamctl.models.beam import Beam
 from beamctl.models.config import Config
@@ -157,3 +158,23 @@ def test_a_rings_own_fan_is_no_sidelobe():
     synthesiser = Synthesiser(PhasedArray(config))
     results = [synthesiser.solve(Beam(**Sketch(az, 0, 0, -20).regions(config.array))) for az in (-170, 10)]
     assert results[0].metrics.sidelobe_level_db == pytest.approx(results[1].metrics.sidelobe_level_db, abs=0.3)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_lines_cut_gives_the_figures_of_the_general_search(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    count, az, width = int(random.integers(4, 60)), random.uniform(-50, 50), random.choice([0, 12, 30])
+    array = line(count) | {"spacing_wl": random.uniform(0.35, 0.9), "element": ["isotropic", "cosine"][seed % 2]}
+    array["failed"] = [1] * (seed % 3 == 0)
+    model = PhasedArray(Config(array=array)).model
+    main = oracle.towards(np.linspace(az, az + width, 1 + 10 * width), 0)
+    weights = model.responses(main).conj().sum(axis=0) * (1 + 0.1 * random.normal(size=model.ports.size))
+
+    found = readouts.read_out(model, weights, main)
+    monkeypatch.setattr(readouts, "_has_few_fans", lambda _: False)
+    expected = readouts.read_out(model, weights, main)
+
+    assert found.peak == pytest.approx(expected.peak, abs=0.01)
+    assert found.beamwidths_deg == pytest.approx(expected.beamwidths_deg, abs=0.01)
+    for ours, theirs in zip(found[2:4], expected[2:4], strict=True):
+        assert (ours and ours.level_db) == pytest.approx(theirs and theirs.level_db, abs=0.02)
