@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from beamctl.models.beam import Beam
     from beamctl.models.replies import (
         AdjustedBeam,
-        AppliedBeam,
         CalibrationResult,
         Event,
         LeaseGrant,
@@ -38,7 +37,7 @@ if TYPE_CHECKING:
         State,
         SteerResult,
     )
-    from beamctl.models.result import BeamResult
+    from beamctl.models.result import AppliedBeam, BeamResult
     from beamctl.models.tracking_status import TrackingStatus
 else:
 
@@ -48,13 +47,14 @@ else:
             return getattr(import_module("beamctl.library"), name)
         if name not in __all__:
             raise AttributeError(f"module 'beamctl' has no attribute {name!r}")
-        homes = map(import_module, ("beamctl.models.replies", "beamctl.client"))
+        homes = (import_module(f"beamctl.{home}") for home in _HOMES)
         return next(getattr(home, name) for home in homes if hasattr(home, name))
 
     def __dir__() -> list[str]:
         return [*__all__, *_LIBRARY]
 
 
+_HOMES = "models.beam", "models.result", "models.tracking_status", "models.replies", "client"
 #: Public too, but left out of `__all__` so that `from beamctl import *` brings no solvers into a client's program.
 _LIBRARY = ("Design", "PhasedArray")
 

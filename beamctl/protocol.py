@@ -8,6 +8,8 @@ from beamctl import errors
 VERSION = 1
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5870"
 MAX_MESSAGE_BYTES = 1 << 20
+#: How long a client waits for a reply that takes many readings.
+CALIBRATION_TIMEOUT_S = 3600.0
 
 _ERROR_TYPES = {
     kind.code: kind

@@ -15,8 +15,6 @@ T = TypeVar("T")
 
 MAX_POINTS = 20_000
 
-# The parser would take "-30" for an option. With this setting it hands on what it does not know as an argument.
-NEGATIVE_ARGUMENTS = {"ignore_unknown_options": True}
 
 AzArgument = Annotated[float | None, typer.Argument(metavar="AZ", help="Azimuth in degrees.")]
 ElArgument = Annotated[float | None, typer.Argument(metavar="EL", help="Elevation in degrees. Default: 0.")]

@@ -9,7 +9,6 @@ import typer
 from beamctl.cli.outputs import Outputs, show_cut
 from beamctl.cli.report import show_beam
 from beamctl.cli.terminal import ExitCode, note, print_json, warn
-from beamctl.client import Client
 from beamctl.errors import BeamctlError
 from beamctl.models.beam import Beam
 from beamctl.models.calibration import Calibration
@@ -18,6 +17,7 @@ from beamctl.models.result import BeamResult
 
 if TYPE_CHECKING:
     from beamctl.array.phased_array import PhasedArray
+    from beamctl.client import Client
     from beamctl.views.beam import BeamView
 
 
@@ -30,7 +30,7 @@ class Outcome:
         self._array = self._new_array() if outputs else None
         self._others = outputs.compared(self._array) if self._array else {}
 
-    def finish(self, request: Beam, result: BeamResult, client: Client | None = None) -> None:
+    def finish(self, request: Beam, result: BeamResult, client: "Client | None" = None) -> None:
         warn(result.warnings)
         try:
             self._print(request, result)
@@ -40,7 +40,7 @@ class Outcome:
         if not result.mask_met:
             raise typer.Exit(ExitCode.MASK_NOT_MET)
 
-    def refusal(self, request: Beam, client: Client) -> None:
+    def refusal(self, request: Beam, client: "Client") -> None:
         """An error carries no weights, but the daemon remembers the solve."""
         if self._outputs:
             with _or_else("The refused beam was not saved"):

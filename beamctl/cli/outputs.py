@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from beamctl.cli.terminal import note, say
-from beamctl.client import Client
 from beamctl.errors import BeamctlError, InvalidRequestError
 from beamctl.extras import require
-from beamctl.models.replies import AppliedBeam
+from beamctl.models.result import AppliedBeam
 from beamctl.plots import FORMATS
 from beamctl.storage.outputs import check_writable, format_of
 
 if TYPE_CHECKING:
     from beamctl.array.phased_array import PhasedArray
+    from beamctl.client import Client
     from beamctl.synthesis.design import Design
     from beamctl.views.beam import BeamView
 
@@ -85,7 +85,7 @@ class Outputs:
         self,
         view: "BeamView",
         others: Mapping[str, "Design"],
-        client: Client | None = None,
+        client: "Client | None" = None,
         *,
         refused: bool = False,
         remark: str = "",

@@ -1,13 +1,14 @@
 """The options that say how to reach a daemon."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from beamctl.client import Client
-from beamctl.client.client import CALIBRATION_TIMEOUT_S
-from beamctl.protocol import DEFAULT_ENDPOINT
+from beamctl.protocol import CALIBRATION_TIMEOUT_S, DEFAULT_ENDPOINT
+
+if TYPE_CHECKING:
+    from beamctl.client import Client
 
 Connect = Annotated[str, Option(metavar="ENDPOINT", envvar="BEAMCTL_CONNECT", help="The daemon's endpoint.")]
 Key = Annotated[str | None, Option(metavar="FILE", envvar="BEAMCTL_KEY", help="This client's secret key file.")]
@@ -25,7 +26,9 @@ class Remote:
     server_key: ServerKey = None
     timeout_s: Timeout = 60.0
 
-    def client(self, lease: str | None = None) -> Client:
+    def client(self, lease: str | None = None) -> "Client":
+        from beamctl.client import Client  # A solve with no daemon need not load the wire's models.
+
         return Client(self.connect, timeout_s=self.timeout_s, key=self.key, server_key=self.server_key, lease=lease)
 
 
@@ -35,7 +38,7 @@ class LeasedRemote(Remote):
 
     lease: Lease = None
 
-    def client(self, lease: str | None = None) -> Client:
+    def client(self, lease: str | None = None) -> "Client":
         return super().client(lease or self.lease)
 
 

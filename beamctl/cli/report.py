@@ -5,14 +5,17 @@ import math
 import shutil
 import textwrap
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from beamctl.cli.terminal import say
 from beamctl.models.beam import Beam, Tolerance
 from beamctl.models.region import Region, Sidelobe
-from beamctl.models.replies import AppliedBeam, State
-from beamctl.models.result import INFEASIBLE_DBI, BeamResult, Metrics
+from beamctl.models.result import INFEASIBLE_DBI, AppliedBeam, BeamResult, Metrics
 from beamctl.models.shape import Isoflux
 from beamctl.views import words
+
+if TYPE_CHECKING:
+    from beamctl.models.replies import State
 
 LABEL_WIDTH = 18
 MAX_REGIONS_SHOWN = 6
@@ -123,7 +126,7 @@ def show_codes(phase_codes: list[int] | None, attenuator_codes: list[int] | None
         show(label, "unknown" if codes is None else " ".join(map(str, codes)))
 
 
-def status(state: State) -> str:
+def status(state: "State") -> str:
     """The array's state in a phrase."""
     if state.muted is None:
         return f"unknown: {state.fault}" if state.fault else "unknown"

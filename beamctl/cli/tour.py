@@ -18,7 +18,8 @@ from beamctl.mask.sketch import Sketch
 from beamctl.models.beam import Beam
 from beamctl.models.config import DriverConfig
 from beamctl.models.region import Region
-from beamctl.models.replies import AppliedBeam, SteerResult
+from beamctl.models.replies import SteerResult
+from beamctl.models.result import AppliedBeam
 from beamctl.models.validation import validate
 from beamctl.synthesis.design import Design
 from beamctl.views.beam import BeamView

@@ -25,7 +25,6 @@ from beamctl.models.region import Level
 from beamctl.models.replies import (
     ActiveCalibration,
     AdjustedBeam,
-    AppliedBeam,
     CalibrationResult,
     ConfigResult,
     LeaseGrant,
@@ -37,11 +36,10 @@ from beamctl.models.replies import (
     State,
     SteerResult,
 )
-from beamctl.models.result import BeamResult
+from beamctl.models.result import AppliedBeam, BeamResult
 from beamctl.models.target import TargetConfig
-from beamctl.protocol import DEFAULT_ENDPOINT, error_from_wire
+from beamctl.protocol import CALIBRATION_TIMEOUT_S, DEFAULT_ENDPOINT, error_from_wire
 
-CALIBRATION_TIMEOUT_S = 3600.0
 LOOP_TIMEOUT_S = 86_400.0
 #: A scan that expires still answers, with the readings that it took.
 LAST_REPLY_S = 3.0

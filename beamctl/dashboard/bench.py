@@ -14,7 +14,6 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Any
 
-from beamctl.client.client import CALIBRATION_TIMEOUT_S
 from beamctl.dashboard.editor import number
 from beamctl.dashboard.link import ANSWER_TIMEOUT_S, Link
 from beamctl.dashboard.threads import in_thread
@@ -23,7 +22,7 @@ from beamctl.errors import BeamctlError, BusyError, InvalidRequestError, Superse
 from beamctl.models.adjustment import Null
 from beamctl.models.requests import CalibrateRequest
 from beamctl.models.validation import validate
-from beamctl.protocol import VERSION, error_from_wire
+from beamctl.protocol import CALIBRATION_TIMEOUT_S, VERSION, error_from_wire
 from beamctl.workers import start_worker
 
 MAX_SWEEP_READINGS = 3601

@@ -22,7 +22,8 @@ from beamctl.client.connection import Connection
 from beamctl.dashboard.link import CONNECT_TIMEOUT_S, Link
 from beamctl.errors import BeamctlError
 from beamctl.models.config import Config
-from beamctl.models.replies import AppliedBeam, CalibrationResult, State
+from beamctl.models.replies import CalibrationResult, State
+from beamctl.models.result import AppliedBeam
 from beamctl.protocol import error_to_wire
 from beamctl.views.sweep import sweep_view
 from beamctl.workers import channel_to_parent, give_way

@@ -34,7 +34,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamctl.export.writers import FORMATS, Note, export
-from beamctl.models.replies import AppliedBeam
+from beamctl.models.result import AppliedBeam
 from beamctl.storage.outputs import format_of
 from beamctl.synthesis.design import Design
 from beamctl.views.beam import BeamView, Cut, Map

@@ -10,7 +10,7 @@ from beamctl.models.beam import Beam
 from beamctl.models.calibration import Calibration
 from beamctl.models.codebook import EntrySummary
 from beamctl.models.config import Config
-from beamctl.models.result import BeamResult, Metrics, Output
+from beamctl.models.result import AppliedBeam, Metrics, Output
 from beamctl.models.tracking_status import TrackingStatus
 
 
@@ -84,14 +84,6 @@ class ScanResult(Output):
 
 class ConfigResult(Output):
     config: Config
-
-
-class AppliedBeam(BeamResult):
-    """A solved beam whose codes the device has acknowledged."""
-
-    phase_codes: list[int]
-    attenuator_codes: list[int]
-    sequence: int
 
 
 class AdjustedBeam(AppliedBeam):

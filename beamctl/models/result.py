@@ -99,3 +99,11 @@ class BeamResult(Output):
     warnings: list[str] = Field(
         default=[], description="Why these figures may not hold on the air, each in a sentence."
     )
+
+
+class AppliedBeam(BeamResult):
+    """A solved beam whose codes the device has acknowledged."""
+
+    phase_codes: list[int]
+    attenuator_codes: list[int]
+    sequence: int

@@ -36,7 +36,7 @@ def cut_angles_deg(model: ArrayModel, beam: Beam, along: Along, at_deg: float) -
     halves = 2 if along == "az" and is_all_round(model, beam) else 1
     end_deg = 90 * halves
     most = MAX_CUT_POINTS if model.lattice else min(MAX_CUT_POINTS, MAX_TERMS // len(model.positions_wl))
-    aperture_wl = math.hypot(*model.extent_wl)
+    aperture_wl = model.size_wl
     wanted = math.ceil(halves * math.pi * SAMPLES_PER_LOBE * aperture_wl)
     if wanted <= most or not model.is_flat or halves == 2:
         angles = np.linspace(-end_deg, end_deg, min(max(wanted, halves * (MIN_CUT_POINTS - 1)), most) | 1)

@@ -19,7 +19,7 @@ from beamctl.errors import ExpiredError, InvalidRequestError
 from beamctl.models import replies, requests
 from beamctl.models.codebook import CodebookListing
 from beamctl.models.lead import Lead
-from beamctl.models.result import BeamResult, Output
+from beamctl.models.result import AppliedBeam, BeamResult, Output
 from beamctl.models.validation import suggest, validate
 
 PACKAGE_VERSION = version("beamctl")
@@ -163,7 +163,7 @@ OPERATIONS = {
     "ping": Operation(requests.Request, replies.PingResult, _ping, Effect.READS),
     "config": Operation(requests.Request, replies.ConfigResult, _config, Effect.READS),
     "solve": Operation(requests.SolveRequest, BeamResult, solve_beam, Effect.READS),
-    "beam": Operation(requests.BeamRequest, replies.AppliedBeam, apply_beam, Effect.RADIATES),
+    "beam": Operation(requests.BeamRequest, AppliedBeam, apply_beam, Effect.RADIATES),
     "set": Operation(requests.SetRequest, replies.SetResult, set_own, Effect.RADIATES),
     "adjust": Operation(requests.AdjustRequest, replies.AdjustedBeam, adjust_beam),
     "cancel": Operation(requests.Request, replies.CancelResult, _cancel, Effect.READS),
