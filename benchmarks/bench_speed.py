@@ -8,15 +8,13 @@ from typing import Any, NamedTuple
 from benchmarks import scoring
 from benchmarks.peers import convex, manifold
 from benchmarks.table import Table, duration
-from benchmarks.trips import round_trips
-from tests.support.cases import CASES, Case, panel, parts, spot
+from benchmarks.trips import LARGE_PANEL, round_trips
+from tests.support.cases import CASES, Case
 from tests.support.oracle import Score
 
 #: A peer has one start and no dense check. Further than this from a case's gain or mask, it has not done the same job.
 PEER_SLACK_DB = 0.5
 MAX_MEMORY_MB = 1000
-#: As for the other quantised cases, the floor is the best gain known less 0.25 dB.
-LARGE_PANEL = Case(panel(32), parts(6, 6, 0.5), spot(25, 15, 7, -25), 33.87)
 
 
 class Peer(NamedTuple):
@@ -49,8 +47,8 @@ def run(quick: bool) -> Iterator[Table]:
 
     wide, drr, pencil = (CASES[name] for name in ("wide-20deg-25db", "drr-5-20db", "phase-only-pencil"))
     cvxpy = _peer("CVXPY", convex.solve, wide, slow_repeats)
-    row("`wide-20deg-25db`", wide, cvxpy, 200)
-    row("`drr-5-20db`", drr, _peer("CVXPY", convex.solve, drr, slow_repeats), 40, must_beat=True)
+    row("`wide-20deg-25db`", wide, cvxpy, 600)
+    row("`drr-5-20db`", drr, _peer("CVXPY", convex.solve, drr, slow_repeats), 200, must_beat=True)
     pymanopt = _peer("pymanopt", manifold.solve, pencil, 3 * slow_repeats)
     row("`phase-only-pencil`", pencil, pymanopt, 20)
     named = pencil._replace(beam=pencil.beam | {"solver": "phase-only"})

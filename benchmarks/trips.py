@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from beamctl.client import Client
-from beamctl.daemon.process import spawn
+from beamctl.daemon.process import DaemonProcess, spawn
 from benchmarks import scoring
-from tests.support.cases import Case
+from tests.support.cases import Case, panel, parts, spot
 from tests.support.oracle import Score
 
 NUDGE_DEG = 1e-9
+#: As for the other quantised cases, the floor is the best gain known less 0.25 dB.
+LARGE_PANEL = Case(panel(32), parts(6, 6, 0.5), spot(25, 15, 7, -25), 33.87)
 
 
 class Trips(NamedTuple):
@@ -21,6 +23,7 @@ class Trips(NamedTuple):
     peak_mb: float
     #: Each figure at its worst over the repeats.
     worst: Score
+    median_gain_dbi: float
 
 
 def nudged(beam: dict[str, Any], times: int) -> dict[str, Any]:
@@ -31,20 +34,36 @@ def nudged(beam: dict[str, Any], times: int) -> dict[str, Any]:
     return beam | {"main": [first | {"az": az}, *others]}
 
 
+class Stopwatch:
+    """Times one daemon on one case."""
+
+    def __init__(self, daemon: DaemonProcess, client: Client, case: Case) -> None:
+        self._daemon, self._client, self._case = daemon, client, case
+        self._times_s: list[float] = []
+        self._answers: list[tuple[Any, ...]] = []
+        client.ping()
+
+    def solve(self, repeats: int) -> None:
+        for _ in range(repeats):
+            beam = nudged(self._case.beam, len(self._times_s))
+            began = time.perf_counter()
+            result = self._client.solve(beam)
+            self._times_s.append(time.perf_counter() - began)
+            self._answers.append(tuple(result.weights))
+
+    def trips(self) -> Trips:
+        scores = {weights: scoring.score(self._case, weights) for weights in set(self._answers)}
+        gains_dbi, *others = zip(*map(scores.get, self._answers), strict=True)
+        peak_mb, worst = _largest_child_mb(self._daemon.process.pid), Score(min(gains_dbi), *map(max, others))
+        return Trips(statistics.median(self._times_s), peak_mb, worst, statistics.median(gains_dbi))
+
+
 def round_trips(case: Case, repeats: int, timeout_s: float = 120) -> Trips:
     """Solve a case in a daemon started for it alone."""
-    times_s, answers = [], []
     with spawn(case.config) as daemon, Client(daemon.endpoint, timeout_s=timeout_s) as client:
-        client.ping()
-        for repeat in range(repeats):
-            beam = nudged(case.beam, repeat)
-            began = time.perf_counter()
-            result = client.solve(beam)
-            times_s.append(time.perf_counter() - began)
-            answers.append(tuple(result.weights))
-        peak_mb = _largest_child_mb(daemon.process.pid)
-    gains_dbi, *others = zip(*(scoring.score(case, weights) for weights in set(answers)), strict=True)
-    return Trips(statistics.median(times_s), peak_mb, Score(min(gains_dbi), *map(max, others)))
+        watch = Stopwatch(daemon, client, case)
+        watch.solve(repeats)
+        return watch.trips()
 
 
 def _largest_child_mb(pid: int) -> float:
