@@ -1,5 +1,6 @@
 """A command on its way to the array, who awaits it, and what observers are told of it."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -18,6 +19,23 @@ class Requester(Protocol):
     def reply(self, result: dict[str, Any]) -> None: ...
 
     def fail(self, error: BeamctlError) -> None: ...
+
+
+#: Asks for a reading of the power from (az, el).
+Measure = Callable[[float, float, Requester], None]
+
+
+class Then:
+    """Awaits a command, however it ends. `then` is given the error, if there was one."""
+
+    def __init__(self, then: Callable[[BeamctlError | None], None]) -> None:
+        self._then = then
+
+    def reply(self, result: dict[str, Any]) -> None:
+        self._then(None)
+
+    def fail(self, error: BeamctlError) -> None:
+        self._then(error)
 
 
 class Shape:

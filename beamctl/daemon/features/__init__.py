@@ -1,1 +1,1 @@
-"""What outlives a request: a lease, a calibration, a codebook, a run of tracking."""
+"""What outlasts one turn of the loop: a lease, a calibration, a measured null, a codebook, a scan, tracking."""

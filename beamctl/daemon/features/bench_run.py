@@ -12,8 +12,6 @@ from beamctl.daemon.loop import Loop
 from beamctl.daemon.wire.listener import Call
 from beamctl.errors import BeamctlError, ExpiredError, SupersededError
 
-Measure = Callable[[float, float, Requester], None]
-
 
 class BenchRun:
     """Carries steps from a run's thread to the loop, and their outcomes back."""
@@ -52,16 +50,3 @@ class BenchRun:
             step(self)
         except Exception as error:
             self.fail(reportable(error))
-
-
-class Then:
-    """Awaits a command, however it ends. `then` is given the error, if there was one."""
-
-    def __init__(self, then: Callable[[BeamctlError | None], None]) -> None:
-        self._then = then
-
-    def reply(self, result: dict[str, Any]) -> None:
-        self._then(None)
-
-    def fail(self, error: BeamctlError) -> None:
-        self._then(error)

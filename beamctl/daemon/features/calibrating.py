@@ -10,9 +10,9 @@ from pathlib import Path
 from beamctl.array.phased_array import PhasedArray
 from beamctl.calibration.experiment import Experiment
 from beamctl.calibration.fitness import design_warnings
-from beamctl.daemon.control.commands import Requester
+from beamctl.daemon.control.commands import Measure, Requester, Then
 from beamctl.daemon.control.controller import CALIBRATION, Controller
-from beamctl.daemon.features.bench_run import BenchRun, Measure, Then
+from beamctl.daemon.features.bench_run import BenchRun
 from beamctl.daemon.features.deepening import Deepener
 from beamctl.daemon.lane import reportable
 from beamctl.daemon.loop import Loop

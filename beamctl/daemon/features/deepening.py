@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any
 
 from beamctl.calibration.nulling import Deepened, deepen
-from beamctl.daemon.control.commands import Change, Command, Requester
+from beamctl.daemon.control.commands import Change, Command, Measure, Requester, Then
 from beamctl.daemon.control.controller import Controller
-from beamctl.daemon.features.bench_run import BenchRun, Measure, Then
+from beamctl.daemon.features.bench_run import BenchRun
 from beamctl.daemon.lane import reportable
 from beamctl.daemon.loop import Loop
 from beamctl.daemon.solving.solver import Solver

@@ -10,7 +10,7 @@ from functools import partial
 from itertools import accumulate, count
 from typing import Any, NamedTuple
 
-from beamctl.daemon.control.commands import Command, Requester
+from beamctl.daemon.control.commands import Command, Measure, Requester, Then
 from beamctl.daemon.control.controller import Controller
 from beamctl.daemon.features.scan_steps import Steps
 from beamctl.daemon.lane import reportable
@@ -19,7 +19,6 @@ from beamctl.daemon.wire.listener import Call
 from beamctl.errors import BeamctlError, BusyError, DriverUnavailableError, ExpiredError, SupersededError
 from beamctl.models.requests import MAX_SCAN_RECORDS, ScanRequest
 
-Measure = Callable[[float, float, Requester], None]
 #: What a scan waits for: a time on the monotonic clock, or the outcome of something asked of the array.
 Wait = float | Callable[[Requester], None]
 
@@ -258,7 +257,7 @@ class _Scan:
         self._forget(self)
         if self._is_exclusive:
             self._controller.release()
-        answer = _Answer(partial(self._answer, error))
+        answer = Then(partial(self._answer, error))
         if mute:
             self._controller.mute(answer, SCAN)
         else:
@@ -287,15 +286,3 @@ class _Scan:
                 "warnings": [*self._steps.warnings, *([late] if self._overruns else [])],
             }
         )
-
-
-class _Answer(NamedTuple):
-    """Awaits the mute at a scan's end."""
-
-    then: Callable[[BeamctlError | None], None]
-
-    def reply(self, result: dict[str, Any]) -> None:
-        self.then(None)
-
-    def fail(self, error: BeamctlError) -> None:
-        self.then(error)

@@ -7,7 +7,7 @@ is solved afresh only if that is refused. A solve that nobody wants any more is 
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from beamctl.daemon.control.commands import Aim, Command
 from beamctl.daemon.control.controller import Controller
@@ -27,6 +27,8 @@ MAX_VIOLATIONS_SHOWN = 3
 MAX_ADJUSTMENT_LOSS_DB = 6.0
 #: With no mask to keep a taper, the search for codes can meet a deep null by giving that up, which shows as gain.
 MAX_ADJUSTMENT_RISE_DB = 0.3
+
+T = TypeVar("T")
 
 
 def solve_beam(services: Services, request: requests.SolveRequest, call: Call) -> None:
@@ -59,18 +61,30 @@ def submit(
             raise SupersededError("cancelled")
         check()
 
-    def done(result: dict[str, Any]) -> None:
+    def warned(result: dict[str, Any]) -> None:
+        solved(result | {"warnings": result["warnings"] + services.warnings_for(job)})
+
+    done, failed = end_of_wait(services, call, warned)
+    services.solver.solve(job, done, failed, check_wanted, client=call.client, in_order=in_order)
+    if not call.is_answered:
+        services.designing.add(call)
+
+
+def end_of_wait(
+    services: Services, call: Call, then: Callable[[T], None]
+) -> tuple[Callable[[T], None], Callable[[BeamctlError], None]]:
+    """Callbacks for work that succeeds or fails. Either ends the time in which the call can be cancelled."""
+
+    def done(result: T) -> None:
         services.designing.discard(call)
         if not call.is_answered:
-            solved(result | {"warnings": result["warnings"] + services.warnings_for(job)})
+            then(result)
 
     def failed(error: BeamctlError) -> None:
         services.designing.discard(call)
         call.fail(error)
 
-    services.solver.solve(job, done, failed, check_wanted, client=call.client, in_order=in_order)
-    if not call.is_answered:
-        services.designing.add(call)
+    return done, failed
 
 
 def check_command(array: Controller, turn: int, call: Call) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 from beamctl.array.phased_array import PhasedArray
 from beamctl.daemon.control.commands import Aim, Command
 from beamctl.daemon.lane import MAX_WAITING
-from beamctl.daemon.requests.designing import check_command, submit
+from beamctl.daemon.requests.designing import check_command, end_of_wait, submit
 from beamctl.daemon.requests.services import Services
 from beamctl.daemon.wire.listener import Call
-from beamctl.errors import BeamctlError, BusyError, InvalidRequestError
+from beamctl.errors import BusyError, InvalidRequestError
 from beamctl.mask.lobes import peak_deg
 from beamctl.models.beam import Beam
 from beamctl.models.region import Region
@@ -109,14 +109,5 @@ def _find_peak(services: Services, call: Call, codes: Codes, found: Callable[[Di
         weights = array.weights_of(codes.phase, codes.attenuator)[array.ports.working]
         return peak_deg(array.model, weights)
 
-    def done(peak: Direction | None) -> None:
-        services.designing.discard(call)
-        if not call.is_answered:
-            found(peak)
-
-    def failed(error: BeamctlError) -> None:
-        services.designing.discard(call)
-        call.fail(error)
-
     services.designing.add(call)
-    services.peak_lane.submit(search, done, failed)
+    services.peak_lane.submit(search, *end_of_wait(services, call, found))
