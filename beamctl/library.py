@@ -24,6 +24,7 @@ from beamctl.extras import require
 from beamctl.files.documents import load_beam, load_config
 from beamctl.files.measurements import read_measurements
 from beamctl.files.spelling import respell
+from beamctl.files.syntax import MAX_NESTING
 from beamctl.mask.shift import shifted
 from beamctl.mask.shorthand import beam_fields
 from beamctl.mask.sketch import Band, Sketch
@@ -52,7 +53,6 @@ __all__ = ["Design", "PhasedArray"]
 
 File = str | PathLike[str]
 BeamLike = Beam | Mapping[str, Any] | File
-MAX_NESTING = 32
 
 
 class PhasedArray(phased_array.PhasedArray):

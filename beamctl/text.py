@@ -1,4 +1,4 @@
-"""The one place where a user's text file is read and decoded."""
+"""The one place where a user's file is read within a limit, and its text decoded."""
 
 import codecs
 import io
@@ -27,18 +27,28 @@ _ZEROS = {
 _DOS_END_OF_FILE = "\x1a"
 
 
+def unreadable(path: str | PathLike[str], error: OSError) -> InvalidRequestError:
+    return InvalidRequestError(f"{path}: cannot be read: {error.strerror}")
+
+
+def read_bytes(path: str | PathLike[str], *, max_bytes: int) -> bytes:
+    """A whole file, of which no more than the limit is ever read. Errors start with the path."""
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    if len(data) > max_bytes:
+        raise TooLargeError(f"{path}: is larger than the limit of {max_bytes / MEBIBYTE:g} MiB")
+    return data
+
+
 def read_text(path: str | PathLike[str], *, max_bytes: int, or_latin_1: bool = False) -> str:
     """A file's text, with no byte-order mark and with "\\n" ending each line. Errors start with the path.
 
     `or_latin_1` is for files of numbers, which read the same in every code page.
     """
-    try:
-        with Path(path).open("rb") as file:
-            data = file.read(max_bytes + 1)
-    except OSError as error:
-        raise InvalidRequestError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > max_bytes:
-        raise TooLargeError(f"{path}: is larger than the limit of {max_bytes / MEBIBYTE:g} MiB")
+    data = read_bytes(path, max_bytes=max_bytes)
     encoding = _encoding(data)
     try:
         text = _plain_lines(data.decode(encoding))
@@ -87,4 +97,4 @@ def stream_lines(path: str | PathLike[str], *, max_characters: int) -> Iterator[
                     raise TooLargeError(f"{path}: has a line of over a million characters, so it is not a text log")
                 yield line.lstrip("\ufeff").rstrip("\n")[: max_characters + 1]
     except OSError as error:
-        raise InvalidRequestError(f"{path}: cannot be read: {error.strerror}") from None
+        raise unreadable(path, error) from None

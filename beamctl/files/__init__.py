@@ -1,1 +1,1 @@
-"""Readers of the files that users bring. Each starts from `text.read_text`."""
+"""Readers of the files that users bring. Each starts from `text.read_text` or `text.read_bytes`."""

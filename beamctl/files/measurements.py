@@ -18,13 +18,14 @@ from beamctl.files.columns import MAX_NAMED, Warn
 from beamctl.files.positions import read_positions
 from beamctl.files.state_files import names_state_files, read_state_files, read_state_files_sweep
 from beamctl.files.states import has_reversed_bits, read_states, read_states_sweep
-from beamctl.files.sweeps import Complexes, Sweep
+from beamctl.files.sweeps import Sweep
 from beamctl.files.touchstone import read_scattering
 from beamctl.models.array import MAX_COUPLED_ELEMENTS, MAX_ELEMENTS, ArrayConfig, CouplingSource
 from beamctl.models.config import Config
 from beamctl.models.hardware import MAX_TABLES
 from beamctl.models.paths import FilePath
 from beamctl.models.validation import Model, validate
+from beamctl_solvers.arrays import Complexes
 
 #: A passive port gives back no more than it gets. This leaves room for an analyser's errors.
 MAX_SCATTERING = 1.1

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from beamctl.files.columns import Warn, cells_of, label, words_of
 from beamctl.files.tables import Table
 from beamctl.models.hardware import GAINS_DB
-
-Reals = NDArray[np.float64]
+from beamctl_solvers.arrays import Reals
 
 #: These need no unit to be recognised, so a unit left out is an error.
 _PLAIN_NAMES = {

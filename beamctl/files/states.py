@@ -18,11 +18,12 @@ from beamctl.files.columns import (
     whole_numbers,
     words_of,
 )
-from beamctl.files.state_columns import Reals, row_states
+from beamctl.files.state_columns import row_states
 from beamctl.files.sweeps import Sweep
 from beamctl.files.tables import Table, read_table
 from beamctl.files.touchstone import FREQUENCY_TOLERANCE
 from beamctl.models.hardware import GAINS_DB
+from beamctl_solvers.arrays import Reals
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _CODE_WORDS = {"code", "state", "word", "setting", "step", "register", "reg", "bits", "binary", "bin", "hex", "dac"}

@@ -16,7 +16,7 @@ from beamctl.errors import BeamctlError, InvalidRequestError, TooLargeError
 from beamctl.files.columns import ELEMENT_WORDS, NUMBER_WORDS, Warn, cells_of, is_numbering, listed, whole_numbers
 from beamctl.files.tables import MAX_TABLE_BYTES, Heading, Table, read_table
 from beamctl.models.array import ArrayConfig
-from beamctl.text import MEBIBYTE, read_text
+from beamctl.text import MEBIBYTE, read_bytes, read_text
 
 MAX_BINARY_BYTES = 64 * MEBIBYTE
 MAX_VALUES = 1 << 16
@@ -69,13 +69,7 @@ def read_weights(path: Path, array: ArrayConfig, warn: Warn) -> WeightsFile:
     readers = {".npy": _numpy_columns, ".npz": _numpy_columns, ".mat": _matlab_columns}
     if (reader := readers.get(path.suffix.lower())) is None:
         return _Contents(path, _text_columns(path, warn), array, warn).read()
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BINARY_BYTES + 1)
-    except OSError as error:
-        raise InvalidRequestError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > MAX_BINARY_BYTES:
-        raise TooLargeError(f"{path}: is larger than the limit of {MAX_BINARY_BYTES // MEBIBYTE} MiB")
+    data = read_bytes(path, max_bytes=MAX_BINARY_BYTES)
     columns = [
         _Column(heading, partial(_decoded, path, read)) for heading, read in _decoded(path, partial(reader, data))
     ]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from beamctl.errors import InvalidRequestError
 from beamctl.models.platform import PlatformConfig
-from beamctl.text import MEBIBYTE
+from beamctl.text import MEBIBYTE, unreadable
 from beamctl.tracking.intake import Intake
 from beamctl.tracking.log_times import MAX_BACK_S, MAX_GAP_S
 from beamctl.tracking.mavlink import Framer, MavlinkParser
@@ -61,7 +61,7 @@ def _records(path: str | PathLike[str], counters: Counter[str]) -> _Records:
                         "not a telemetry log; cut it at that byte"
                     )
     except OSError as error:
-        raise InvalidRequestError(f"{path}: cannot be read: {error.strerror}") from None
+        raise unreadable(path, error) from None
     if counters["malformed"] or counters["bad_checksum"]:
         counters[REFUSED + "damaged or cut short"] = counters["malformed"] + counters["bad_checksum"]
 
