@@ -11,7 +11,7 @@ from beamctl.models.envelope import Envelope
 from beamctl.models.region import Level, Region, Sidelobe, wrapped_deg
 from beamctl.models.rules import any_given, given, never, stating
 from beamctl.models.taper import NamedTaper
-from beamctl.models.validation import Flag, Model, Number, PastLimitError
+from beamctl.models.validation import Flag, Model, Number, at_most
 
 MAX_REGIONS = 512
 #: So many pairs of regions are tested for overlap in a few milliseconds.
@@ -87,9 +87,7 @@ class Beam(Model):
     @field_validator("main", "sidelobes", "levels", mode="before")
     @classmethod
     def _within_limit(cls, regions: Any) -> Any:
-        if isinstance(regions, list | tuple) and len(regions) > MAX_REGIONS:
-            raise PastLimitError(f"has {len(regions)} regions; the limit is {MAX_REGIONS}")
-        return regions
+        return at_most(MAX_REGIONS, "regions", regions)
 
     @field_validator("band", mode="before")
     @classmethod

@@ -2,19 +2,15 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from beamctl.models.result import Output
-from beamctl.models.validation import Count, Model, Number
-
-Address = Annotated[
-    str, BeforeValidator(lambda value: str(value) if type(value) is int else value, json_schema_input_type=str | int)
-]
+from beamctl.models.validation import Count, Model, Number, TextOrDigits
 
 
 class ModemConfig(Model):
     #: [HOST:]PORT, as `serve --openamip` gives it.
-    openamip: Address | None = None
+    openamip: TextOrDigits | None = None
     #: The modem is asked for its lock this often. After three such intervals it is taken to be gone.
     keepalive_s: Annotated[Count, Field(ge=1, le=60)] = 1
     #: Which of the modem's figures closes the loop, how often it is asked for, and its age on arrival.

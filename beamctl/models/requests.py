@@ -19,7 +19,7 @@ from beamctl.models.pose import Pose
 from beamctl.models.region import Angle, Azimuth
 from beamctl.models.rules import any_given, given, stating, together
 from beamctl.models.target import TargetConfig
-from beamctl.models.validation import Count, Flag, Model, Number, PastLimitError
+from beamctl.models.validation import Count, Flag, Model, Number, PastLimitError, at_most
 
 Token = Annotated[str, StringConstraints(strict=True, pattern=r"^[0-9A-Za-z_-]{1,64}$")]
 LeaseSeconds = Annotated[Number, Field(ge=0.1, le=86_400)]
@@ -143,9 +143,7 @@ class AdjustRequest(Request, Adjustment):
     @field_validator("levels", "nulls", mode="before")
     @classmethod
     def _counted_before_each_is_checked(cls, points: Any) -> Any:
-        if isinstance(points, list | tuple) and len(points) > MAX_DIRECTIONS:
-            raise PastLimitError(f"has {len(points)} directions; the limit is {MAX_DIRECTIONS}")
-        return points
+        return at_most(MAX_DIRECTIONS, "directions", points)
 
 
 class WeightsJob(Model):
@@ -258,11 +256,9 @@ class ScanRequest(Request):
     @field_validator(*_SCAN_COLUMNS, mode="before")
     @classmethod
     def _counted_before_each_is_checked(cls, values: Any) -> Any:
-        if isinstance(values, list | tuple) and len(values) > MAX_SCAN_STEPS:
-            raise PastLimitError(f"has {len(values)} steps; the limit is {MAX_SCAN_STEPS}")
         if values == []:
             raise ValueError("is empty; give at least one step")
-        return values
+        return at_most(MAX_SCAN_STEPS, "steps", values)
 
     @model_validator(mode="after")
     def _is_one_list(self) -> "ScanRequest":

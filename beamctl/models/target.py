@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from beamctl.errors import InvalidRequestError
 from beamctl.models.paths import FilePath
 from beamctl.models.rules import any_given, given, never, stating, together
-from beamctl.models.validation import Flag, Model, Number
+from beamctl.models.validation import Flag, Model, Number, TextOrDigits
 from beamctl.orbits import Orbit, Orbits, parse_orbit, parse_orbits
 
 MAX_ELEMENTS_LENGTH = 16_384
@@ -32,9 +32,6 @@ def _utc_text(value: Any) -> str:
 Instant = Annotated[str, BeforeValidator(_utc_text)]
 Turn = Annotated[Number, Field(ge=-360, le=360)]
 Elements = Annotated[str, Field(max_length=MAX_ELEMENTS_LENGTH)]
-SatelliteName = Annotated[
-    str, BeforeValidator(lambda value: str(value) if type(value) is int else value, json_schema_input_type=str | int)
-]
 
 
 class MountConfig(Model):
@@ -59,7 +56,7 @@ class SingleTarget(Model):
     tle: Elements | None = None
     omm: Elements | None = None
     #: A name or a catalogue number, when the elements are of several satellites.
-    satellite: SatelliteName | None = None
+    satellite: TextOrDigits | None = None
     #: Choose among all the satellites in `tle` or `omm`, and hand over unaided.
     constellation: Flag | None = None
     #: The same, from a file of any size. A daemon opens only its configuration's, and refuses a request for another.

@@ -6,7 +6,7 @@ import reprlib
 from collections.abc import Iterable
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, Strict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Strict, ValidationError
 from pydantic_core import ErrorDetails
 
 from beamctl.errors import InvalidRequestError, TooLargeError
@@ -15,6 +15,10 @@ from beamctl.errors import InvalidRequestError, TooLargeError
 Number = Annotated[float, Strict()]
 Count = Annotated[int, Strict()]
 Flag = Annotated[bool, Strict()]
+#: Text that may be all digits, as a port or a catalogue number is, and so be written with no quotes.
+TextOrDigits = Annotated[
+    str, BeforeValidator(lambda value: str(value) if type(value) is int else value, json_schema_input_type=str | int)
+]
 
 MAX_FAULTS_SHOWN = 5
 
@@ -30,6 +34,13 @@ class Model(BaseModel):
 
 class PastLimitError(ValueError):
     """Raised in a validator when the fault is one of size."""
+
+
+def at_most(limit: int, noun: str, items: Any) -> Any:
+    """For a validator that runs first, so that a long list is refused before each of its items is checked."""
+    if isinstance(items, list | tuple) and len(items) > limit:
+        raise PastLimitError(f"has {len(items)} {noun}; the limit is {limit}")
+    return items
 
 
 def validate(model: type[M], data: object, *, within: str = "") -> M:
