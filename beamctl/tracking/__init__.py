@@ -7,6 +7,7 @@ Start with `tracker`, which makes one tick. The rest, in the order that data pas
 - Pointing: `targets` and `constellation` give a direction, and `interlocks` say whether to transmit.
 - Codes: `beams` chooses among the `shapes` that have been solved.
 
-The daemon runs one of three subclasses of the tracker: `judged` in an open loop, `closed_loop` in a receiver that is
-given the signal's level, or `following` in a transmitter. `rotctld` and `openamip` speak other programs' protocols.
+The daemon runs one of three subclasses of the tracker: `adaptive_width` in an open loop, `closed_loop` in a receiver
+that is given the signal's level, or `following` in a transmitter. `rotctld` and `openamip` speak other programs'
+protocols.
 """

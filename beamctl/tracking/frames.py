@@ -147,11 +147,6 @@ def az_el_deg(vector: Vector) -> tuple[float, float]:
     return math.degrees(math.atan2(x, z)), math.degrees(math.atan2(y, math.hypot(x, z)))
 
 
-def from_az_el(az_deg: float, el_deg: float) -> Vector:
-    az, el = math.radians(az_deg), math.radians(el_deg)
-    return math.cos(el) * math.sin(az), math.sin(el), math.cos(el) * math.cos(az)
-
-
 @dataclass(frozen=True)
 class Mount:
     """How the array sits on the platform: turned by `rotation` from +z up, +y forward and +x to the right."""

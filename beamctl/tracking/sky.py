@@ -12,13 +12,12 @@ from beamctl.errors import InvalidRequestError
 from beamctl.extras import require
 from beamctl.orbits import Orbit, Orbits, read_orbits
 from beamctl.tracking.frames import Fix, Vector, ecef_m, ecef_to_ned, unit
-from beamctl.tracking.targets import sgp4_model, sidereal_angle_rad
+from beamctl.tracking.targets import DAY_S, sgp4_model, sidereal_angle_rad
 
 log = logging.getLogger(__name__)
 
 SLICE_ORBITS = 128
 
-_DAY_S = 86_400
 _UNIX_JULIAN_DAY = 2_440_587.5
 _EARTH_RATE_RAD_S = 7.292115e-5
 #: Under an aircraft's horizon, and lower than any satellite that rises before the next survey.
@@ -74,7 +73,7 @@ class Catalogue:
     def in_view(self, slice_index: int, fix: Fix, unix_s: float, max_age_days: float) -> Iterator[SatelliteInView]:
         """Less those that are too old, or for which SGP4 fails."""
         orbits, models = self._slices[slice_index]
-        faults, places, velocities = models.sgp4(np.array([_UNIX_JULIAN_DAY]), np.array([unix_s / _DAY_S]))
+        faults, places, velocities = models.sgp4(np.array([_UNIX_JULIAN_DAY]), np.array([unix_s / DAY_S]))
         # In SGP4's frame the site is simply further east, by the sidereal angle.
         turned = fix._replace(lon_deg=fix.lon_deg + math.degrees(sidereal_angle_rad(unix_s)))
         to_ned = np.array([ecef_to_ned(turned, axis) for axis in ((1, 0, 0), (0, 1, 0), (0, 0, 1))])
@@ -83,7 +82,7 @@ class Catalogue:
         offsets = places[:, 0] @ to_ned - site_km
         is_up = -offsets[:, 2] > _LOWEST_SINE * np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
         for index in np.flatnonzero(is_up & (faults[:, 0] == 0)).tolist():
-            if abs(unix_s - orbits[index].epoch_unix_s) <= max_age_days * _DAY_S:
+            if abs(unix_s - orbits[index].epoch_unix_s) <= max_age_days * DAY_S:
                 (x, y, z), (vx, vy, vz) = places[index, 0].tolist(), velocities[index, 0].tolist()
                 over_ground = vx + _EARTH_RATE_RAD_S * y, vy - _EARTH_RATE_RAD_S * x, vz
                 yield SatelliteInView(

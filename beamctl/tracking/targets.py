@@ -25,11 +25,11 @@ from beamctl.tracking.frames import (
 )
 
 GEOSTATIONARY_RADIUS_M = 42_164_170.0
+DAY_S = 86_400
 
 #: How far a satellite is inside the interlocks' limits, given its direction in NED, the site and its skew offset.
 Room = Callable[[Vector, Fix, float], float]
 
-_DAY_S = 86_400
 _J2000_UNIX_S = 946_728_000
 _SGP4_ORIGIN_UNIX_S = -631_238_400  # 1949-12-31
 _UP: Vector = (0.0, 0.0, -1.0)
@@ -134,7 +134,7 @@ class Orbiting(Satellite):
         return failed_days
 
     def _teme_km(self, unix_s: float) -> Vector:
-        age_days = (unix_s - self._epoch_unix_s) / _DAY_S
+        age_days = (unix_s - self._epoch_unix_s) / DAY_S
         if not abs(age_days) <= self._max_age_days:
             raise OrbitError(
                 f"the elements of {self.name} are {abs(age_days):.1f} days {'old' if age_days > 0 else 'in the future'}"
@@ -197,7 +197,7 @@ def sgp4_model(orbit: Orbit) -> Any:
     model = sgp4.Satrec()
     # The catalogue number and the mean motion's derivatives play no part in SGP4, so they are left at 0.
     model.sgp4init(
-        *(sgp4.WGS72, "i", 0, (orbit.epoch_unix_s - _SGP4_ORIGIN_UNIX_S) / _DAY_S, orbit.bstar, 0.0, 0.0),
+        *(sgp4.WGS72, "i", 0, (orbit.epoch_unix_s - _SGP4_ORIGIN_UNIX_S) / DAY_S, orbit.bstar, 0.0, 0.0),
         orbit.eccentricity,
         *map(math.radians, (orbit.perigee_deg, orbit.inclination_deg, orbit.mean_anomaly_deg)),
         orbit.revolutions_per_day * math.tau / 1440,
@@ -216,5 +216,5 @@ def skew_deg(fix: Fix, direction: Vector, start: Vector = _UP, offset_deg: float
 
 def sidereal_angle_rad(ut1_unix_s: float) -> float:
     """Greenwich mean sidereal time in the 1982 model, which defines the frame of SGP4's output."""
-    days = (ut1_unix_s - _J2000_UNIX_S) / _DAY_S
+    days = (ut1_unix_s - _J2000_UNIX_S) / DAY_S
     return math.radians((280.46061837 + 360.98564736629 * days + 0.000387933 * (days / 36_525) ** 2) % 360)

@@ -11,8 +11,9 @@ from beamctl.daemon.control.commands import Aim, Requester
 from beamctl.daemon.requests.services import Services
 from beamctl.daemon.requests.unattended import Unattended
 from beamctl.errors import BusyError, DriverUnavailableError, InvalidRequestError
+from beamctl.models.region import unit_vector
 from beamctl.models.target import TargetConfig
-from beamctl.tracking.frames import LEVEL, Mount, angle_deg, az_el_deg, from_az_el, look_deg, ned_from_look
+from beamctl.tracking.frames import LEVEL, Mount, angle_deg, az_el_deg, look_deg, ned_from_look
 from beamctl.tracking.rotctld import AZIMUTH_LIMITS_DEG, ELEVATION_LIMITS_DEG
 
 log = logging.getLogger(__name__)
@@ -91,7 +92,7 @@ class Rotator:
         if not state["muted"] and state["az"] is not None and not self._is_holding():
             if not self._is_level():
                 raise BusyError("another client has pointed the array; read its direction with state")
-            ned = self._mount.to_ned(LEVEL, from_az_el(state["az"], state["el"]))
+            ned = self._mount.to_ned(LEVEL, unit_vector(state["az"], state["el"]))
             if angle_deg(ned, ned_from_look(*self._position_deg)) > 1e-6:
                 self._position_deg = look_deg(ned)
         return self._position_deg

@@ -8,10 +8,11 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from beamctl.models.platform import PlatformConfig
+from beamctl.models.region import unit_vector
 from beamctl.models.target import TargetConfig
 from beamctl.models.tracking import TrackingConfig
 from beamctl.tracking.cautions import Heard
-from beamctl.tracking.frames import LEVEL, Fix, from_az_el, from_heading_pitch_roll
+from beamctl.tracking.frames import LEVEL, Fix, from_heading_pitch_roll
 from beamctl.tracking.pose import Sample
 from beamctl.tracking.replay import interleaved, replay
 from beamctl.tracking.targets import FixedDirection, Geostationary
@@ -52,7 +53,7 @@ def run(make, rate_hz=10, duration_s=20, truth=angles):
     ticks = [tick for tick in replay(SETTINGS, TARGET, samples, 37) if tick.time > duration_s / 2]
     times_s = np.array([tick.time for tick in ticks])
     body = Rotation.from_euler("ZYX", [truth(time_s) for time_s in times_s], degrees=True).inv().apply(NED)
-    cosines = ([from_az_el(tick.az, tick.el) for tick in ticks] * body[:, [1, 0, 2]] * [1, 1, -1]).sum(axis=1)
+    cosines = ([unit_vector(tick.az, tick.el) for tick in ticks] * body[:, [1, 0, 2]] * [1, 1, -1]).sum(axis=1)
     estimates_deg, sent = np.array([tick.error_deg for tick in ticks]), np.array([not tick.muted for tick in ticks])
     return Run(times_s, np.degrees(np.arccos(np.minimum(cosines, 1))), estimates_deg, sent)
 
