@@ -16,12 +16,11 @@ from beamctl_drivers.ascii_options import AsciiOptions
 from beamctl_drivers.contract import ArrayDescription, Codes, Driver, DriverError, LineTimes
 from beamctl_drivers.line_port import LinePort
 from beamctl_drivers.line_templates import PER_CHANNEL, PLURALS, Row, Template, channel_rows, check_carries_codes
-from beamctl_drivers.port import Port
+from beamctl_drivers.port import BITS_PER_BYTE, Port
 from beamctl_drivers.wiring import Wiring
 
 log = logging.getLogger(__name__)
 
-BITS_PER_BYTE = 10  # With the start and stop bits of 8N1.
 SEQUENCES = 10_000
 #: Time for a bridge that was held up to finish answering earlier identity queries.
 BACKLOG_S = 0.05

@@ -19,7 +19,8 @@ from beamctl_drivers.emulated_device import EmulatedDevice
 from beamctl_drivers.faults import Dice, Direction, Faults
 from beamctl_drivers.frames import FrameReader
 from beamctl_drivers.linked_pty import linked_pty
-from beamctl_drivers.serial import BITS_PER_BYTE, SerialOptions
+from beamctl_drivers.port import BITS_PER_BYTE
+from beamctl_drivers.serial import SerialOptions
 
 __all__ = ["Emulator", "Faults", "SerialOptions"]
 

@@ -8,6 +8,7 @@ import serial
 
 from beamctl_drivers.contract import DriverError, InUseError
 
+BITS_PER_BYTE = 10  # With the start and stop bits of 8N1.
 #: How long a read waits for its first byte. It is fixed, because changing a timeout reconfigures the port.
 POLL_S = 0.02
 #: So that a device that never stops talking cannot hold a call.

@@ -28,7 +28,7 @@ from beamctl_drivers.messages import (
     pack_hello,
     unpack_power,
 )
-from beamctl_drivers.port import Port
+from beamctl_drivers.port import BITS_PER_BYTE, Port
 from beamctl_drivers.round_trip import RoundTrip, median_time_s
 from beamctl_drivers.simulated_array import SimOptions
 from beamctl_drivers.wiring import Wiring, WiringOptions
@@ -37,7 +37,6 @@ log = logging.getLogger(__name__)
 
 #: Shorter, and one poll with its retries could let the keepalive lapse.
 MIN_KEEPALIVE_S = 1.5
-BITS_PER_BYTE = 10  # With the start and stop bits of 8N1.
 #: An allowance for a request's header and the whole of its reply.
 OVERHEAD_BYTES = 64
 #: HELLO and its reply, on the wire.
