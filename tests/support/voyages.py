@@ -12,7 +12,7 @@ from beamctl.tracking.pose import Sample
 from beamctl.tracking.targets import FixedDirection
 from tests.support import oracle
 
-TICK_S, AVERAGE_S, THRESHOLD_DB, NOISE_FLOOR_DB = 0.025, 0.05, 3, -5
+TICK_S, THRESHOLD_DB, NOISE_FLOOR_DB = 0.025, 3, -5
 
 
 def in_array(attitudes_deg, looks_deg):

@@ -8,18 +8,11 @@ from types import SimpleNamespace
 
 import psutil
 import pytest
-import zmq
 
 from beamctl.client import Client
-from beamctl.daemon.control.controller import Controller
-from beamctl.daemon.control.device import Device
-from beamctl.daemon.control.drivers import build_driver
 from beamctl.daemon.features.leader_link import LeaderLink
-from beamctl.daemon.features.tracking import Tracking
 from beamctl.daemon.loop import Loop
 from beamctl.daemon.process import free_port
-from beamctl.daemon.solving.solver import Solver
-from beamctl.daemon.wire.events import Publisher
 from beamctl.errors import InvalidRequestError
 from beamctl.keys import make_keys, read_pair
 from beamctl.models.config import Config
@@ -27,6 +20,7 @@ from beamctl.models.tracking import TrackingConfig
 from beamctl.tracking.following import FollowingTracker
 from benchmarks.sky import SATELLITE, Sky, loss_db, receiver, terminal_array
 from tests.support.daemons import eventually, frozen
+from tests.support.in_process import tracking_parts
 
 MOUNT_DEG = (70, 12, -8)
 #: Each of these would mute a transmitter.
@@ -149,21 +143,12 @@ def test_it_mutes_when_the_leader_freezes_dies_or_restarts_and_resumes_unasked(t
 
 def test_a_leader_may_transmit_only_while_its_followers_are_clear():
     config = Config.model_validate(terminal_array(0.5, target=SATELLITE, assume_level=True, beam={"width": "pencil"}))
-    with (
-        contextlib.closing(Loop()) as loop,
-        zmq.Context() as context,
-        contextlib.closing(Solver(config, loop)) as solver,
-    ):
-        events = Publisher(context, "tcp://127.0.0.1:*")
-        with events.socket:
-            controller = Controller(config, Device(build_driver(config), loop), events)
-            tracking = Tracking(config, loop, controller, solver)
-            loop.run_until(lambda: controller.is_device_up)
-            tracking.track(None, SimpleNamespace(reply=lambda _: None, fail=pytest.fail))
-            assert tracking.lead(None, is_clear=False)["lock"] is None  # An open loop, and an onlooker.
-            assert tracking.may_transmit
-            for is_clear in False, True:
-                tracking.lead("tx", is_clear=is_clear)
-                assert tracking.may_transmit is is_clear
-            loop.run_until(lambda: not tracking.may_transmit)
-            assert tracking.status()["followers"] == ["gone"]
+    with tracking_parts(config) as (loop, _, tracking):
+        tracking.track(None, SimpleNamespace(reply=lambda _: None, fail=pytest.fail))
+        assert tracking.lead(None, is_clear=False)["lock"] is None  # An open loop, and an onlooker.
+        assert tracking.may_transmit
+        for is_clear in False, True:
+            tracking.lead("tx", is_clear=is_clear)
+            assert tracking.may_transmit is is_clear
+        loop.run_until(lambda: not tracking.may_transmit)
+        assert tracking.status()["followers"] == ["gone"]

@@ -13,23 +13,16 @@ from types import SimpleNamespace
 
 import psutil
 import pytest
-import zmq
 from scipy.spatial.transform import Rotation
 
 from beamctl import BusyError, Client, InvalidRequestError, LeaseHeldError
-from beamctl.daemon.control.controller import Controller
-from beamctl.daemon.control.device import Device
-from beamctl.daemon.control.drivers import build_driver
-from beamctl.daemon.features.tracking import Tracking
-from beamctl.daemon.loop import Loop
 from beamctl.daemon.process import spawn
-from beamctl.daemon.solving.solver import Solver
-from beamctl.daemon.wire.events import Publisher
 from beamctl.models.config import Config
 from beamctl.tracking.targets import FixedDirection
 from beamctl_drivers.emulator import Faults
 from daemons import Wire, eventually, frozen
 from rigs import emulator_at, serial_config
+from tests.support.in_process import tracking_parts
 
 PANEL = {"array": {"geometry": "rectangular", "elements": [8, 8], "spacing_wl": 0.5}, "hardware": {"phase_bits": 6}}
 PENCIL = {"width": "pencil"}
@@ -238,21 +231,12 @@ def test_a_run_that_never_transmitted_leaves_a_plain_pencil_too(client):
 
 def test_a_bug_in_a_tick_mutes(monkeypatch):
     config, replies = Config(**PANEL, tracking={"target": NORTH_EAST, "assume_level": True, "beam": PENCIL}), []
-    with (
-        contextlib.closing(Loop()) as loop,
-        zmq.Context() as context,
-        contextlib.closing(Solver(config, loop)) as solver,
-    ):
-        events = Publisher(context, "tcp://127.0.0.1:*")
-        with events.socket:
-            controller = Controller(config, Device(build_driver(config), loop), events)
-            tracking = Tracking(config, loop, controller, solver)
-            loop.run_until(lambda: controller.is_device_up)
-            tracking.track(None, SimpleNamespace(reply=replies.append, fail=pytest.fail))
-            assert replies[0]["muted"] is False
-            monkeypatch.setattr(FixedDirection, "direction_ned", lambda *_: 1 / 0)
-            loop.run_until(lambda: not tracking.is_active)
-            assert controller.state()["mute_reason"] == "tracking_fault"
+    with tracking_parts(config) as (loop, controller, tracking):
+        tracking.track(None, SimpleNamespace(reply=replies.append, fail=pytest.fail))
+        assert replies[0]["muted"] is False
+        monkeypatch.setattr(FixedDirection, "direction_ned", lambda *_: 1 / 0)
+        loop.run_until(lambda: not tracking.is_active)
+        assert controller.state()["mute_reason"] == "tracking_fault"
 
 
 def test_a_lost_device_comes_back_muted_and_one_that_muted_itself_stays_so(tmp_path):

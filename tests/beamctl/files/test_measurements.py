@@ -11,8 +11,8 @@ from beamctl.files.documents import load_config
 from beamctl.files.touchstone import read_scattering
 from beamctl.models.config import Config
 from beamctl.storage.identity import array_identity
+from tests.support.public_data import public_file
 
-DATA = Path(__file__).parents[4] / "shared" / "data"
 PAIR = {"geometry": "linear", "elements": 2, "frequency_hz": 1.5e9}
 STATES = "code,gain_db,phase_deg\n0,-1,0\n1,-2,100\n2,-3,190\n"
 S2P = "# GHz S RI R 50\n1 0.1 0 0 0.2 0.3 0 0.4 0\n2 0.1 0 0 0.2 0.3 0 0.4 0\n"
@@ -30,12 +30,6 @@ def load(tmp_path):
         return load_config(path)
 
     return load
-
-
-def published(name):
-    if not (DATA / name).exists():
-        pytest.skip(f"the public data {name} is not here")
-    return str(DATA / name)
 
 
 def positions(load, text, **keys):
@@ -124,7 +118,7 @@ def test_a_pickle_is_not_run(load, tmp_path, protocol):
 
 def test_a_real_75_ohm_export_agrees_with_scikit_rf():
     network = pytest.importorskip("skrf").Network()
-    network.read_touchstone(path := published("touchstone/Agilent_E5071B.s4p"))
+    network.read_touchstone(path := str(public_file("touchstone/Agilent_E5071B.s4p")))
     network.renormalize(50)
     s = read_scattering(path, ports=4, frequency_hz=network.f[-1], reference_ohm=50)
     np.testing.assert_allclose(s, network.s[-1], atol=1e-6)

@@ -4,22 +4,15 @@ import json
 import subprocess
 import sys
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 from sentences import sentence
+from tests.support.public_data import public_file
 
-DATA = Path(__file__).parents[4] / "shared" / "data"
 RADIUS_M, ECCENTRICITY_SQUARED, ORBIT_M = 6378137.0, 6.69437999e-3, 42164e3
-
-
-def recording(name):
-    if not (DATA / name).exists():
-        pytest.skip(f"the recording {name} is not part of the repository")
-    return DATA / name
 
 
 def ned_axes(lat, lon):
@@ -57,7 +50,7 @@ def score(log, satellite_lon_deg, times_s, lat, lon, attitudes, settling_s):
 
 
 def test_ship_at_1_hz():
-    log, rows = recording("ship/NBP1406_s330-2014-08-01.log"), []
+    log, rows = public_file("ship/NBP1406_s330-2014-08-01.log"), []
     for line in log.read_text().splitlines():
         stamp, fields = line.split()[0], line.split()[1].split(",")
         if fields[0] == "$INGGA":
@@ -74,7 +67,7 @@ def test_ship_at_1_hz():
 
 def test_car_thinned_to_5_hz(tmp_path):
     times_s, positions_m, quaternions = (
-        np.load(recording(f"car/frame_{name}.npy"))[::4] for name in ("times", "positions", "orientations")
+        np.load(public_file(f"car/frame_{name}.npy"))[::4] for name in ("times", "positions", "orientations")
     )
     x, y, z = positions_m.T
     lat, lon = np.arctan2(z, np.hypot(x, y) * (1 - ECCENTRICITY_SQUARED)), np.arctan2(y, x)
