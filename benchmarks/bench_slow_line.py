@@ -33,7 +33,7 @@ def run(quick: bool) -> Iterator[Table]:
     columns = "Limit", "Updates a second", "Mute time", "On the air", "Of that, past the limit", "Worst error"
     table = Table("slow line", *columns, "Target")
     for limit_deg in LIMITS_DEG:
-        errors_deg, rate_hz, mute_s = _voyage(limit_deg, (1 if quick else 3) * 2 * np.pi / SWING_RAD_S)
+        errors_deg, rate_hz, mute_s = _track(limit_deg, (1 if quick else 3) * 2 * np.pi / SWING_RAD_S)
         sent_deg = errors_deg[~np.isnan(errors_deg)]
         past = np.mean(sent_deg > limit_deg) if sent_deg.size else 0.0
         table.add(
@@ -55,7 +55,7 @@ def _attitudes(times_s: np.ndarray) -> Rotation:
     return Rotation.from_euler("ZYX", np.column_stack(angles_deg), degrees=True)
 
 
-def _voyage(limit_deg: float, duration_s: float) -> tuple[np.ndarray, float, float]:
+def _track(limit_deg: float, duration_s: float) -> tuple[np.ndarray, float, float]:
     """The true error each millisecond, NaN while the device is muted; and the daemon's update rate and mute time."""
     changes: list[tuple[float, Codes]] = []
     with tempfile.TemporaryDirectory() as folder:

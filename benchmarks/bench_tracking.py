@@ -143,10 +143,10 @@ def _power_matrix() -> Any:
 
 def _powers(motions: list[Motion], sensor_hz: float, role: Role, width: str, power: Any) -> list[Any]:
     config = _config(role=role, beam={"width": width}, interlocks={"max_error_deg": MAX_ERROR_DEG})
-    return [np.array(list(_voyage(config, motion, sensor_hz, power))) for motion in motions]
+    return [np.array(list(_powers_at_ticks(config, motion, sensor_hz, power))) for motion in motions]
 
 
-def _voyage(config: Config, motion: Motion, sensor_hz: float, power: Any) -> Iterator[float]:
+def _powers_at_ticks(config: Config, motion: Motion, sensor_hz: float, power: Any) -> Iterator[float]:
     """The true EIRP, or a receiver's directivity, towards the satellite at each tick; 0 while muted."""
     assert config.tracking
     target, mount, solver = build_target(TARGET), Mount.from_config(config.tracking.mount), _DelayedSolver(config)

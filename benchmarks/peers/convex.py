@@ -1,6 +1,6 @@
 """Successive convex approximation, after Yang et al., in CVXPY with Clarabel.
 
-    maximise t   subject to   |main w| >= t,   |sides w| <= ceilings t,   w^H P w <= 1,   m <= |w_n| <= drr m
+    maximise t   subject to   |main w| >= t,   |sides w| <= limits t,   w^H P w <= 1,   m <= |w_n| <= drr m
 
 Each round replaces the two lower bounds on moduli by bounds on the part along the last round's phase, which leaves
 a second-order cone programme. The phases are parameters, so CVXPY compiles the problem only once.
@@ -20,7 +20,7 @@ MAX_ROUNDS = 100
 
 def solve(case: Case) -> tuple[Any, int]:
     """The weights, and how many rounds they took."""
-    x_wl, main, sides, ceilings = sampled(case)
+    x_wl, main, sides, limits = sampled(case)
     count = len(x_wl)
     power_root = np.linalg.cholesky(np.sinc(2 * (x_wl[:, None] - x_wl)) + 1e-12 * np.eye(count)).T
     real, imag, floor = cp.Variable(count), cp.Variable(count), cp.Variable()
@@ -30,7 +30,7 @@ def solve(case: Case) -> tuple[Any, int]:
 
     bounded = [(main, floor)]
     constraints = [
-        cp.SOC(ceilings * floor, parts(sides)),
+        cp.SOC(limits * floor, parts(sides)),
         cp.norm(cp.hstack([power_root @ real, power_root @ imag])) <= 1,
     ]
     if "max_drr" in case.beam:

@@ -15,7 +15,7 @@ class Grid(NamedTuple):
     main: Any
     sides: Any
     #: The field allowed at each row of `sides`, over the mainlobe's lowest.
-    ceilings: Any
+    limits: Any
 
 
 def sampled(case: Case) -> Grid:
@@ -27,5 +27,5 @@ def sampled(case: Case) -> Grid:
         return np.exp(2j * np.pi * np.outer(np.sin(np.radians(az_deg)), x_wl))
 
     sides = [rows(side) for side in case.beam["sidelobes"]]
-    ceilings = np.repeat([10 ** (side["level_db"] / 20) for side in case.beam["sidelobes"]], list(map(len, sides)))
-    return Grid(x_wl, np.vstack([rows(region) for region in case.beam["main"]]), np.vstack(sides), ceilings)
+    limits = np.repeat([10 ** (side["level_db"] / 20) for side in case.beam["sidelobes"]], list(map(len, sides)))
+    return Grid(x_wl, np.vstack([rows(region) for region in case.beam["main"]]), np.vstack(sides), limits)

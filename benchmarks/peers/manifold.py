@@ -1,6 +1,6 @@
 """Shen et al.'s manifold ADMM for a phase-only pencil, with pymanopt's complex circle for the step in the weights.
 
-    maximise t   subject to   A w = z,   |z_main| >= t,   |z_side| <= ceilings t,   |w_n| = 1
+    maximise t   subject to   A w = z,   |z_main| >= t,   |z_side| <= limits t,   |w_n| = 1
 
 It has what helps beamctl's own `phase-only`: the Gram matrix, a gradient by hand, only a few warm steps of descent in
 each iteration, and a reward for t that falls so that the mask comes to hold. It runs from one start, and stops as soon
@@ -26,7 +26,7 @@ SETTLED_ITERATIONS = 100
 
 def solve(case: Case) -> tuple[Any, int]:
     """The weights, and how many iterations they took."""
-    x_wl, main, sides, ceilings = sampled(case)
+    x_wl, main, sides, limits = sampled(case)
     count = len(x_wl)
     rows = np.vstack([main, sides]) / np.sqrt(count)
     backward = rows.conj().T
@@ -52,24 +52,24 @@ def solve(case: Case) -> tuple[Any, int]:
     for iteration in range(MAX_ITERATIONS):
         fields = rows @ weights
         gains_db.append(20 * np.log10(abs(fields[0])))
-        excess_db = 20 * np.log10((abs(fields[1:]) / ceilings).max()) - gains_db[-1]
+        excess_db = 20 * np.log10((abs(fields[1:]) / limits).max()) - gains_db[-1]
         if max(excess_db, max(gains_db) - min(gains_db)) < TOLERANCE_DB:
             return weights, iteration
         wanted = fields + duals
         moduli = abs(wanted)
-        level = _level(moduli, ceilings, reward, level)
-        copy = wanted * np.append(max(level / moduli[0], 1), np.minimum(ceilings * level / moduli[1:], 1))
+        level = _level(moduli, limits, reward, level)
+        copy = wanted * np.append(max(level / moduli[0], 1), np.minimum(limits * level / moduli[1:], 1))
         duals, reward = (wanted - copy) * DECAY, reward * DECAY
         pull[:] = backward @ (copy - duals)
         weights = descent.run(problem, initial_point=weights).point
     return weights, MAX_ITERATIONS
 
 
-def _level(moduli: Any, ceilings: Any, reward: float, level: float) -> float:
+def _level(moduli: Any, limits: Any, reward: float, level: float) -> float:
     """The t that best trades its reward against the distance to the mask: Newton on a piecewise linear slope."""
     for _ in range(20):
-        over = moduli[1:] > ceilings * level
-        pressed = ceilings[over]
+        over = moduli[1:] > limits * level
+        pressed = limits[over]
         previous, level = level, (reward + moduli[0] + pressed @ moduli[1:][over]) / (1 + pressed @ pressed)
         if level == previous:
             break

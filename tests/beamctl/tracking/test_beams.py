@@ -160,12 +160,12 @@ def test_a_grating_lobe_that_scans_into_view_mutes():
 
 
 @pytest.mark.parametrize("array", [LINE, PANEL, BOWED], ids=["line", "panel", "bowed"])
-def test_no_direction_between_samples_is_above_the_ceiling(array):
-    rng, ceiling = np.random.default_rng(2), pattern_bound(ArrayModel.of(validate(Config, {"array": array}).array))
+def test_no_direction_between_samples_is_above_the_bound(array):
+    rng, bound = np.random.default_rng(2), pattern_bound(ArrayModel.of(validate(Config, {"array": array}).array))
     drive = rng.normal(size=(len(oracle.positions(array)), 2)) @ [1, 1j]
     directions = oracle.towards(rng.uniform(-90, 90, 600), rng.uniform(-90, 90, 600) * (array is not LINE))
-    in_reach = directions @ ceiling.directions.T >= np.cos(ceiling.reach_rad)
-    bounds = (in_reach * ceiling(drive)).max(axis=1)
+    in_reach = directions @ bound.directions.T >= np.cos(bound.reach_rad)
+    bounds = (in_reach * bound(drive)).max(axis=1)
     assert (np.sqrt(oracle.power(array, drive, directions)) <= bounds).all()
 
 
