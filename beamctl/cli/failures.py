@@ -17,6 +17,13 @@ from beamctl.errors import BeamctlError, InvalidRequestError
 
 _FIELD = re.compile(r"(?:^|(?<=; ))(?:tolerance\.)?([a-z_]+?)(?:_(?:dbi?|deg|s))?(?=: )")
 _NUMBERS = {"float_parsing": "should be a plain number, such as -12.5", "int_parsing": "should be a whole number"}
+#: The daemon's advice suits any client. Here it names what to type.
+_ADVICE = {
+    "ask for best effort": "add --best-effort",
+    "or for best effort": "or add --best-effort",
+    "send stop first": "run `beamctl stop` first",
+    "send beam or steer first": "run `beamctl beam` or `beamctl steer` first",
+}
 
 
 @contextmanager
@@ -35,6 +42,8 @@ def reported() -> Iterator[None]:
 
 
 def _fail(message: str, code: ExitCode) -> NoReturn:
+    for general, typed in _ADVICE.items():
+        message = message.replace(general, typed)
     note(f"{logs.JOURNAL_ERROR if logs.is_journal(sys.stderr) else ''}error: {message}")
     sys.exit(code)
 

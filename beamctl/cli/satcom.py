@@ -114,7 +114,8 @@ def _step_until_ended(world: SimulatedVehicle, ended: threading.Event) -> None:
 
 def _narrate(world: SimulatedVehicle, receiver: Client, transmitter: Client) -> None:
     say(f"The compass reads {COMPASS_BIAS_DEG} degrees high. To trust it would lose {world.open_loop_loss_db:.1f} dB.")
-    say("Bias is the heading's, as learnt, and Estimate the receiver's bound on its pointing error, both in degrees.")
+    say("Bias is the compass error learnt so far, in degrees. On a steady course, the rest looks like a tilt.")
+    say("Estimate is the receiver's own bound on its pointing error, in degrees.")
     say("Losses are measured on the simulated arrays, towards the true satellite, against perfect pointing.")
     say("")
     say(_columns(*COLUMNS))

@@ -69,6 +69,9 @@ def test_only_best_effort_applies_an_unmet_mask_and_solve_applies_nothing(cli, e
 def test_the_daemons_refusals_are_in_the_command_lines_words(cli):
     assert cli("calibrate --source-az 200").stderr.startswith("error: --source-az: should be")
     assert cli("select 1").stderr.startswith("error: this daemon has no codebook")
+    assert cli("beam --gap 1 --sidelobes -50 --effort fast").stderr.endswith("or add --best-effort\n")
+    cli("mute")
+    assert cli("adjust --null 30").stderr.endswith("run `beamctl beam` or `beamctl steer` first\n")
 
 
 def test_events_follow_changes(cli):

@@ -85,6 +85,7 @@ def test_the_example_ship_is_tracked_and_stopped(pytestconfig, cli):
         assert "satellite_lon_deg = -15" in cli(f"track {connect}").stdout
         eventually(lambda: cli(f"state --json {connect}").json["muted"] is False)
         assert "Direction" in cli(f"state {connect}").stdout
+        assert "run `beamctl stop` first" in cli(f"steer 10 {connect}").stderr
         handed_over = cli(f"track --satellite-lon -20 --json {connect}").json
         assert handed_over["tracking"]["target"]["satellite_lon_deg"] == -20
         assert cli(f"stop --json {connect}").json["mute_reason"] == "stopped"
