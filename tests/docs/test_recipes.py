@@ -44,7 +44,11 @@ def follow(request, reader):
             if (heading := heading_of(block)) and name_of_test(heading) != request.node.name:
                 continue
             if heading and block.language == "sh":
-                results += [result_of(reader, line) for line in block.shell_lines]
+                for line in block.shell_lines:
+                    if line.startswith("beamctl init"):
+                        reader.type(line)
+                    else:
+                        results.append(result_of(reader, line))
             else:
                 reader.follow(block)
         return results
@@ -101,6 +105,20 @@ def test_hold_a_mask_across_a_band_and_a_tolerance(follow):
     assert np.mean(np.max(levels_db, axis=0) <= -25 + SLACK_DB) >= 0.95
 
 
+def test_design_for_a_panel(follow):
+    (result,) = follow()
+    weights = np.reshape(np.array(result["weights"]) @ [1, 1j], (8, 8))  # rows run along x
+    sines = np.linspace(-1, 1, 401)
+    phasors = np.exp(1j * np.pi * np.outer(sines, np.arange(8)))
+    u, v = np.meshgrid(sines, sines)
+    cosine_element_db = 5 * np.log10((1 - u**2 - v**2).clip(1e-9))
+    pattern_db = 20 * np.log10(np.abs(phasors @ weights @ phasors.T)) + cosine_element_db
+    off_axis = np.hypot(u - np.cos(np.radians(10)) * np.sin(np.radians(20)), v + np.sin(np.radians(10)))
+    assert off_axis.flat[pattern_db.argmax()] < 0.03
+    is_sidelobe = (off_axis > 0.33) & (np.hypot(u, v) <= 1)
+    assert pattern_db[is_sidelobe].max() - pattern_db.max() <= -20 + SLACK_DB
+
+
 def test_use_your_own_weights(follow, endpoint):
     scored, _ = follow()
     with Client(endpoint) as client:
@@ -137,12 +155,6 @@ def test_measure_a_beams_pattern(follow, endpoint):
 
 
 def test_design_with_a_measured_element_pattern(follow):
-    theta, phi = (grid.ravel() for grid in np.meshgrid(np.arange(0, 181, 5), np.arange(0, 360, 15)))
-    field, zero = np.cos(np.radians(theta)).clip(0) ** 2, np.zeros(theta.size)
-    rows = np.column_stack([theta, phi, field * np.cos(np.radians(phi)), zero, -field * np.sin(np.radians(phi)), zero])
-    names = "theta_deg,phi_deg,etheta_re,etheta_im,ephi_re,ephi_im"
-    np.savetxt("element.csv", rows, "%.6f", ",", header=names, comments="")
-
     (result,) = follow()
     factor_db = field_db(np.array(result["weights"]) @ [1, 1j])
     assert sidelobes_db(factor_db + 40 * np.log10(np.cos(np.radians(AZ))), (30, 30), gap=15) <= -25 + SLACK_DB
