@@ -1,1 +1,1 @@
-"""From a beam request to weights and codes: request -> problem -> solver -> quantiser -> dense check."""
+"""From a beam request to weights and codes. Start at `synthesiser`, which calls each stage in turn."""

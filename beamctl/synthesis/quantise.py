@@ -20,7 +20,7 @@ from beamctl_solvers.annealing import Stage, Walk, anneal
 from beamctl_solvers.channels import Channels, Codes
 from beamctl_solvers.moves import Moves
 from beamctl_solvers.problem import Goal, StopReason
-from beamctl_solvers.states import States, Window
+from beamctl_solvers.states import GOLDEN_TURN, States, Window
 
 #: Codes this close to the mask are compared by gain alone.
 AIM_DB = 0.8 * TOLERANCE_DB
@@ -35,8 +35,6 @@ FINE_STEP, FINE_ROUNDINGS = 0.1, 4
 GAIN_WEIGHT = 8.0
 #: When sidelobes are lowered, the walk aims this far under the best so far, and gain counts for little.
 LOWERING_STEP_DB, LOWERING_GAIN_WEIGHT = 0.7, 0.3
-#: Steps of this many turns spread the common phases evenly, over the circle and over any one phase step.
-GOLDEN_TURN = (math.sqrt(5) - 1) / 2
 
 
 class Cooling(NamedTuple):

@@ -16,13 +16,13 @@ from beamctl.mask.verdict import Verdict
 from beamctl.models.beam import Beam
 from beamctl.models.region import Sidelobe
 from beamctl.synthesis.given import clipping, misfit, no_states_within
-from beamctl.synthesis.quantise import GOLDEN_TURN, quantise
+from beamctl.synthesis.quantise import quantise
 from beamctl.synthesis.task import Found, Task
 from beamctl.synthesis.windows import Aperture
 from beamctl_solvers.arrays import Complexes, Flags, Reals
 from beamctl_solvers.channels import Channels, Codes
 from beamctl_solvers.problem import StopReason
-from beamctl_solvers.states import States
+from beamctl_solvers.states import GOLDEN_TURN, States
 
 NAME = "taper"
 ROUNDINGS, TOPS, CHECKED = 96, 12, 6

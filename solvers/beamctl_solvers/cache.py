@@ -14,8 +14,8 @@ PACKAGE = Path(__file__).resolve().parent
 USUAL, ALL = "usual", "all"
 
 
-def has(mark: str) -> bool:
-    return (folder := kernel_folder()) is not None and (folder / mark).exists()
+def has(name: str) -> bool:
+    return (folder := kernel_folder()) is not None and (folder / name).exists()
 
 
 def mark(name: str) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 
 from beamctl_solvers.arrays import Complexes, Integers, Reals, Singles
 from beamctl_solvers.jit import inner, inner_sum, kernel, power_of
+from beamctl_solvers.states import GOLDEN_TURN
 
 #: What an arc is. In a gap only a lobe's top is limited, and not the mainlobe's skirt.
 MAIN, SIDELOBES, GAP = 0, 1, 2
@@ -24,7 +25,6 @@ NEAR_LOWEST = 1.12
 SUBSTEPS = 8
 #: A broken limit stiffens its neighbours too, as its peak wanders.
 SPREAD = 5
-GOLDEN_TURN = (math.sqrt(5) - 1) / 2
 
 
 class Arcs(NamedTuple):

@@ -29,7 +29,12 @@ PEAK_STIFFNESS, FLOOR_STIFFNESS = 2.0, 20.0
 LOWERING_PRICE, LOWERING_STIFFNESS = 0.2, 0.3
 #: The most that they fall in a round, and where they stop: -100 dB.
 MIN_STRETCH, LOWEST_LIMIT = 0.25, 1e-5
-#: For a guess at the Hessian: the share of their stiffness that bounds on fields and on amplitudes show, on average.
+#: Under a hopeless mask, weights fade to this share of their norm. They then stay as they were, while the mainlobe's
+#: multipliers grow.
+COLLAPSED = 1e-6
+#: A mask that is mostly under -60 dB is worth a guess at the Hessian, on up to so many weights.
+DEEP, MAX_DEEP_WEIGHTS = 1e-3, 256
+#: For that guess: the share of their stiffness that bounds on fields and on amplitudes show, on average.
 FIELD_SHARE, AMPLITUDE_SHARE = 0.15, 0.003
 
 
@@ -49,12 +54,15 @@ class Run:
         self._main_count, level = main.size, max(math.sqrt(_norm(main) / main.size), 1e-150)
         self._raw = start / level
         self._norm = _norm(self._raw)
+        self._least_norm = COLLAPSED * self._norm
         self._top = float(np.abs(limit_drr(self._raw, problem.max_drr)).max())
         self._multipliers = np.zeros(fields.size + start.size + 1)
         # At any optimum the mainlobe's multipliers add up to the power's slope, less what the sidelobes take.
         self._multipliers[: fields.size][problem.bounds.main] = -2 / main.size
         self._stiffness = stiffness
         self._stretch_price = STRETCH_PRICE
+        deep_count = np.count_nonzero(problem.bounds.upper < DEEP)
+        self._is_deep = 2 * deep_count > fields.size and start.size <= MAX_DEEP_WEIGHTS
         if problem.goal.peak_share and problem.max_drr > 1:
             self._top = min(self._top, 1.3 * math.sqrt(self._norm / start.size))
             self._multipliers[fields.size : -1] = 2 / (start.size * self._top)
@@ -136,13 +144,15 @@ class Run:
         start = State(self._raw, norm, self._top, self._multipliers)
         power, offset = subproblem.pose(start, self._limits, stiffness, terms, goal.power_share, goal.peak_share / peak)
         end, stretch, cost = subproblem.minimise(start, terms, self._metric(depth), max_iterations, tolerance)
-        self._raw, self._norm, self._top, self._multipliers = end
+        if end.norm > self._least_norm:
+            self._raw, self._norm, self._top = end.weights, end.norm, end.top
+        self._multipliers = end.multipliers
         return stretch, peak if goal.peak_share else power, cost - offset
 
     def _metric(self, side_stiffness: float) -> Singles:
-        """Deep limits make the merit far steeper where they act than elsewhere. This is about its inverse Hessian."""
+        """Deep limits make the merit far steeper where they act than elsewhere. This about evens it out."""
         problem, count, norm = self.problem, self._raw.size, self._norm
-        if not problem.goal.lowers_limits or problem.max_drr == 1 or problem.fields.spectrum:
+        if not (problem.goal.lowers_limits or self._is_deep) or problem.max_drr == 1 or problem.fields.spectrum:
             return NO_METRIC
         rows, main = problem.fields.rows, problem.bounds.main
         depth = np.clip(1 / (self._limits[FIRM] + self._limits[YIELDING]), 1, MAX_DEPTH_STIFFNESS)
@@ -150,9 +160,8 @@ class Run:
         hessian = rows.conj().T @ (rows * (FIELD_SHARE * self._stiffness * stiffness)[:, None])
         diagonal = 2 + AMPLITUDE_SHARE * self._stiffness * side_stiffness * (problem.max_drr < math.inf)
         hessian[np.diag_indices(count)] += diagonal / norm
-        return problem.subproblem.metric(
-            np.asarray(np.linalg.inv(hessian) * (count / norm), np.complex128), count / diagonal
-        )
+        root = np.asarray(np.linalg.inv(np.linalg.cholesky(hessian * (norm / count))), np.complex128)
+        return problem.subproblem.metric(root, math.sqrt(count / diagonal))
 
     def _posed(self) -> Reals:
         """The limits, in the rows that a subproblem takes."""

@@ -14,7 +14,7 @@ SUFFICIENT_DECREASE = 1e-4
 CURVATURE = 0.9
 MAX_TRIALS = 25
 #: Single precision cannot tell whether a step gained this little.
-NOISE = 2e-8
+LEAST_GAIN = 2e-8
 #: Progress is judged over this many iterations, since single steps along a curved valley can be tiny.
 WINDOW = 8
 
@@ -31,7 +31,8 @@ def minimise(
 ) -> float:
     """Moves row `X` downhill until `WINDOW` iterations gain less than `tolerance`. Gives the merit there.
 
-    `metric` is a guess at the inverse Hessian, to any scale, or is empty for none.
+    `metric` is empty, or else M^T M is a guess at the inverse Hessian, to any scale. Single precision could not hold
+    that product itself.
     """
     cost, stored = evaluate(merit, terms, vectors[X], vectors[GRADIENT]), 0
     for iteration in range(max_iterations):
@@ -45,7 +46,7 @@ def minimise(
             _combine(vectors, TRIAL, X, length, DIRECTION)
             trial_cost = evaluate(merit, terms, vectors[TRIAL], vectors[TRIAL_GRADIENT])
             if not trial_cost <= cost + SUFFICIENT_DECREASE * length * slope:
-                if -length * slope < NOISE:
+                if -length * slope < LEAST_GAIN:
                     break
                 long = length
                 parabola = -slope * length * length / (2 * (trial_cost - cost - slope * length))
@@ -80,9 +81,13 @@ def _set_direction(vectors: Singles, history: Reals, stored: int, metric: Single
         _combine(vectors, DIRECTION, DIRECTION, -history[SHARES, slot], CHANGES + slot)
     change, scaled = vectors[CHANGES + newest], vectors[TRIAL] if metric.size else direction
     steepness = 0.0 if metric.size else _dot(change, change)
-    for k in range(len(metric)):
-        scaled[k] = _dot(metric[k], direction)
-        steepness += change[k] * _dot(metric[k], change)
+    for k in range(0, metric.shape[1], LANES):
+        store(scaled, k, spread(np.float32(0)))
+    for row in range(len(metric)):
+        share, along = _dot(metric[row], direction), _dot(metric[row], change)
+        steepness += along * along
+        for k in range(0, direction.size, LANES):
+            store(scaled, k, load(scaled, k) + load(metric, (row, k)) * share)
     if stored:
         scale = 1 / (history[INVERSE_CURVATURES, newest] * steepness)
     else:

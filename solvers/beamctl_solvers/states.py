@@ -16,6 +16,8 @@ MIN_AMPLITUDE = 1e-6
 #: Rounding compares the states up to this many ranks from the nearest, and more phases only if those are barred.
 ROUNDING_REACH = 3
 MAX_TOPS = 256
+#: Steps of this many turns spread the common phases evenly, over the circle and over any one phase step.
+GOLDEN_TURN = (math.sqrt(5) - 1) / 2
 
 
 class Window(NamedTuple):

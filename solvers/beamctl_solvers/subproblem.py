@@ -93,11 +93,14 @@ class Subproblem:
         x, count, (unit, top, *_, power_force, stretch) = self.vectors[lbfgs.X], start.weights.size, scalars.tolist()
         top += unit * float(x[-LANES]) / math.sqrt(count)
         weights, forces = start.weights.copy(), np.empty(start.multipliers.size)
-        norm, forces[-1] = _collect(x, unit, top, self._slots, table, planes, weights, forces), power_force
+        norm, forces[-1] = (
+            _collect(x, self._on_circle, unit, top, self._slots, table, planes, weights, forces),
+            power_force,
+        )
         return State(weights, norm, top, forces), stretch, cost
 
     def metric(self, by_weights: Complexes, by_top: float) -> Singles:
-        """A matrix on complex weights, as one on the variables."""
+        """A matrix on complex weights and a factor on the top amplitude, as one matrix on the variables."""
         (metric,), count, size = aligned_zeros(2 * self.vectors.shape[1:]), len(by_weights), self._size
         real, imag = slice(count), slice(size, size + count)
         metric[real, real] = metric[imag, imag] = by_weights.real
@@ -161,6 +164,7 @@ def _pose(
 @kernel
 def _collect(
     x: Singles,
+    on_circle: bool,
     unit: float,
     top: float,
     slots: Integers,
@@ -169,12 +173,13 @@ def _collect(
     weights: Complexes,
     forces: Reals,
 ) -> float:
+    """Moves the weights, and sets the forces. Gives the weights' norm."""
     size, norm = planes.shape[2], 0.0
     for i in range(slots.size):
         forces[i] = table[slots[i] // LANES, merit.FORCE, slots[i] % LANES]
     for n in range(weights.size):
         forces[slots.size + n] = planes[merit.AMPLITUDE_FORCE, 0, n]
-        if x.size < 2 * size + LANES:
+        if on_circle:
             weights[n] *= complex(math.cos(np.float64(x[n])), math.sin(np.float64(x[n]))) * (top / unit)
         else:
             weights[n] += complex(unit * x[n], unit * x[size + n])

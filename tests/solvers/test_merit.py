@@ -113,3 +113,24 @@ def test_single_precision_still_holds_a_null_100_db_deep(array):
     result = Synthesiser(PhasedArray(Config(array=array))).solve(Beam(**beam))
     assert result.mask_met
     assert oracle.score(array, beam, result.weights).excess_db < 0.1
+
+
+@pytest.mark.parametrize("count", [16, 24])
+def test_sidelobes_are_lowered_past_90_db(count):
+    beam = sector(0, -40, 40, -90, objective="sidelobes")
+    result = Synthesiser(PhasedArray(Config(array=line(count)))).solve(Beam(**beam))
+    assert oracle.score(line(count), beam, result.weights).excess_db < 0.1
+
+
+@pytest.mark.parametrize("max_drr", [1, 2])
+def test_weights_do_not_fade_away_under_a_hopeless_mask(max_drr):
+    beam = sector(0, -50, 50, -100, max_drr=max_drr)
+    result = Synthesiser(PhasedArray(Config(array=line(16)))).solve(Beam(**beam))
+    assert not result.mask_met
+    assert result.metrics.gain_dbi == pytest.approx(oracle.score(line(16), beam, result.weights).gain_dbi, abs=0.01)
+
+
+def test_a_wide_mask_100_db_deep_is_met():
+    beam = sector(3, -40, 40, -100)
+    result = Synthesiser(PhasedArray(Config(array=line(24)))).solve(Beam(**beam))
+    assert oracle.score(line(24), beam, result.weights).excess_db < 0.1

@@ -16,6 +16,7 @@ from beamctl.models.config import Config
 from beamctl.models.validation import validate
 from beamctl.protocol import error_to_wire
 from beamctl.workers import channel_to_parent, give_way
+from beamctl_solvers import cache
 
 
 class _Worker:
@@ -52,7 +53,13 @@ class _Worker:
         if "quantise" in job:
             weights = np.array(job["quantise"]["weights"]) @ [1, 1j]
             return self._synthesiser.quantised(weights, correct=job["quantise"]["correct"]).result.model_dump()
-        return self._synthesiser.solve(validate(Beam, job["solve"], within="beam")).model_dump()
+        beam = validate(Beam, job["solve"], within="beam")
+        # On a first start it may be uncompiled, and that must not use up its deadline.
+        if beam.solver != "auto" and not cache.has(cache.ALL):
+            from beamctl.synthesis.warm_up import warm_up
+
+            warm_up(solver=beam.solver)
+        return self._synthesiser.solve(beam).model_dump()
 
 
 def main() -> None:
