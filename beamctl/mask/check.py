@@ -218,9 +218,13 @@ class DenseCheck:
     def _with_lobe_in_the_gap(self, verdict: Verdict, found: Readouts, frequency: int, weights: Complexes) -> Verdict:
         parts, model, lobe = self.mask.parts, self.scan(frequency).model, found.highest_sidelobe
         covering = [n for n, part in enumerate(parts) if isinstance(part.region, Sidelobe) and part.region.covers_gap]
-        # Cuts say nothing of lobes off their plane, unless all lobes are fans that are highest in it.
-        sees_all = self.areas or (model.is_line and model.is_separable and not parts[0].region.el)
-        if not (covering and sees_all and lobe):
+        # Cuts say nothing of lobes off their plane, so only a line's own cut has a gap to cover.
+        if not (covering and (self.areas or (model.is_line and not parts[0].region.el))):
+            return verdict
+        if not (self.areas or model.is_separable):
+            on_cut = read_out(model, weights, self.main_directions, on_cut=True)
+            lobe = on_cut.highest_sidelobe if on_cut else None
+        if lobe is None:
             return verdict
         direction = unit_vectors(lobe.az_deg, lobe.el_deg)
         if not np.isnan(self.mask.limits_db(direction)[0][0]):

@@ -28,7 +28,7 @@ CLIMBED = 24
 CLIMB_STEPS = (1 / 2, 1 / 4, 1 / 16)
 #: A point that still rises by this share is on a slope. It climbs on a little, and if that ends nowhere, is no lobe.
 RISING, EXTRA_CLIMBS = 2e-4, 5
-#: Lobes this nearly equal are equals, and the one that was asked for is the peak.
+#: Lobes this nearly equal are equals, and the nearest to what was asked for is the peak.
 TIE = 10 ** (-0.005 / 20)
 #: The mainlobe is all that joins it above half power, or above its own lowest point if that is no lower than this.
 DEEPEST_JOIN = 10 ** (-10 / 20)
@@ -50,6 +50,9 @@ class Lobes(NamedTuple):
     @property
     def peak(self) -> int:
         best = int(np.where(self.is_asked, self.amplitude / TIE, self.amplitude).argmax())
+        if not self.is_asked[best]:
+            nearness = self.directions @ self.directions[-1]
+            return int(np.where(self.amplitude >= TIE * self.amplitude[best], nearness, -np.inf).argmax())
         return len(self.amplitude) - 1 if self.amplitude[-1] >= (1 - 1e-12) * self.amplitude[best] else best
 
 
@@ -74,7 +77,7 @@ class _Grid(NamedTuple):
 
 
 def peak_deg(model: ArrayModel, weights: Complexes) -> tuple[float, float] | None:
-    """Of equal peaks, that at boresight. None for an array that is too large to search."""
+    """Of equal peaks, the nearest to boresight. None for an array that is too large to search."""
     found = highest_lobes(model, weights, unit_vectors(0, 0))
     return found and angles_deg(found.directions[found.peak])
 

@@ -24,11 +24,12 @@ from beamctl.models.region import Region, separation_deg
 from beamctl_solvers.arrays import Complexes, Integers, Reals
 from beamctl_solvers.beamwidths import offsets_to
 
-#: The cut on which a line's fans are highest.
 FRONT_CUT = arcs_of(Region(az=(-90, 90)))
 WITH_DIPS = np.ones(1, np.bool_)
 #: A top this many lobes from a direction that was asked for is in the mainlobe, however low.
 ASKED_WITHIN = 1 / 8
+#: Directions within this many lobes of each other are alike to any array, with no grating lobe.
+SAME_LOBE = 0.6
 #: The most steps that a beamwidth takes to cross half the sphere.
 MAX_WIDTH_STEPS = 1 << 15
 
@@ -78,10 +79,15 @@ def squint_deg(found: list[Readouts], ratios: list[float], centre_deg: tuple[flo
     return max(abs(math.degrees(math.asin(min(sine / ratio, 1)) - math.asin(sine))) for ratio in ratios)
 
 
-def read_out(model: ArrayModel, weights: Complexes, main: Reals) -> Readouts | None:
-    """`main` has directions from all parts of the mainlobe that was asked for. None if the array is too large."""
+def read_out(model: ArrayModel, weights: Complexes, main: Reals, *, on_cut: bool = False) -> Readouts | None:
+    """`main` has directions from all parts of the mainlobe that was asked for. None if the array is too large.
+
+    Like elements in a line make fans, each highest on the cut at elevation 0, so only that cut is searched. `on_cut`
+    asks for the same on a line of any elements.
+    """
     field = model.field_of(weights)
-    lobes = _fans(model, field, main) if _has_few_fans(model) else highest_lobes(model, weights, main)
+    is_cut = (on_cut or model.is_separable) and _is_short_line(model)
+    lobes = _lobes_on_cut(model, field, main) if is_cut else highest_lobes(model, weights, main)
     if lobes is None:
         return None
     (directions, amplitude, is_top, is_asked, islands), best = lobes, lobes.peak
@@ -100,14 +106,13 @@ def read_out(model: ArrayModel, weights: Complexes, main: Reals) -> Readouts | N
     return Readouts(peak, _beamwidths_deg(model, field, peak, amplitude[best]), first(sides), first(sides[is_grating]))
 
 
-def _has_few_fans(model: ArrayModel) -> bool:
+def _is_short_line(model: ArrayModel) -> bool:
     samples = math.pi * PATH_SAMPLES_PER_LOBE * model.size_wl
     terms = samples * (1 if model.lattice else len(model.positions_wl))
-    return model.is_line and model.is_separable and samples <= MAX_SAMPLES and terms <= MAX_TERMS
+    return model.is_line and samples <= MAX_SAMPLES and terms <= MAX_TERMS
 
 
-def _fans(model: ArrayModel, field: Field, main: Reals) -> Lobes:
-    """Like elements in a line make fans, and each is highest in the line's own plane. So one cut shows every lobe."""
+def _lobes_on_cut(model: ArrayModel, field: Field, main: Reals) -> Lobes:
     cut = Paths(model, FRONT_CUT)
     extremes, _ = cut.extremes(field(cut.directions), WITH_DIPS)
     amplitudes = np.abs(field(np.concatenate([extremes, main])))
@@ -133,10 +138,12 @@ def _fans(model: ArrayModel, field: Field, main: Reals) -> Lobes:
 
 
 def _likeness(model: ArrayModel, directions: Reals, others: Reals) -> Reals:
-    """Of the ports' responses towards each direction, to those towards the most alike of the others."""
+    """Of the ports' responses towards each direction, to those towards the most alike of the others in another lobe."""
     rows, count = model.responses(np.concatenate([directions, others])), len(directions)
     norms = np.sqrt(np.vecdot(rows, rows).real) + 1e-150
-    return np.asarray((np.abs(rows[:count] @ rows[count:].conj().T) / norms[count:]).max(axis=1) / norms[:count])
+    apart = (directions[:, None] - others) * model.extent_wl
+    likeness = np.abs(rows[:count] @ rows[count:].conj().T) * (np.vecdot(apart, apart) > SAME_LOBE**2) / norms[count:]
+    return np.asarray(likeness.max(axis=1) / norms[:count])
 
 
 def _beamwidths_deg(model: ArrayModel, field: Field, peak: Lobe, amplitude: float) -> tuple[float | None, float | None]:

@@ -130,13 +130,14 @@ def test_the_sidelobes_flag_holds_the_highest_lobe_of_scanned_and_oblong_panels(
     assert result.metrics.sidelobe_level_db == pytest.approx(found_db, abs=0.1)
 
 
-def test_a_lobe_in_the_gap_breaks_a_level_that_covers_it():
+@pytest.mark.parametrize("elements", [{}, {"element": "cosine", "orientations": {"el": 20}}])
+def test_a_lobe_in_the_gap_breaks_a_level_that_covers_it(elements):
     side = {"az": [20, 90], "level_db": -20}
-    synthesiser = Synthesiser(PhasedArray(Config(array=line(32))))
+    synthesiser = Synthesiser(PhasedArray(Config(array=line(32) | elements)))
     assert synthesiser.score(Beam(main=[{"az": 0}], sidelobes=[side]), np.ones(32)).result.mask_met
     result = synthesiser.score(Beam(main=[{"az": 0}], sidelobes=[side | {"covers_gap": True}]), np.ones(32)).result
     assert not result.mask_met
-    assert result.metrics.mask_excess_db == pytest.approx(20 - 13.23, abs=0.01)
+    assert result.metrics.mask_excess_db == pytest.approx(20 - 13.23 - 0.017 * bool(elements), abs=0.01)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -171,10 +172,23 @@ def test_a_lines_cut_gives_the_figures_of_the_general_search(seed, monkeypatch):
     weights = model.responses(main).conj().sum(axis=0) * (1 + 0.1 * random.normal(size=model.ports.size))
 
     found = readouts.read_out(model, weights, main)
-    monkeypatch.setattr(readouts, "_has_few_fans", lambda _: False)
+    monkeypatch.setattr(readouts, "_is_short_line", lambda _: False)
     expected = readouts.read_out(model, weights, main)
 
     assert found.peak == pytest.approx(expected.peak, abs=0.01)
     assert found.beamwidths_deg == pytest.approx(expected.beamwidths_deg, abs=0.01)
     for ours, theirs in zip(found[2:4], expected[2:4], strict=True):
         assert (ours and ours.level_db) == pytest.approx(theirs and theirs.level_db, abs=0.02)
+
+
+def test_of_equal_lobes_the_peak_is_the_nearest_to_the_mainlobe_that_was_asked_for():
+    sparse = line(12) | {"spacing_wl": 0.7}
+    weights, synthesiser = scored(sparse, 1, 30).weights, Synthesiser(PhasedArray(Config(array=sparse)))
+    peaks = [synthesiser.score(Beam(main=[{"az": az}]), weights).metrics.peak_az for az in (5, -45)]
+    assert peaks == pytest.approx([30, np.degrees(np.arcsin(0.5 - 1 / 0.7))], abs=0.002)
+
+
+def test_a_sidelobe_just_past_the_mainlobe_is_no_grating_lobe():
+    close = line(40) | {"spacing_wl": 0.25}
+    weights, synthesiser = scored(close, 1, 22).weights, Synthesiser(PhasedArray(Config(array=close)))
+    assert synthesiser.score(Beam(main=[{"az": [-30, 30]}]), weights).result.warnings == []
