@@ -16,7 +16,10 @@ from beamctl.views.figures import hardware_of
 from beamctl.views.sweep import SweepView
 from beamctl_solvers.arrays import Reals
 
-MASK_NOTE = "The source stays put, so the beam and its mask appear mirrored. Steering makes no promise about the mask."
+MASK_NOTE = (
+    "The source stays put, so the beam and its mask appear mirrored, and the mask ends at its own horizon. "
+    "Steering makes no promise about the mask."
+)
 
 
 def plot_sweep(path: Path, config: Config, sweep: Sweep, view: SweepView) -> None:

@@ -20,8 +20,8 @@ LEVEL_LABELS = {
     "receive": "Directivity towards\nthe target (dBi)",
 }
 METHOD = (
-    "Each attitude sample judges the forecast at its oldest, and the last tick's beam: the error seen and the level "
-    "are towards where that sample puts the target. No level is drawn while the array is muted."
+    "Each attitude sample shows where the target really was. The error seen and the level are those of the beam in "
+    "use just before that sample arrived. No level is drawn while the array is muted."
 )
 
 
