@@ -25,6 +25,8 @@ _ZEROS = {
     (True, False, True, False): "utf-16-be",
 }
 _DOS_END_OF_FILE = "\x1a"
+#: The units of frequency that people write, in lower case.
+HERTZ: dict[str | None, float] = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 
 
 def unreadable(path: str | PathLike[str], error: OSError) -> InvalidRequestError:

@@ -9,7 +9,7 @@ from beamctl.daemon.process import spawn
 from benchmarks.bench_tracking import ARRAY, MAX_MISSED, PARTS, RATE_HZ, TARGET
 from benchmarks.table import Table
 from tests.support import oracle
-from tests.support.moved import weights_of
+from tests.support.shifted_masks import weights_of
 
 READING_S, LOCK_WITHIN_S = 0.05, 60
 #: Over one element: 9 dB or so under the peak.

@@ -11,7 +11,7 @@ from benchmarks.bench_steer import Wire
 from benchmarks.table import Table, duration
 from tests.support import oracle
 from tests.support.cases import Case, line, panel, parts, sector, spot
-from tests.support.moved import Judge, weights_of
+from tests.support.shifted_masks import Judge, weights_of
 
 PARTS = parts(6, 6, 0.5)
 REACH_DEG = 33

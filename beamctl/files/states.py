@@ -23,9 +23,9 @@ from beamctl.files.sweeps import Sweep
 from beamctl.files.tables import Table, read_table
 from beamctl.files.touchstone import FREQUENCY_TOLERANCE
 from beamctl.models.hardware import GAINS_DB
+from beamctl.text import HERTZ
 from beamctl_solvers.arrays import Reals
 
-_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _CODE_WORDS = {"code", "state", "word", "setting", "step", "register", "reg", "bits", "binary", "bin", "hex", "dac"}
 _CODE_FILLERS = NUMBER_WORDS | {"control", "ctrl", "digital", "dec", "decimal", "value", "bit"}
 _PART_WORDS = {
@@ -72,7 +72,7 @@ def read_states_sweep(path: str, part: str, carrier_hz: float) -> Sweep:
     _, codes = _codes(table, part, [row for row in wanted if elements[row] == elements[wanted[0]]], lambda _: None)
     rows_hz = np.full(len(states), carrier_hz)
     if column is not None:
-        rows_hz = table.numbers(column) * _HERTZ[table.headings[column].unit or ""]
+        rows_hz = table.numbers(column) * HERTZ[table.headings[column].unit or ""]
         rows_hz[wanted] = carrier_hz
     groups: dict[float, dict[int, dict[int, int]]] = {}
     first_hz = -np.inf
@@ -173,7 +173,7 @@ def _rows_at(table: Table, frequency_hz: float | None) -> tuple[int | None, list
     column = _likely_frequencies(table) if named is None else named
     if column is None:
         return None, every
-    scale, values = _HERTZ.get(table.headings[column].unit or ""), table.numbers(column)
+    scale, values = HERTZ.get(table.headings[column].unit or ""), table.numbers(column)
     if scale and frequency_hz:
         rows = np.flatnonzero(np.abs(values * scale / frequency_hz - 1) <= FREQUENCY_TOLERANCE)
         if rows.size and (named is not None or _is_swept(values) or rows.size == values.size):
@@ -189,7 +189,7 @@ def _doubt_stated_frequency(table: Table, frequency_hz: float, warn: Warn) -> No
     """A title may give a band, so only a frequency outside all that it names is doubted."""
     text = " ".join(remark for _, remark in table.remarks)[:4096].lower()
     found = re.findall(r"(\d{1,9}(?:[.,]\d{1,9})?)(?: ?(?:-|to) ?(\d{1,9}(?:[.,]\d{1,9})?))? ?([mg]hz)", text)
-    stated_hz = [float(each.replace(",", ".")) * _HERTZ[unit] for *ends, unit in found for each in ends if each]
+    stated_hz = [float(each.replace(",", ".")) * HERTZ[unit] for *ends, unit in found for each in ends if each]
     if stated_hz and not 0.99 * min(stated_hz) <= frequency_hz <= 1.01 * max(stated_hz):
         warn(
             f"{table.path}: its title or comments say {max(stated_hz) / 1e9:g} GHz, "
@@ -200,7 +200,7 @@ def _doubt_stated_frequency(table: Table, frequency_hz: float, warn: Warn) -> No
 def _likely_frequencies(table: Table) -> int | None:
     for column, heading in enumerate(table.headings):
         is_named = heading.name in ("f", "stimulus") or words_of(heading) & {"frequency", "freq"}
-        if is_named and heading.unit in _HERTZ and table.has_numbers(column):
+        if is_named and heading.unit in HERTZ and table.has_numbers(column):
             return column
     return None
 

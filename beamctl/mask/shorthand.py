@@ -13,8 +13,8 @@ from beamctl.models.array import ArrayConfig
 from beamctl.models.beam import Beam, Tolerance
 from beamctl.models.region import Region
 from beamctl.models.validation import validate
+from beamctl.text import HERTZ
 
-HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 BAND_FORMS = "9.8GHz:10.2GHz, multiples of the carrier such as 0.98:1.02, or a full width such as 4%"
 
 _NUMBER = r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?)"

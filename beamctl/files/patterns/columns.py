@@ -17,7 +17,6 @@ from beamctl.files.tables import Table
 from beamctl_solvers.arrays import Complexes, Reals
 
 DEGREES: dict[str | None, float] = {"deg": 1.0, "rad": 180 / np.pi}
-HERTZ: dict[str | None, float] = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 
 _VOLTS: dict[str | None, float] = {None: 1.0, "lin": 1.0, **VOLTS}
 _PARTS = {

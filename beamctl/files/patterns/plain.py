@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from beamctl.files.patterns.columns import DEGREES, HERTZ, Column, columns_of, component, scaled
+from beamctl.files.patterns.columns import DEGREES, Column, columns_of, component, scaled
 from beamctl.files.patterns.far_field import FarField, from_ludwig_3
 from beamctl.files.tables import Table, read_table
-from beamctl.text import MEBIBYTE
+from beamctl.text import HERTZ, MEBIBYTE
 from beamctl_solvers.arrays import Complexes, Reals
 
 MAX_BYTES = 64 * MEBIBYTE

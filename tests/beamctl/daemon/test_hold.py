@@ -7,7 +7,7 @@ from beamctl.errors import InvalidRequestError, MaskNotMetError
 from daemons import Wire, eventually, frozen, is_gone, solver_of
 from tests.support import oracle
 from tests.support.cases import line, parts, sector
-from tests.support.moved import Judge, weights_of
+from tests.support.shifted_masks import Judge, weights_of
 
 ARRAY, PARTS = line(24) | {"spacing_wl": 0.55}, parts(6, 6, 0.5)
 CONFIG = {"array": ARRAY, "hardware": PARTS}

@@ -7,7 +7,7 @@ from beamctl.models.beam import Beam
 from beamctl.synthesis.grating import Footprint, GratingLobes
 from beamctl.synthesis.hold import HeldBeam
 from tests.support.cases import line, panel, parts, sector, spot
-from tests.support.moved import Judge, weights_of
+from tests.support.shifted_masks import Judge, weights_of
 
 PARTS = parts(6, 6, 0.5)
 LOPSIDED = {
