@@ -1,13 +1,16 @@
 """Compiles the kernels, or loads them, by solving small beams, so that no request's time includes that.
 
-On a first run a second process shares the compiling. It begins with the search over codes, which this one needs last,
-and goes on to what few requests need. Neither waits for the other: each takes from the cache what is there by then.
+On a first run a second process shares the compiling. While this one compiles the descent, that one compiles the dense
+check and the search over codes, and then what few requests need. Neither waits for the other: each takes from the cache
+what is there by then.
 """
 
 import functools
 import subprocess
 import threading
 from typing import Any
+
+import numpy as np
 
 from beamctl.array.elements import Isotropic
 from beamctl.array.model import ArrayModel
@@ -19,6 +22,10 @@ from beamctl.synthesis.quantise import quantise
 from beamctl.synthesis.synthesiser import Synthesiser
 from beamctl.workers import Channel, channel_to_parent, give_way, start_worker
 from beamctl_solvers import cache
+from beamctl_solvers.arrays import Bounds
+from beamctl_solvers.fields import FieldMap
+from beamctl_solvers.lagrangian import Run
+from beamctl_solvers.problem import Problem
 
 HARDWARE = {"phase_bits": 6, "attenuator_bits": 4, "attenuator_step_db": 1}
 LINE = {"geometry": "linear", "elements": 6}
@@ -32,6 +39,7 @@ def warm_up(model: ArrayModel | None = None, solver: str = "auto") -> None:
     """For beams on arrays like this one."""
     if not cache.has(cache.USUAL):
         _start_helper()
+        _compile_descent()
     _solve(LINE, solver)
     _synthesiser(UNEVEN_LINE).solve(Beam.model_validate(DEEP_NULL))
     if model and not (model.is_line and isinstance(model.elements, Isotropic)):
@@ -56,6 +64,12 @@ def warm_up_held_steers() -> None:
     from beamctl.synthesis.hold import HeldBeam
 
     HeldBeam(_synthesiser(LINE), Beam.model_validate(PENCIL), [0] * 6, [0] * 6).codes(5.0, 0.0)
+
+
+def _compile_descent() -> None:
+    """On a problem that needs none of the dense check's kernels."""
+    one = np.ones((1, 1), np.complex128)
+    Run(Problem(FieldMap(one, one), Bounds(np.ones(1), np.ones(1), np.ones(1, np.bool_))), one[0]).advance(1)
 
 
 def _warm_up_the_rest() -> None:
