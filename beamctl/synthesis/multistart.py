@@ -69,7 +69,8 @@ class Multistart:
             self.is_agreed = self._is_decided(number + 1, agreeing)
             if self.is_agreed or self._problem.deadline.passed:
                 break
-        finalists = self._leaders[: self._budget.finalists]
+        # The race's own problem is let go, as it holds a copy of the matrix.
+        finalists, self._leaders, self._problem = self._leaders[: self._budget.finalists], [], self._unhurried
         for run in finalists:
             run.problem = self._unhurried
         return finalists
