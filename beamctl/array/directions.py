@@ -10,7 +10,7 @@ from beamctl_solvers.arrays import Complexes, Reals
 
 def unit_vectors(az_deg: ArrayLike, el_deg: ArrayLike) -> Reals:
     az, el = np.broadcast_arrays(*np.atleast_1d(np.radians(az_deg), np.radians(el_deg)))
-    return np.stack([np.cos(el) * np.sin(az), np.sin(el), np.cos(el) * np.cos(az)], axis=-1)
+    return vectors(np.cos(el) * np.sin(az), np.sin(el), np.cos(el) * np.cos(az))
 
 
 def vectors(x: Reals, y: Reals, z: Reals) -> Reals:

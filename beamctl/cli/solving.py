@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from beamctl.cli.terminal import note
+from beamctl.cli.terminal import note, warn
 from beamctl.loading import uncollected
 from beamctl.models.calibration import Calibration
 from beamctl.models.config import Config
@@ -26,8 +26,7 @@ def checked_synthesiser(config: Config, calibration: Calibration | None = None) 
         driver_options(config.driver)
     else:
         build_driver(config)
-    for warning in file_warnings(config):
-        note(f"warning: {warning}")
+    warn(file_warnings(config))
     return Synthesiser(PhasedArray(config, calibration))
 
 

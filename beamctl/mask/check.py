@@ -69,9 +69,9 @@ class Scan:
         samples, power = found[0]
         if len(found) > 1:
             samples, power = Samples.joined(*(it for it, _ in found)), np.concatenate([it for _, it in found])
-        return samples, power / self._mask.shape(
-            samples.parts, samples.directions
-        ) ** 2 if self._mask.is_shaped else power
+        if self._mask.is_shaped:
+            power = power / self._mask.shape(samples.parts, samples.directions) ** 2
+        return samples, power
 
 
 class DenseCheck:
@@ -259,12 +259,11 @@ class DenseCheck:
         # No figure depends on the weights' scale, which a descent on a hopeless mask can shrink under MIN_POWER.
         rms = math.sqrt(np.vdot(weights, weights).real / weights.size)
         scale = 1.0 if rms > FAINT else float(np.abs(weights).max()) or 1.0
-        lowest_db, gains_dbi = np.array(2 * [len(self.frequencies) * [math.inf]])
+        lowest_db, gains_dbi = np.full((2, len(self.frequencies)), np.inf)
         found, levels, realised = [], [], []
         for frequency in scanned:
             scan = self.scan(frequency)
-            applied = scan.tuned.weights(weights, codes)
-            applied = applied if scale == 1 else applied / scale
+            applied = scan.tuned.weights(weights, codes) / scale
             extremes, power = scan.extremes(applied, 0.4 if self.noise_margin else 1.0)
             power_db = 10 * np.log10(np.maximum(power, MIN_POWER))
             floor_db = float(power_db[self.mask.is_main[extremes.parts]].min())

@@ -17,7 +17,6 @@ TOLERANCE_DB = 0.1
 EARTH_RADIUS_KM = 6371.0
 
 Role = Literal["main", "sidelobes", "levels", "envelope"]
-_ROLES = ["main"], ["levels"], ["sidelobes", "envelope"], ["envelope"]
 
 
 class Part(NamedTuple):
@@ -51,13 +50,13 @@ class Mask:
         #: By number, the parts that are areas.
         self.areas = {number: area for number, it in enumerate(self.parts) if (area := area_of(it.region))}
         self.is_shaped = bool(self._shaped)
-        #: Whether each part is the mainlobe's, has an exact level, or is a limit from above alone.
-        self.is_main, self.is_exact, self.is_sidelobe, self._is_enveloped = np.array(
-            [[part.role in roles for part in self.parts] for roles in _ROLES]
-        )
+        roles = np.array([part.role for part in self.parts])
+        self.is_main, self.is_exact, self._is_enveloped = roles == "main", roles == "levels", roles == "envelope"
+        #: Whether each part is a limit from above alone.
+        self.is_sidelobe = (roles == "sidelobes") | self._is_enveloped
         ripple_db = math.inf if beam.ripple_db is None or self.is_pencil else beam.ripple_db
         self._upper_db = np.array([{"main": ripple_db, "envelope": 0.0}.get(it.role, it.level_db) for it in self.parts])
-        self._lower = np.array([_amplitude(it.level_db) * (it.role in ("main", "levels")) for it in self.parts])
+        self._lower = np.where(self.is_sidelobe, 0.0, [_amplitude(part.level_db) for part in self.parts])
         #: Each part's upper limit on the pattern, once `slope` is taken out of it.
         self.upper = 10 ** (self._upper_db / 20)
 

@@ -95,8 +95,6 @@ class Verdict:
     def violations(self) -> list[Violation]:
         """The worst point of each part that fails, worst first."""
         worst: dict[str, Violation] = {}
-        if self.mask_met:
-            return []
         failing = np.flatnonzero(self.excesses_db > TOLERANCE_DB)
         for index in failing[np.argsort(-self.excesses_db[failing])]:
             part = self.mask.parts[self.extremes.parts[index]]

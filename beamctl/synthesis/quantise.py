@@ -201,9 +201,8 @@ class _Search:
             walk.record[:] = aim.ratio, aim.cost * 10 ** (-MIN_PROGRESS_DB / 10)
             seed = int(task.random.integers(1 << 62))
             stage = Stage(sweeps, acceptance, cooling.stiffening, 1 / aim.cost, allowance, seed, aim.goal, aim.firm)
-            if anneal(land, count, self._power, moves, stage, walk) and self._judge(
-                _Choice(walk.best.copy(), start.window)
-            ):
+            has_record = anneal(land, count, self._power, moves, stage, walk)
+            if has_record and self._judge(_Choice(walk.best.copy(), start.window)):
                 aim, improved_at = self._aim(), number
             has_stalled = number >= stages // 2 and number - improved_at >= STALLED_STAGES
             if self._is_within(self._budget.close_db * (4 if has_stalled else 1)):
@@ -234,9 +233,8 @@ class _Search:
         if (max_power := objective.goal().max_power) < math.inf:
             goal = goal._replace(max_power=float(max_power * power / level * 10 ** (verdict.gain_dbi / 10)))
         firm_db = max(ALLOWANCE_DB, verdict.firm_excess_db - MIN_PROGRESS_DB) if goal.lowers_limits else 0
-        return _Aim(
-            goal, float(goal.power_share * power + goal.peak_share) / level, self._ratio_to_beat(), 10 ** (firm_db / 10)
-        )
+        cost = float(goal.power_share * power + goal.peak_share) / level
+        return _Aim(goal, cost, self._ratio_to_beat(), 10 ** (firm_db / 10))
 
     def _ratio_to_beat(self) -> float:
         objective = self._task.objective
